@@ -16,10 +16,10 @@ from absence import judge, report, with_detector
 from harness import parser, sequences
 from scipy.stats import mannwhitneyu
 
-from sparse_tracking import Tracker, executables
+from sparse_tracking import Tracker
 from sparse_tracking.evaluation.metrics import score
 from sparse_tracking.evaluation.peers import Peer
-from sparse_tracking.filtering.boxes import overlap
+from sparse_tracking.imaging.boxes import overlap
 from sparse_tracking.models.guided import proposal, step
 from sparse_tracking.tracks import tracker as tracker_module
 
@@ -91,7 +91,7 @@ def print_aucs(data, seeds, runs):
 
 
 # A stored executable would not see the replacements.
-@mock.patch.object(executables, "stored", lambda _, build: build(False))
+@mock.patch.object(compile_cache, "stored", lambda _, build: build(False))
 def without(settings, replacements, seeds):
     """Return a tracker for each seed, with one part taken out."""
     tracker_module._compiled_model.cache_clear()

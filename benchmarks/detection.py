@@ -9,8 +9,8 @@ from traffic import Tally, labelled_scene, labelled_video, shaken
 
 from sparse_tracking.detection.detector import Detector
 from sparse_tracking.detection.messages import TrackHint
-from sparse_tracking.filtering.boxes import Box
-from sparse_tracking.sources.scene import gallery_crops, traffic_scene
+from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.scene.world import gallery_crops, traffic_scene
 
 
 class Knn:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from sparse_tracking.evaluation.truth import sequence_truth
 from sparse_tracking.sources.opening import open_source
+from sparse_tracking.truth.matching import sequence_truth
 
 
 class Sequence(NamedTuple):

@@ -15,7 +15,7 @@ import numpy as np
 import psutil
 
 from sparse_tracking.nodes.graph import Graph
-from sparse_tracking.sources.scene import traffic_scene
+from sparse_tracking.scene.world import traffic_scene
 
 RATE = 60
 CLIP_FRAMES = 600

@@ -10,12 +10,12 @@ from traffic import Tally, labelled_video
 
 from sparse_tracking import Tracker
 from sparse_tracking.detection.detector import Detector
-from sparse_tracking.evaluation.truth import sequence_truth
-from sparse_tracking.filtering.boxes import overlap
+from sparse_tracking.imaging.boxes import overlap
+from sparse_tracking.scene.world import crossing_scene, demo_scene, traffic_scene
 from sparse_tracking.sources.opening import open_source
-from sparse_tracking.sources.scene import crossing_scene, demo_scene, traffic_scene
 from sparse_tracking.tracks.keeper import TrackKeeper, hints
 from sparse_tracking.tracks.pipeline import Pipeline
+from sparse_tracking.truth.matching import sequence_truth
 
 
 def seen(tracks):

@@ -18,8 +18,7 @@ import numpy as np
 from sparse_tracking import Box, Tracker
 from sparse_tracking.cli.crops import folder_examples
 from sparse_tracking.cli.gallery_views import confusion_table
-from sparse_tracking.evaluation.truth import sequence_truth
-from sparse_tracking.filtering.boxes import overlap
+from sparse_tracking.imaging.boxes import overlap
 from sparse_tracking.recognition.building import select_gallery
 from sparse_tracking.recognition.classifier import Classifier
 from sparse_tracking.recognition.gallery import Example
@@ -27,6 +26,7 @@ from sparse_tracking.recognition.recogniser import RecognitionSettings
 from sparse_tracking.recognition.validation import balanced_accuracy, confusion
 from sparse_tracking.recognition.views import view_in
 from sparse_tracking.sources.opening import open_source
+from sparse_tracking.truth.matching import sequence_truth
 
 CLASSIFIERS = ("sparse", "ppca")
 UNSCORED = {"motorcycle"}  # It has five test crops. It stays in the gallery, as a wrong answer.

@@ -12,7 +12,7 @@ import psutil
 
 from sparse_tracking.nodes.graph import Graph
 from sparse_tracking.recognition.building import build_gallery
-from sparse_tracking.sources.scene import gallery_crops, traffic_scene
+from sparse_tracking.scene.world import gallery_crops, traffic_scene
 
 RATE = 30
 PERIODS = 10

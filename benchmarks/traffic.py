@@ -3,8 +3,7 @@
 import cv2
 import numpy as np
 
-from sparse_tracking.detection.blobs import clipped
-from sparse_tracking.filtering.boxes import Box, overlap, share_inside
+from sparse_tracking.imaging.boxes import Box, clipped, overlap, share_inside
 from sparse_tracking.sources.opening import open_source
 from sparse_tracking.tracks.association import assign, table
 

@@ -15,13 +15,12 @@ from harness import parser, pin_to_one_core, sequences, time_updates, timed
 
 from sparse_tracking import Box, Tracker
 from sparse_tracking.evaluation.peers import Peer
-from sparse_tracking.filtering import correlation
-from sparse_tracking.models.guided import colours, dictionary, proposal, step, window
+from sparse_tracking.models.guided import colours, correlation, dictionary, proposal, step, window
 from sparse_tracking.models.guided.model import Guided
 from sparse_tracking.models.guided.motion import independent_motion
 from sparse_tracking.models.guided.settings import GuidedSettings
 from sparse_tracking.runtime import compile_for
-from sparse_tracking.sources.scene_terrain import clouds
+from sparse_tracking.scene.terrain import clouds
 
 _START = """
 import time

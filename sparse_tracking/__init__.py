@@ -5,15 +5,19 @@ The names in `__all__` are the library's public surface. Other modules may chang
 
 import importlib
 import pkgutil
+import sys
 from typing import TYPE_CHECKING, Any
+
+from sparse_tracking.moved import Forwarder
 
 # The generated `msg` and `srv` packages live in the install space, beside or away from this file.
 __path__ = pkgutil.extend_path(__path__, __name__)
-__version__ = "0.1.0"
+__version__ = "0.2.0"
+sys.meta_path.append(Forwarder())
 
 if TYPE_CHECKING:
     from sparse_tracking.errors import InputError
-    from sparse_tracking.filtering.boxes import Box
+    from sparse_tracking.imaging.boxes import Box
     from sparse_tracking.tracks.result import TrackResult, TrackState
     from sparse_tracking.tracks.tracker import Tracker
 
@@ -21,7 +25,7 @@ __all__ = ["Box", "InputError", "TrackResult", "TrackState", "Tracker"]
 
 # Loaded on first use, so that a node which only reads our messages needs neither JAX nor OpenCV.
 _HOMES = {
-    "Box": "filtering.boxes",
+    "Box": "imaging.boxes",
     "InputError": "errors",
     "TrackResult": "tracks.result",
     "TrackState": "tracks.result",

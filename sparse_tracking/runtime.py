@@ -10,7 +10,7 @@ from typing import Any
 
 import jax
 
-from sparse_tracking import executables
+from sparse_tracking import compile_cache
 from sparse_tracking.errors import InputError
 
 DEVICES = ("cpu", "gpu")
@@ -47,7 +47,7 @@ def compile_for(
         jitted = jax.jit(renamed, in_shardings=placement, out_shardings=placement)
         return jitted.lower(*examples).compile(compiler_options=options)
 
-    return executables.stored(name, build) if name and device == "cpu" else build()
+    return compile_cache.stored(name, build) if name and device == "cpu" else build()
 
 
 def _under_new_name(function: Callable[..., Any]) -> Callable[..., Any]:

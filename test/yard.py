@@ -5,9 +5,9 @@ import functools
 import cv2
 import numpy as np
 
-from sparse_tracking.filtering.boxes import Box, overlap
-from sparse_tracking.sources.scene_terrain import clouds
-from sparse_tracking.sources.scene_vehicles import draw_vehicle
+from sparse_tracking.imaging.boxes import Box, overlap
+from sparse_tracking.scene.terrain import clouds
+from sparse_tracking.scene.vehicles import draw_vehicle
 
 SHAPE = (180, 240)
 STEP = 33_000_000

@@ -32,7 +32,7 @@ def register(subparsers: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Classify, and return 1 if any picture could not be read."""
-    from sparse_tracking.evaluation.tables import as_text, csv_writer
+    from sparse_tracking.outputs.tables import as_text, csv_writer
     from sparse_tracking.recognition.classifier import Classifier
     from sparse_tracking.recognition.gallery import Gallery
     from sparse_tracking.tracks.settings import resolve

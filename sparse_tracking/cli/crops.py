@@ -9,7 +9,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.filtering.boxes import share_inside
+from sparse_tracking.imaging.boxes import share_inside
 from sparse_tracking.recognition.gallery import Example, check_label
 from sparse_tracking.recognition.selection import representatives
 from sparse_tracking.recognition.views import View, view_in, view_of

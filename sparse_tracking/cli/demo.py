@@ -45,9 +45,9 @@ def run(arguments: argparse.Namespace) -> None:
             "checkout, or source the workspace. `sparse-tracking track` needs neither"
         )
     from sparse_tracking.cli import demo_summary
-    from sparse_tracking.evaluation.drawing import draw_tracks
-    from sparse_tracking.evaluation.video import video_writer
     from sparse_tracking.nodes.graph import Graph
+    from sparse_tracking.outputs.drawing import draw_tracks
+    from sparse_tracking.outputs.video import video_writer
 
     source = _open(arguments)
     with Graph() as graph, video_writer(arguments.video, source.rate) as append:
@@ -65,8 +65,8 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _open(arguments: argparse.Namespace) -> Any:
     """Return the footage, having refused all that can be refused before a process starts."""
-    from sparse_tracking.filtering.boxes import check_box
-    from sparse_tracking.sources.scene import demo_scene
+    from sparse_tracking.imaging.boxes import check_box
+    from sparse_tracking.scene.world import demo_scene
 
     source: Any = demo_scene() if arguments.source is None else options.source_from(arguments)
     options.check_outputs([arguments.video], [*getattr(source, "files", []), arguments.gallery])
@@ -89,7 +89,7 @@ def _replay(graph: Any, arguments: argparse.Namespace, source: Any) -> list[Any]
     from sparse_tracking.nodes.following import Quality
     from sparse_tracking.nodes.lockstep import DEPTH
     from sparse_tracking.recognition.building import build_gallery
-    from sparse_tracking.sources.scene import gallery_crops
+    from sparse_tracking.scene.world import gallery_crops
 
     gallery = arguments.gallery or ""
     if not gallery and arguments.source is None:

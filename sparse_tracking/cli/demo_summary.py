@@ -6,8 +6,8 @@ import statistics
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from sparse_tracking.filtering.boxes import overlap
-from sparse_tracking.sources.scene import Scene
+from sparse_tracking.imaging.boxes import overlap
+from sparse_tracking.scene.world import Scene
 from sparse_tracking.sources.track_messages import box_of
 
 _IN_PLAIN_VIEW = 0.9

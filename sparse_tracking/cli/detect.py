@@ -27,7 +27,7 @@ def register(subparsers: Any) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Detect, and write the CSV."""
     from sparse_tracking.detection.detector import Detector, DetectorSettings
-    from sparse_tracking.evaluation import tables
+    from sparse_tracking.outputs import tables
     from sparse_tracking.settings import override
 
     source = options.source_from(arguments)

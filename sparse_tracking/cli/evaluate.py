@@ -136,7 +136,7 @@ def _plan(arguments: argparse.Namespace) -> tuple[list["Job"], list[str]]:
 def _footage(arguments: argparse.Namespace, name: str, path: Path, several: bool) -> "Footage":
     from sparse_tracking.evaluation.jobs import Footage
     from sparse_tracking.evaluation.planning import truth_for
-    from sparse_tracking.evaluation.truth import TruthOptions
+    from sparse_tracking.truth.matching import TruthOptions
 
     try:
         path.stat()

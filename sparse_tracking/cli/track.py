@@ -42,11 +42,11 @@ def run(arguments: argparse.Namespace) -> None:
     outputs = [arguments.out, arguments.video, arguments.out_bag]
     options.check_outputs(outputs, [*source.files, arguments.gallery])
 
-    from sparse_tracking.evaluation import tables
     from sparse_tracking.evaluation.configuration import Configuration
-    from sparse_tracking.evaluation.drawing import draw_tracks
-    from sparse_tracking.evaluation.video import video_writer
-    from sparse_tracking.filtering.boxes import check_box
+    from sparse_tracking.imaging.boxes import check_box
+    from sparse_tracking.outputs import tables
+    from sparse_tracking.outputs.drawing import draw_tracks
+    from sparse_tracking.outputs.video import video_writer
     from sparse_tracking.tracks.pipeline import Pipeline
     from sparse_tracking.tracks.tracker import Tracker
 
@@ -68,7 +68,7 @@ def run(arguments: argparse.Namespace) -> None:
         video = arguments.video and stack.enter_context(video_writer(arguments.video, source.rate))
         bag = None
         if arguments.out_bag:
-            from sparse_tracking.evaluation.bag_writer import bag_writer
+            from sparse_tracking.outputs.bag_writer import bag_writer
 
             bag = stack.enter_context(bag_writer(arguments.out_bag, source))
         make_tracker()  # Refuses a bad model or seed now, even if nothing is ever detected.

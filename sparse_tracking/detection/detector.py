@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from sparse_tracking.detection.background import Background
-from sparse_tracking.detection.blobs import find_blobs
 from sparse_tracking.detection.messages import Detection, TrackHint
+from sparse_tracking.detection.motion.background import Background
+from sparse_tracking.detection.motion.blobs import find_blobs
 from sparse_tracking.detection.search import Search
-from sparse_tracking.filtering.images import Floats, Image, check_frame, fill_gaps, to_grey
+from sparse_tracking.imaging.images import Floats, Image, check_frame, fill_gaps, to_grey
 from sparse_tracking.settings import Settings, setting
 
 _LARGEST_VALUE = 1e12

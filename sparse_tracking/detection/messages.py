@@ -1,11 +1,12 @@
 """What passes between the detector and the track keeper, in a process or over topics."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sparse_tracking.filtering.boxes import Box
+from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.imaging.images import Image
 
 
 class Detection(NamedTuple):
@@ -33,9 +34,19 @@ class TrackHint(NamedTuple):
         state: "tracking", "coasting" or "lost".
         box: Where the target is, is predicted to be, or was last.
         appearance: A grey picture of the box when the target was last clearly seen.
+        confidence: 0..1, how sure the tracker is that the box is on the target.
     """
 
     id: int
     state: str
     box: Box
     appearance: NDArray[np.uint8]
+    confidence: float = 1.0
+
+
+class Finder(Protocol):
+    """Recognises targets in single frames, whether they move or not: a network, or a recording."""
+
+    def find(self, image: Image, index: int) -> list[Detection]:
+        """Return all that is in a frame, which is number `index` of its footage, from 0."""
+        ...

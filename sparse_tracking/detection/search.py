@@ -11,8 +11,8 @@ import cv2
 import numpy as np
 
 from sparse_tracking.detection.messages import Detection, TrackHint
-from sparse_tracking.filtering.boxes import Box, overlap, share_inside
-from sparse_tracking.filtering.images import Floats, Image, crop, to_grey
+from sparse_tracking.imaging.boxes import Box, overlap, share_inside
+from sparse_tracking.imaging.images import Floats, Image, crop, to_grey
 
 _COARSE_SIDE = 12
 _FINE_SIDE = 20

@@ -1,1 +1,1 @@
-"""Ground truth, metrics, peers and reports."""
+"""Scores, peers and reports."""

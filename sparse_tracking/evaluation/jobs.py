@@ -4,9 +4,9 @@ import dataclasses
 from pathlib import Path
 
 from sparse_tracking.evaluation.configuration import Configuration
-from sparse_tracking.evaluation.truth import TruthOptions
 from sparse_tracking.sources.frame import Source
 from sparse_tracking.sources.opening import open_source
+from sparse_tracking.truth.matching import TruthOptions
 
 
 @dataclasses.dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.filtering.boxes import intersection, overlap
+from sparse_tracking.imaging.boxes import intersection, overlap
 
 OVERLAP_THRESHOLDS = tuple(step / 20 for step in range(21))
 DISTANCE_THRESHOLDS = tuple(range(51))

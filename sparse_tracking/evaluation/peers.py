@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import cv2
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.evaluation.drawing import to_picture
-from sparse_tracking.filtering.boxes import Box, check_box
-from sparse_tracking.filtering.images import Image
+from sparse_tracking.imaging.boxes import Box, check_box
+from sparse_tracking.imaging.images import Image
+from sparse_tracking.outputs.drawing import to_picture
 from sparse_tracking.sources.pictures import opencv_name
 from sparse_tracking.tracks.result import TrackState
 

@@ -9,9 +9,10 @@ from pathlib import Path
 import jinja2
 
 from sparse_tracking import __version__
-from sparse_tracking.evaluation import metrics, summary, tables
+from sparse_tracking.evaluation import metrics, summary
 from sparse_tracking.evaluation.history import MISSED_BELOW, Json
 from sparse_tracking.files import written_whole
+from sparse_tracking.outputs import tables
 
 REPORT_FILES = ("index.html", "report.json", "scores.csv")
 

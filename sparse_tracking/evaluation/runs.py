@@ -17,14 +17,14 @@ from sparse_tracking.evaluation import metrics, thumbnails
 from sparse_tracking.evaluation.history import Failures, History, Json, Sample, failure_of
 from sparse_tracking.evaluation.jobs import Job
 from sparse_tracking.evaluation.peers import PEER_NAMES, Peer, PeerResult
-from sparse_tracking.evaluation.truth import Truth, load_truth
-from sparse_tracking.filtering.boxes import Box, check_box, overlap
-from sparse_tracking.filtering.images import Image
+from sparse_tracking.imaging.boxes import Box, check_box, overlap
+from sparse_tracking.imaging.images import Image
 from sparse_tracking.recognition.verdict import VehicleClass
 from sparse_tracking.sources.frame import SECOND, Frame, Source
 from sparse_tracking.tracks.pipeline import Pipeline
 from sparse_tracking.tracks.result import TrackResult
 from sparse_tracking.tracks.tracker import Tracker
+from sparse_tracking.truth.matching import Truth, load_truth
 
 Results = dict[int, TrackResult | PeerResult]
 """One frame's results by track id."""
@@ -227,7 +227,7 @@ class _WatchedTracker(Tracker):
         super().__init__(*args, **kwargs)
         self._panels = panels
 
-    def update(self, frame: Image) -> TrackResult:
-        result = super().update(frame)
+    def _update(self, frame: Image, stamp: int | None, expected: Box | None) -> TrackResult:
+        result = super()._update(frame, stamp, expected)
         self._panels.updates.append((copy.copy(self), result))
         return result

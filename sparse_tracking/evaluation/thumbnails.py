@@ -5,10 +5,10 @@ import base64
 import cv2
 import numpy as np
 
-from sparse_tracking.evaluation.drawing import STATE_COLOURS, Picture, draw_outline, to_picture
-from sparse_tracking.filtering.boxes import Box
-from sparse_tracking.filtering.images import Floats, Image
+from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.imaging.images import Floats, Image
 from sparse_tracking.models.protocol import Explanation
+from sparse_tracking.outputs.drawing import STATE_COLOURS, Picture, draw_outline, to_picture
 
 _SIZE = (256, 192)
 _TRUTH_COLOUR = (255, 200, 40)

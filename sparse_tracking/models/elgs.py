@@ -11,11 +11,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from sparse_tracking.filtering.images import Floats
-from sparse_tracking.filtering.particles import FilterSettings, redefault
-from sparse_tracking.filtering.patches import join_blocks, split_blocks, unit_patches
-from sparse_tracking.filtering.warps import Window, cut, displaced
+from sparse_tracking.imaging.images import Floats
 from sparse_tracking.models.particle_model import Fit, ParticleModel, Sight
+from sparse_tracking.models.parts.particles import FilterSettings, redefault
+from sparse_tracking.models.parts.patches import join_blocks, split_blocks, unit_patches
+from sparse_tracking.models.parts.warps import Window, cut, displaced
 from sparse_tracking.models.protocol import StaticTemplates
 from sparse_tracking.models.templates import (
     Templates,

@@ -11,10 +11,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from sparse_tracking.filtering.particles import FilterSettings
-from sparse_tracking.filtering.patches import in_box, unit_patches, without_context
-from sparse_tracking.filtering.warps import Window, cut
 from sparse_tracking.models.particle_model import Fit, ParticleModel, Sight
+from sparse_tracking.models.parts.particles import FilterSettings
+from sparse_tracking.models.parts.patches import in_box, unit_patches, without_context
+from sparse_tracking.models.parts.warps import Window, cut
 from sparse_tracking.models.protocol import StaticTemplates
 from sparse_tracking.models.templates import Templates, equally_weighted, renew
 from sparse_tracking.settings import setting

@@ -13,11 +13,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.filtering.images import Image, check_frame
-from sparse_tracking.filtering.particles import FilterSettings, redefault
-from sparse_tracking.filtering.patches import join_blocks, split_blocks, unit_patches
-from sparse_tracking.filtering.warps import Window, cut
+from sparse_tracking.imaging.images import Image, check_frame
 from sparse_tracking.models.particle_model import Fit, ParticleModel, Sight
+from sparse_tracking.models.parts.particles import FilterSettings, redefault
+from sparse_tracking.models.parts.patches import join_blocks, split_blocks, unit_patches
+from sparse_tracking.models.parts.warps import Window, cut
 from sparse_tracking.models.protocol import StaticTemplates
 from sparse_tracking.settings import setting
 from sparse_tracking.solvers.lasso import signed_lasso

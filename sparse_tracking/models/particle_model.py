@@ -9,12 +9,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from sparse_tracking.filtering import particles, warps, windows
-from sparse_tracking.filtering.boxes import Box, share_inside
-from sparse_tracking.filtering.images import Floats, Image
-from sparse_tracking.filtering.particles import FilterSettings
-from sparse_tracking.filtering.patches import occlusion, share_of_box
-from sparse_tracking.filtering.warps import Grid, Pose, Window
+from sparse_tracking.imaging.boxes import Box, share_inside
+from sparse_tracking.imaging.images import Floats, Image
+from sparse_tracking.models.parts import particles, warps, windows
+from sparse_tracking.models.parts.particles import FilterSettings
+from sparse_tracking.models.parts.patches import occlusion, share_of_box
+from sparse_tracking.models.parts.warps import Grid, Pose, Window
 from sparse_tracking.models.protocol import Explanation, Observation
 from sparse_tracking.runtime import compile_for, find_device
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from sparse_tracking.filtering.boxes import Box
-from sparse_tracking.filtering.images import Floats, Image
+from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.imaging.images import Floats, Image
 
 
 class StaticTemplates(NamedTuple):

@@ -10,11 +10,11 @@ import math
 import jax
 import jax.numpy as jnp
 
-from sparse_tracking.filtering.particles import FilterSettings, redefault
-from sparse_tracking.filtering.patches import unit_patches
-from sparse_tracking.filtering.warps import Window, cut
 from sparse_tracking.models.l1 import SHAPES
 from sparse_tracking.models.particle_model import Fit, ParticleModel, Sight
+from sparse_tracking.models.parts.particles import FilterSettings, redefault
+from sparse_tracking.models.parts.patches import unit_patches
+from sparse_tracking.models.parts.warps import Window, cut
 from sparse_tracking.models.protocol import StaticTemplates
 from sparse_tracking.models.templates import code_over_candidates, least, template_fit
 from sparse_tracking.settings import setting

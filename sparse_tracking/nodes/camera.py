@@ -13,7 +13,7 @@ from sensor_msgs.msg import CompressedImage
 from sensor_msgs.msg import Image as ImageMessage
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.filtering.images import Image
+from sparse_tracking.imaging.images import Image
 from sparse_tracking.nodes import lockstep
 from sparse_tracking.nodes.following import Follower, Quality
 from sparse_tracking.nodes.health import Health, explain_silence

@@ -6,8 +6,8 @@ from typing import Any
 from sparse_tracking import msg  # type: ignore[attr-defined]
 from sparse_tracking.detection.detector import Detector, DetectorSettings
 from sparse_tracking.detection.messages import TrackHint
-from sparse_tracking.filtering.boxes import LARGEST_BOX
-from sparse_tracking.filtering.images import LONGEST_SIDE, Image
+from sparse_tracking.imaging.boxes import LARGEST_BOX
+from sparse_tracking.imaging.images import LONGEST_SIDE, Image
 from sparse_tracking.nodes import parameters
 from sparse_tracking.nodes.camera import CameraNode, CameraSettings
 from sparse_tracking.sources.encodings import stamp_of

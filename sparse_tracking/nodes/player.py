@@ -22,11 +22,11 @@ from sparse_tracking.nodes import lockstep, parameters
 from sparse_tracking.nodes.following import Follower, Quality
 from sparse_tracking.nodes.images import to_message
 from sparse_tracking.nodes.logs import QUIET_SECONDS
+from sparse_tracking.scene.world import demo_scene
 from sparse_tracking.settings import Settings, setting
 from sparse_tracking.sources.encodings import stamp_of
 from sparse_tracking.sources.frame import SECOND, Frame
 from sparse_tracking.sources.opening import open_source
-from sparse_tracking.sources.scene import demo_scene
 
 _KEPT_FRAMES = 4
 _SETTLING_SECONDS = 0.5

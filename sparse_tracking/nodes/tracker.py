@@ -15,14 +15,14 @@ from sensor_msgs.msg import Image as ImageMessage
 from sparse_tracking import msg, srv  # type: ignore[attr-defined]
 from sparse_tracking.detection.messages import Detection
 from sparse_tracking.errors import InputError
-from sparse_tracking.evaluation.drawing import draw_tracks
-from sparse_tracking.filtering.boxes import Box, check_box
-from sparse_tracking.filtering.images import LONGEST_SIDE, Image
+from sparse_tracking.imaging.boxes import Box, check_box
+from sparse_tracking.imaging.images import LONGEST_SIDE, Image
 from sparse_tracking.models.registry import MODEL_NAMES
 from sparse_tracking.nodes import parameters
 from sparse_tracking.nodes.bearings import bearings
 from sparse_tracking.nodes.camera import CameraNode, CameraSettings
 from sparse_tracking.nodes.images import to_message
+from sparse_tracking.outputs.drawing import draw_tracks
 from sparse_tracking.recognition.gallery import Gallery
 from sparse_tracking.settings import setting
 from sparse_tracking.sources.encodings import stamp_of

@@ -5,7 +5,7 @@ import math
 from typing import Any
 
 from sparse_tracking.detection.messages import Detection
-from sparse_tracking.filtering.boxes import Box
+from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.settings import Settings, setting
 from sparse_tracking.sources.track_messages import box_of
 

@@ -4,7 +4,7 @@ import collections
 from collections.abc import Iterable, Mapping
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.filtering.images import Image
+from sparse_tracking.imaging.images import Image
 from sparse_tracking.recognition.gallery import Example, Gallery
 from sparse_tracking.recognition.selection import representatives
 from sparse_tracking.recognition.views import view_of

@@ -19,8 +19,8 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
-from sparse_tracking.filtering.gradients import cell_means
-from sparse_tracking.filtering.images import Floats
+from sparse_tracking.imaging.gradients import cell_means
+from sparse_tracking.imaging.images import Floats
 from sparse_tracking.recognition.views import PICTURE_SIDE
 from sparse_tracking.runtime import compile_for
 

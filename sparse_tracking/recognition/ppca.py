@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from sparse_tracking.filtering.images import Floats
+from sparse_tracking.imaging.images import Floats
 from sparse_tracking.recognition.space import Probe, Space
 
 Doubles = NDArray[np.float64]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sparse_tracking.filtering.images import Floats
+from sparse_tracking.imaging.images import Floats
 from sparse_tracking.recognition.features import EDGES, OUTLINE, SHADING, TEXTURE
 from sparse_tracking.recognition.validation import NEVER_HELD_OUT, balanced_accuracy, confusion
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from sparse_tracking.filtering.boxes import Box
-from sparse_tracking.filtering.images import Floats, Image
+from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.imaging.images import Floats, Image
 from sparse_tracking.recognition.classifier import Classifier
 from sparse_tracking.recognition.evidence import Evidence, accumulate, no_evidence
 from sparse_tracking.recognition.gallery import Gallery

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from sparse_tracking.filtering.images import standardise
+from sparse_tracking.imaging.images import standardise
 
 _THUMBNAIL_SIDE = 16
 _MOST_COMPARED = 3000

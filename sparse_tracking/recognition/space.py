@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from sparse_tracking.filtering.images import Floats
+from sparse_tracking.imaging.images import Floats
 from sparse_tracking.recognition.features import Describe
 from sparse_tracking.recognition.gallery import Gallery
 from sparse_tracking.recognition.recipes import choose_recipe

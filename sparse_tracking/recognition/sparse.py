@@ -16,7 +16,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from sparse_tracking.filtering.images import Floats
+from sparse_tracking.imaging.images import Floats
 from sparse_tracking.recognition.space import Probe, Space, squared_distances
 from sparse_tracking.runtime import compile_for
 from sparse_tracking.solvers.lasso import nonnegative_lasso

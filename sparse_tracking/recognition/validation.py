@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from sparse_tracking.filtering.images import Floats
+from sparse_tracking.imaging.images import Floats
 
 FOLDS = 5
 NEVER_HELD_OUT = -1

@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from sparse_tracking.filtering.boxes import Box
-from sparse_tracking.filtering.images import Image, check_frame, crop, to_grey
+from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.imaging.images import Image, check_frame, crop, to_grey
 
 PICTURE_SIDE = 64
 """Part of the gallery's file format."""

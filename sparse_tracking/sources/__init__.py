@@ -1,1 +1,1 @@
-"""Where frames come from: videos, folders, bags and the generated scene."""
+"""Where frames come from: videos, cameras, folders and bags."""

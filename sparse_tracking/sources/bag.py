@@ -18,7 +18,7 @@ from rosbags.typesys import Stores, get_typestore
 from ruamel.yaml import YAML, YAMLError
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.filtering.images import Image
+from sparse_tracking.imaging.images import Image
 from sparse_tracking.sources import salvage
 from sparse_tracking.sources.encodings import decode_compressed, decode_image, stamp_of
 from sparse_tracking.sources.folder import recording_of

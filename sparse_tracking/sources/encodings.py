@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.filtering.images import Image, check_frame
+from sparse_tracking.imaging.images import Image, check_frame
 from sparse_tracking.sources.pictures import check_size, decode_picture
 
 

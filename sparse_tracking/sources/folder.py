@@ -10,7 +10,7 @@ from pathlib import Path
 import cv2
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.filtering.images import Image, check_frame
+from sparse_tracking.imaging.images import Image, check_frame
 from sparse_tracking.sources.frame import SECOND, Pending, Source, typical_rate
 from sparse_tracking.sources.pictures import PICTURE_SUFFIXES, opencv_name, read_picture
 

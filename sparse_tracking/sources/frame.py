@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.filtering.images import Image
+from sparse_tracking.imaging.images import Image
 
 SECOND = 1_000_000_000
 """In the nanoseconds that stamps count."""

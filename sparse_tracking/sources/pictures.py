@@ -11,7 +11,7 @@ import PIL.Image
 from numpy.typing import NDArray
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.filtering.images import LONGEST_SIDE, Image, check_frame
+from sparse_tracking.imaging.images import LONGEST_SIDE, Image, check_frame
 
 PICTURE_SUFFIXES = frozenset(
     {".bmp", ".jp2", ".jpeg", ".jpg", ".pgm", ".png", ".pnm", ".ppm", ".tif", ".tiff", ".webp"}

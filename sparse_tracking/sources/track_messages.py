@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparse_tracking.detection.messages import Detection, TrackHint
-from sparse_tracking.filtering.boxes import Box
+from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.sources.frame import DEFAULT_RATE
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ def hint_of(message: Any) -> TrackHint | None:
     if pixels.size == 0 or pixels.size != patch.width * patch.height:
         return None
     picture = pixels.reshape(patch.height, patch.width)
-    return TrackHint(message.id, message.state, box_of(message.box), picture)
+    return TrackHint(message.id, message.state, box_of(message.box), picture, message.confidence)
 
 
 def _box(types: Any, box: Box) -> Any:

@@ -7,7 +7,7 @@ from pathlib import Path
 import cv2
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.filtering.images import Image, check_frame
+from sparse_tracking.imaging.images import Image, check_frame
 from sparse_tracking.sources.frame import SECOND, Pending, Source
 from sparse_tracking.sources.pictures import check_size, opencv_name
 

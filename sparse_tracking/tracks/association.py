@@ -9,10 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
-from sparse_tracking.detection.blobs import clipped
 from sparse_tracking.detection.messages import Detection
 from sparse_tracking.errors import InputError
-from sparse_tracking.filtering.boxes import Box, check_box, intersection, overlap
+from sparse_tracking.imaging.boxes import Box, check_box, clipped, intersection, overlap
 from sparse_tracking.tracks.result import TrackResult
 
 MOST_READ = 512

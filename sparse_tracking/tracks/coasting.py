@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sparse_tracking.filtering.boxes import Box
+from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.tracks.result import TrackResult
 
 Velocity = tuple[float, float]

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from sparse_tracking.filtering.boxes import Box
-from sparse_tracking.filtering.images import Floats
+from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.imaging.images import Floats
 from sparse_tracking.models.protocol import Observation
 from sparse_tracking.settings import Settings, setting
 from sparse_tracking.tracks.result import Indicators

@@ -3,7 +3,7 @@
 import collections
 from typing import NamedTuple
 
-from sparse_tracking.filtering.images import Image
+from sparse_tracking.imaging.images import Image
 
 MOST_BYTES = 256 * 2**20
 """The history is shorter than asked for where it would take more memory than this."""

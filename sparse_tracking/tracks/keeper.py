@@ -10,11 +10,10 @@ import itertools
 import logging
 from collections.abc import Callable, Iterable, Sequence
 
-from sparse_tracking.detection.blobs import clipped
 from sparse_tracking.detection.messages import Detection, TrackHint
 from sparse_tracking.errors import InputError
-from sparse_tracking.filtering.boxes import Box, check_box, overlap
-from sparse_tracking.filtering.images import LONGEST_SIDE, Image, check_frame
+from sparse_tracking.imaging.boxes import Box, check_box, clipped, overlap
+from sparse_tracking.imaging.images import LONGEST_SIDE, Image, check_frame
 from sparse_tracking.settings import Settings, setting
 from sparse_tracking.tracks import association
 from sparse_tracking.tracks.association import Candidate, at_border, nesting, table
@@ -76,7 +75,10 @@ class KeeperSettings(Settings):
 
 def hints(tracks: Iterable[Track]) -> list[TrackHint]:
     """Return what the detector needs to know of `tracks`."""
-    return [TrackHint(t.id, str(t.result.state), t.result.box, t.appearance) for t in tracks]
+    return [
+        TrackHint(t.id, str(t.result.state), t.result.box, t.appearance, t.result.confidence)
+        for t in tracks
+    ]
 
 
 class TrackKeeper:
@@ -130,7 +132,7 @@ class TrackKeeper:
         self._retire(moment)
         return [track for life in self._lives.values() if (track := life.publish(moment))]
 
-    def add_detections(self, stamp: int, detections: Sequence[Detection]) -> None:
+    def add_detections(self, stamp: int, detections: Sequence[Detection], source: str = "") -> None:
         """Hand in all that was detected in the frame with that stamp, even if it is nothing."""
         kept = association.strongest(detections)
         self.counts["ignored"] += len(detections) - len(kept)

@@ -9,9 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from sparse_tracking.detection.blobs import clipped
 from sparse_tracking.detection.messages import Detection
-from sparse_tracking.filtering.boxes import Box, intersection, overlap, share_inside
+from sparse_tracking.imaging.boxes import Box, clipped, intersection, overlap, share_inside
 from sparse_tracking.tracks.association import at_border
 from sparse_tracking.tracks.history import Moment
 from sparse_tracking.tracks.result import TrackResult, TrackState

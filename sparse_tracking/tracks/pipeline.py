@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 
 from sparse_tracking.detection.detector import Detector, DetectorSettings
 from sparse_tracking.detection.messages import Detection, TrackHint
-from sparse_tracking.filtering.boxes import check_box
-from sparse_tracking.filtering.images import Image, check_frame
+from sparse_tracking.imaging.boxes import check_box
+from sparse_tracking.imaging.images import Image, check_frame
 from sparse_tracking.tracks.keeper import KeeperSettings, Track, TrackKeeper, hints
 from sparse_tracking.tracks.tracker import Tracker
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sparse_tracking.filtering.boxes import Box
+from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.recognition.verdict import VehicleClass
 
 

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.filtering.boxes import Box, check_box, share_inside
-from sparse_tracking.filtering.images import Floats, Image, check_frame, grey_patch
+from sparse_tracking.imaging.boxes import Box, check_box, share_inside
+from sparse_tracking.imaging.images import Floats, Image, check_frame, grey_patch
 from sparse_tracking.models.protocol import Explanation, Model, Observation
 from sparse_tracking.models.registry import find_model
 from sparse_tracking.recognition.gallery import Gallery
@@ -118,12 +118,18 @@ class Tracker:
         self._current = _Target(learned, memory, look, evidence, result, image.shape[:2])
         return result
 
-    def update(self, frame: Image) -> TrackResult:
+    def update(self, frame: Image, *, stamp: int | None = None) -> TrackResult:
         """Find the target in the next frame. Nothing is learned while it is unseen."""
+        return self._update(frame, stamp, None)
+
+    def _update(self, frame: Image, stamp: int | None, expected: Box | None) -> TrackResult:
+        """Update; around `expected`, where the keeper knows better than the tracker where it is."""
         image = check_frame(frame)
         target = self._fitted_to(image)
         last = target.result
-        if last.state == TrackState.TRACKING:
+        if expected is not None:
+            sighting, needed = self._look_at(target, image, expected), self._limits.lose
+        elif last.state == TrackState.TRACKING:
             sighting = self._look(target.learned, target.memory, image, predicted(last))
             needed = self._limits.lose
         else:
@@ -150,6 +156,11 @@ class Tracker:
             return None
         self._current = self._seen(target._replace(unseen_frames=1), image, sighting)
         return self._current.result
+
+    @property
+    def _wants_proposals(self) -> bool:
+        """Whether the keeper should offer it the search's candidates through `resume`."""
+        return self._target.result.state != TrackState.TRACKING
 
     @property
     def appearance(self) -> NDArray[np.uint8]:

@@ -9,13 +9,13 @@ from footage import BAG_KINDS, EPOCH, clip, compressed, raw, storage_file, write
 from rosbags.highlevel import AnyReader
 
 from sparse_tracking.cli.main import main
-from sparse_tracking.evaluation import tables
-from sparse_tracking.evaluation.truth import load_truth
-from sparse_tracking.filtering.boxes import Box, overlap
+from sparse_tracking.imaging.boxes import Box, overlap
+from sparse_tracking.outputs import tables
 from sparse_tracking.recognition.building import build_gallery
 from sparse_tracking.recognition.verdict import VehicleClass
 from sparse_tracking.sources.frame import Frame
 from sparse_tracking.sources.opening import open_source
+from sparse_tracking.truth.matching import load_truth
 
 FRAMES, BOXES = clip()
 START = ("--box", "30,40,28,20")

@@ -11,7 +11,7 @@ from yard import SHAPE, fit, picture
 
 from sparse_tracking import InputError
 from sparse_tracking.detection.detector import Detector, DetectorSettings
-from sparse_tracking.filtering.boxes import check_box
+from sparse_tracking.imaging.boxes import check_box
 
 
 def car(index):

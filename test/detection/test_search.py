@@ -5,8 +5,8 @@ from yard import box_of, fit, picture
 
 from sparse_tracking.detection.detector import Detector, DetectorSettings
 from sparse_tracking.detection.messages import TrackHint
-from sparse_tracking.filtering.boxes import Box, check_box
-from sparse_tracking.filtering.images import crop
+from sparse_tracking.imaging.boxes import Box, check_box
+from sparse_tracking.imaging.images import crop
 
 WAS = ("car", 40, 40)
 NOW = ("car", 190, 140)

@@ -12,7 +12,7 @@ import cv2
 import pytest
 
 from sparse_tracking import __version__
-from sparse_tracking.sources.scene import traffic_scene
+from sparse_tracking.scene.world import traffic_scene
 
 ROOT = Path(__file__).parents[2]
 RUN = [sys.executable, str(ROOT / "scripts" / "run")]

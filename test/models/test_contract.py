@@ -9,7 +9,7 @@ import pytest
 from footage import clip
 
 from sparse_tracking import Tracker
-from sparse_tracking.filtering.boxes import overlap
+from sparse_tracking.imaging.boxes import overlap
 from sparse_tracking.models.registry import MODEL_NAMES
 from sparse_tracking.recognition.building import build_gallery
 

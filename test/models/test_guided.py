@@ -6,9 +6,8 @@ import pytest
 from yard import box_of, picture
 
 from sparse_tracking import Box, Tracker
-from sparse_tracking.filtering import correlation
-from sparse_tracking.filtering.boxes import overlap
-from sparse_tracking.models.guided import dictionary, step, window
+from sparse_tracking.imaging.boxes import overlap
+from sparse_tracking.models.guided import correlation, dictionary, step, window
 from sparse_tracking.models.guided.motion import independent_motion
 
 BUS = ("bus", 120, 90)

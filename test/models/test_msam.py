@@ -8,7 +8,7 @@ from footage import clip, write_folder
 
 from sparse_tracking import Tracker
 from sparse_tracking.errors import InputError
-from sparse_tracking.filtering.boxes import overlap
+from sparse_tracking.imaging.boxes import overlap
 from sparse_tracking.models.msam import choose_subspace, orthonormalise, residuals, update_rule
 
 

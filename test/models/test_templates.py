@@ -9,7 +9,7 @@ import scipy.optimize
 from footage import clip
 
 from sparse_tracking import Tracker
-from sparse_tracking.filtering.boxes import Box
+from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.models import l1
 from sparse_tracking.models.elgs import spatial_scores
 from sparse_tracking.models.protocol import StaticTemplates

@@ -12,7 +12,7 @@ from rclpy.time import Time
 from sensor_msgs.msg import Image
 from std_msgs.msg import Header
 
-from sparse_tracking.filtering.boxes import overlap
+from sparse_tracking.imaging.boxes import overlap
 from sparse_tracking.msg import BoundingBox, DetectionArray, TrackArray
 from sparse_tracking.nodes.following import Quality
 from sparse_tracking.nodes.images import to_message

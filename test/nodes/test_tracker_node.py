@@ -15,11 +15,11 @@ from rclpy.time import Time
 from sensor_msgs.msg import CameraInfo, Image
 from std_msgs.msg import Header
 
-from sparse_tracking.evaluation.drawing import STATE_COLOURS
 from sparse_tracking.msg import Detection, DetectionArray
 from sparse_tracking.nodes.graph import Graph
 from sparse_tracking.nodes.images import to_array
 from sparse_tracking.nodes.logs import QUIET_SECONDS
+from sparse_tracking.outputs.drawing import STATE_COLOURS
 from sparse_tracking.sources.encodings import stamp_of
 from sparse_tracking.sources.track_messages import box_of
 

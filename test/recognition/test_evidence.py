@@ -8,7 +8,7 @@ from sparse_tracking.recognition.building import build_gallery
 from sparse_tracking.recognition.classifier import Reading
 from sparse_tracking.recognition.evidence import accumulate, no_evidence
 from sparse_tracking.recognition.recogniser import Recogniser, RecognitionSettings
-from sparse_tracking.sources.scene import demo_scene
+from sparse_tracking.scene.world import demo_scene
 
 
 def after(readings, decay=0.99, correlation=0.3):

@@ -7,13 +7,13 @@ import scipy.optimize
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sparse_tracking.evaluation.truth import sequence_truth
-from sparse_tracking.filtering.boxes import Box
-from sparse_tracking.filtering.images import grey_patch
+from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.imaging.images import grey_patch
 from sparse_tracking.models.l1 import L1Settings
 from sparse_tracking.solvers.lasso import nonnegative_lasso, signed_lasso
 from sparse_tracking.solvers.trivial import code_with_trivial
 from sparse_tracking.sources.opening import open_source
+from sparse_tracking.truth.matching import sequence_truth
 
 seeds = st.integers(0, 2**32 - 1)
 penalties = st.floats(0.005, 0.5)

@@ -4,8 +4,8 @@ import pytest
 from footage import clip
 
 from sparse_tracking import InputError
-from sparse_tracking.evaluation.drawing import to_picture
-from sparse_tracking.evaluation.video import video_writer
+from sparse_tracking.outputs.drawing import to_picture
+from sparse_tracking.outputs.video import video_writer
 from sparse_tracking.sources.opening import open_source
 
 FRAMES, _ = clip(30)

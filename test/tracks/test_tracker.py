@@ -6,7 +6,7 @@ import pytest
 from yard import SHAPE, box_of, fit, picture
 
 from sparse_tracking import Box, InputError, Tracker
-from sparse_tracking.filtering.boxes import overlap
+from sparse_tracking.imaging.boxes import overlap
 from sparse_tracking.models.protocol import Observation
 from sparse_tracking.tracks import confidence
 

@@ -14,9 +14,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from sparse_tracking.filtering.gradients import CELL, ORIENTATIONS, orientation_cells, side_for
-from sparse_tracking.filtering.grids import sample
-from sparse_tracking.filtering.images import Floats
+from sparse_tracking.imaging.gradients import CELL, ORIENTATIONS, orientation_cells, side_for
+from sparse_tracking.imaging.images import Floats
+from sparse_tracking.models.guided.grids import sample
 from sparse_tracking.solvers.trivial import code_with_trivial
 
 CELLS = 8

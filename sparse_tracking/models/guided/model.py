@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from sparse_tracking.filtering.boxes import Box
-from sparse_tracking.filtering.images import Floats, Image
-from sparse_tracking.filtering.particles import table_place
+from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.imaging.images import Floats, Image
 from sparse_tracking.models.guided import panel, step
 from sparse_tracking.models.guided.settings import GuidedSettings
 from sparse_tracking.models.guided.window import BLANK, cut_window, extent_of
+from sparse_tracking.models.parts.particles import table_place
 from sparse_tracking.models.protocol import Explanation, Observation, StaticTemplates
 from sparse_tracking.runtime import compile_for
 

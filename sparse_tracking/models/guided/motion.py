@@ -9,8 +9,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from sparse_tracking.filtering.gradients import differences, pool
-from sparse_tracking.filtering.grids import sample, summit
+from sparse_tracking.imaging.gradients import differences, pool
+from sparse_tracking.models.guided.grids import sample, summit
 
 _NOISE = 0.12
 _EDGE_SLACK = 0.5

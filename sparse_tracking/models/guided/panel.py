@@ -5,9 +5,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from sparse_tracking.filtering.boxes import Box
-from sparse_tracking.filtering.gradients import ORIENTATIONS
-from sparse_tracking.filtering.images import Floats, Image, grey_patch
+from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.imaging.gradients import ORIENTATIONS
+from sparse_tracking.imaging.images import Floats, Image, grey_patch
 from sparse_tracking.models.guided import dictionary, step
 from sparse_tracking.models.guided.settings import GuidedSettings
 from sparse_tracking.models.guided.window import Window

@@ -7,11 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from sparse_tracking.filtering import correlation
-from sparse_tracking.filtering.gradients import CELL, orientation_cells, pool
-from sparse_tracking.filtering.grids import sample, summit
-from sparse_tracking.filtering.particles import normal_noise
+from sparse_tracking.imaging.gradients import CELL, orientation_cells, pool
+from sparse_tracking.models.guided import correlation
+from sparse_tracking.models.guided.grids import sample, summit
 from sparse_tracking.models.guided.window import CELLS
+from sparse_tracking.models.parts.particles import normal_noise
 
 _NOISE = 0.07
 _CLIP = 0.47

@@ -6,9 +6,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from sparse_tracking.filtering import correlation
-from sparse_tracking.filtering.gradients import CELL, pool
-from sparse_tracking.models.guided import colours, dictionary, proposal
+from sparse_tracking.imaging.gradients import CELL, pool
+from sparse_tracking.models.guided import colours, correlation, dictionary, proposal
 from sparse_tracking.models.guided.motion import independent_motion
 from sparse_tracking.models.guided.settings import GuidedSettings
 from sparse_tracking.models.guided.window import CELLS, Window

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import cv2
 import numpy as np
 
-from sparse_tracking.filtering.boxes import Box
-from sparse_tracking.filtering.gradients import side_for
-from sparse_tracking.filtering.images import Floats, Image, crop, to_grey
+from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.imaging.gradients import side_for
+from sparse_tracking.imaging.images import Floats, Image, crop, to_grey
 
 CELLS = 32
 SIDE = side_for(CELLS)

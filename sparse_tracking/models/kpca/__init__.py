@@ -10,12 +10,12 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from sparse_tracking.filtering.particles import FilterSettings
-from sparse_tracking.filtering.patches import unit_patches
-from sparse_tracking.filtering.warps import Window, cut
 from sparse_tracking.models.kpca import subspace
 from sparse_tracking.models.kpca.distances import image_euclidean, image_weighted
 from sparse_tracking.models.particle_model import Fit, ParticleModel, Sight
+from sparse_tracking.models.parts.particles import FilterSettings
+from sparse_tracking.models.parts.patches import unit_patches
+from sparse_tracking.models.parts.warps import Window, cut
 from sparse_tracking.models.protocol import StaticTemplates
 from sparse_tracking.models.templates import Templates, least, template_fit
 from sparse_tracking.settings import setting

@@ -1,0 +1,1 @@
+"""Moving things, by their difference from a learned background."""

@@ -1,1 +1,0 @@
-"""Boxes and warps, features, particles, motion and resampling."""

@@ -1,0 +1,1 @@
+"""Boxes, frames and features of pictures."""

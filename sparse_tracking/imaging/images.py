@@ -1,0 +1,116 @@
+"""Frames on the host: checks, and crops whose cost does not depend on the frame's size."""
+
+import math
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from sparse_tracking.errors import InputError
+from sparse_tracking.imaging.boxes import Box
+
+Image = NDArray[Any]
+"""Grey `(height, width)` or BGR `(height, width, 3)`: uint8, uint16, int16, float32 or float64."""
+
+Floats = NDArray[np.float32]
+
+LONGEST_SIDE = 8192
+"""The widest or tallest frame accepted, in pixels."""
+
+_SMALL_AREA = 200 * 200
+_NATIVE_TYPES = tuple(map(np.dtype, ("uint8", "uint16", "int16", "float32", "float64")))
+
+
+def check_frame(frame: object) -> Image:
+    """Return `frame` as an `Image`, without a copy where it is one, or say why it is not."""
+    if not isinstance(frame, np.ndarray):
+        raise InputError(f"a frame is a NumPy array, not {type(frame).__name__}")
+    if frame.dtype.kind not in "buif":
+        raise InputError(f"a frame holds integers or floats, not {frame.dtype}")
+    image = frame
+    if image.ndim == 3 and image.shape[2] == 1:
+        image = image[..., 0]
+    elif image.ndim == 3 and image.shape[2] == 4:
+        image = image[..., :3]
+    if image.ndim < 2 or image.shape[2:] not in ((), (3,)) or min(image.shape[:2]) < 2:
+        raise InputError(
+            f"a frame is grey (height, width) or BGR (height, width, 3), and at least 2x2; "
+            f"this one has shape {frame.shape}"
+        )
+    if max(image.shape) > LONGEST_SIDE:
+        raise InputError(
+            f"a {image.shape[1]}x{image.shape[0]} frame is over the limit of "
+            f"{LONGEST_SIDE} pixels a side"
+        )
+    return np.ascontiguousarray(image, None if image.dtype in _NATIVE_TYPES else np.float32)
+
+
+def crop(image: Image, region: Box, shape: tuple[int, int]) -> Floats:
+    """Resample `region` to `shape` (rows, columns), with the image's channels and units.
+
+    The border is repeated beyond the image, and pixels that are not finite take the mean of the
+    others. A region much larger than `shape` is sampled twice as densely and averaged. All
+    arithmetic is in float32, so equal values give equal crops whatever their type.
+    """
+    rows, columns = shape
+    area = region.w * region.h
+    density = 2 if area > 3 * rows * columns else 1
+    if area > max(3 * rows * columns, _SMALL_AREA):
+        # Too many pixels to convert them all, and enough that the nearest one will do.
+        source, left, top, method = image, 0, 0, cv2.INTER_NEAREST
+    else:
+        top, bottom = _span(region.y, region.h, image.shape[0])
+        left, right = _span(region.x, region.w, image.shape[1])
+        source, method = _floats(image[top:bottom, left:right]), cv2.INTER_LINEAR
+    step_x, step_y = region.w / (columns * density), region.h / (rows * density)
+    first_x, first_y = region.x - left + (step_x - 1) / 2, region.y - top + (step_y - 1) / 2
+    samples = cv2.warpAffine(
+        source,
+        np.array([[step_x, 0, first_x], [0, step_y, first_y]]),
+        (columns * density, rows * density),
+        flags=method | cv2.WARP_INVERSE_MAP,
+        borderMode=cv2.BORDER_REPLICATE,
+    )
+    pixels = _floats(samples)
+    if density > 1:
+        pixels = np.asarray(cv2.resize(pixels, (columns, rows), interpolation=cv2.INTER_AREA))
+    return pixels
+
+
+def _span(start: float, length: float, limit: int) -> tuple[int, int]:
+    """Return the pixels, at least one, that interpolation over a stretch reads."""
+    first = min(max(math.floor(start) - 1, 0), limit - 1)
+    return first, min(max(math.ceil(start + length) + 1, first + 1), limit)
+
+
+def _floats(pixels: Image) -> Floats:
+    floats = pixels.astype(np.float32, copy=False)
+    return fill_gaps(floats) if pixels.dtype.kind == "f" else floats
+
+
+def fill_gaps(pixels: Floats) -> Floats:
+    """Replace values that are not finite by the mean of the others."""
+    finite = np.isfinite(pixels)
+    if finite.all():
+        return pixels
+    mean = pixels[finite].mean(dtype=np.float64) if finite.any() else 0.0
+    return np.where(finite, pixels, np.float32(mean))
+
+
+def to_grey(pixels: Floats) -> Floats:
+    """Return the luminance of BGR pixels; grey ones as they are."""
+    return pixels if pixels.ndim == 2 else np.asarray(cv2.cvtColor(pixels, cv2.COLOR_BGR2GRAY))
+
+
+def standardise(pixels: Floats) -> Floats:
+    """Remove gain and offset: zero mean and unit deviation, or all zeros where flat."""
+    mean, deviation = (value.item() for value in cv2.meanStdDev(pixels.reshape(1, -1)))
+    if deviation <= 1e-6 * abs(mean) + 1e-30:
+        return np.zeros_like(pixels)
+    return (pixels - np.float32(mean)) * np.float32(1 / deviation)
+
+
+def grey_patch(image: Image, region: Box, shape: tuple[int, int]) -> Floats:
+    """Return `region` as a standardised grey patch of `shape`."""
+    return standardise(to_grey(crop(image, region, shape)))

@@ -1,0 +1,1 @@
+"""What the papers' trackers share: particles, warps, patches and search windows."""

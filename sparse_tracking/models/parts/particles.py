@@ -1,0 +1,144 @@
+"""The particle filter: motion, weighing and resampling.
+
+Mei and Ling, "Robust Visual Tracking and Vehicle Classification via Sparse Representation",
+section 3.
+"""
+
+import dataclasses
+import math
+import zlib
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from sparse_tracking.models.parts.warps import Pose
+from sparse_tracking.settings import Settings, setting
+
+REACH = 3.0
+"""The noise is cut off at this many standard deviations."""
+
+_VELOCITY_FRAMES = 3
+_NARROWING = 0.35
+_TABLE_PLACES = 65521
+
+
+@dataclasses.dataclass(frozen=True)
+class FilterSettings(Settings):
+    """What the five models that follow the papers have in common."""
+
+    particles: int = setting(300, "Candidates a frame. More are steadier and slower.", 32, 4000)
+    rounds: int = setting(
+        2, "The particles are spent in this many rounds, each around the last one's best.", 1, 4
+    )
+    position_noise: float = setting(
+        0.12, "Deviation of the position, as a share of the size. Raise for jerky motion.", 0.0, 1.0
+    )
+    pixel_noise: float = setting(
+        1.5, "Deviation of the position in pixels, added to `position_noise`.", 0.0, 100.0
+    )
+    scale_noise: float = setting(
+        0.015, "Relative deviation of the size. Higher follows faster and drifts more.", 0.0, 0.2
+    )
+    aspect_noise: float = setting(0.005, "Relative deviation of the proportions.", 0.0, 0.2)
+    rotation_noise: float = setting(0.002, "Deviation of rotation and skew, in radians.", 0.0, 0.2)
+    momentum: float = setting(
+        0.6, "Share of the last three frames' mean velocity that carries over.", 0.0, 1.0
+    )
+    estimate: str = setting(
+        "mean", "Report the particles' weighted mean, or the best one.", choices=("mean", "best")
+    )
+    context: float = setting(
+        1.3, "A patch covers this many times the box. The outline holds the size.", 1.0, 2.0
+    )
+    perturbation: float = setting(
+        0.015, "How far the first templates are displaced, as a share of the box.", 0.0, 0.2
+    )
+
+
+def redefault(name: str, default: Any) -> Any:
+    """Declare the field `name` of `FilterSettings` again, with a model's own default."""
+    metadata = FilterSettings.__dataclass_fields__[name].metadata
+    return dataclasses.field(default=default, metadata=metadata)
+
+
+def deviations(settings: FilterSettings, size: float) -> tuple[float, ...]:
+    """Return the standard deviations of the process noise for a target of `size` (equation 4)."""
+    position = settings.position_noise * size + settings.pixel_noise
+    turn = settings.rotation_noise
+    return position, position, settings.scale_noise, settings.aspect_noise, turn, turn
+
+
+def remember_place(places: tuple[Pose, ...], pose: Pose) -> tuple[Pose, ...]:
+    """Add a pose to the few that `predict` needs."""
+    return (*places[-_VELOCITY_FRAMES:], pose)
+
+
+def predict(places: tuple[Pose, ...], momentum: float) -> Pose:
+    """Move the last pose by the mean of the last measured displacements (equations 4 and 5)."""
+    pose = places[-1].copy()
+    pose[:2] += momentum * (pose[:2] - places[0][:2]) / max(len(places) - 1, 1)
+    return pose
+
+
+def table_place(seed: int, frame: int) -> int:
+    """Return where in the table of random numbers a frame's draws begin."""
+    return zlib.crc32(f"{seed} {frame}".encode()) % _TABLE_PLACES
+
+
+def normal_noise(place: jax.Array, shape: tuple[int, ...]) -> jax.Array:
+    """Return standard normal numbers.
+
+    They are a stretch of a fixed table, because generating them would take a tenth of an update
+    and much of the compilation.
+    """
+    count = math.prod(shape)
+    table = np.random.RandomState(0).normal(size=_TABLE_PLACES + count).astype(np.float32)
+    return jax.lax.dynamic_slice(table, (place,), (count,)).reshape(shape)
+
+
+def draw(place: jax.Array, noise: jax.Array, settings: FilterSettings) -> jax.Array:
+    """Return one frame's random numbers, `(rounds, 7, count)`.
+
+    Six rows are the process noise, with `(6,)` deviations `noise`, over an area that narrows from
+    round to round. The last row is uniform, for resampling.
+    """
+    normal = normal_noise(place, (settings.rounds, 7, settings.particles // settings.rounds))
+    narrowing = np.ones((settings.rounds, 6, 1), np.float32)
+    narrowing[:, :2] = _NARROWING ** np.arange(settings.rounds)[:, None, None]
+    moves = jnp.clip(normal[:, :6], -REACH, REACH) * (noise[None, :, None] * narrowing)
+    return jnp.concatenate([moves, (1 + jax.lax.erf(normal[:, 6:] / 2**0.5)) / 2], axis=1)
+
+
+def search(
+    poses: jax.Array, draws: jax.Array, weigh: Callable[[jax.Array], jax.Array], estimate: str
+) -> tuple[jax.Array, jax.Array]:
+    """Diffuse, weigh and resample the particles, once for each round.
+
+    Args:
+        poses: `(6, count)`, equally weighted.
+        draws: From `draw`.
+        weigh: From poses to `(count,)` log likelihoods, which would underflow as likelihoods.
+        estimate: `mean` or `best`.
+
+    Returns:
+        The resampled poses and the `(6,)` estimate.
+    """
+
+    def one_round(poses: jax.Array, drawn: jax.Array) -> tuple[jax.Array, jax.Array]:
+        poses += drawn[:6]
+        weights = jax.nn.softmax(weigh(poses))
+        found = poses @ weights if estimate == "mean" else poses[:, weights.argmax()]
+        return poses[:, resample(weights, drawn[6, 0])], found
+
+    poses, estimates = jax.lax.scan(one_round, poses, draws)
+    return poses, estimates[-1]
+
+
+def resample(weights: jax.Array, offset: jax.Array) -> jax.Array:
+    """Return the survivors' numbers by systematic resampling; `offset` is uniform in 0..1."""
+    count = len(weights)
+    ends = jnp.ceil(jnp.cumsum(weights) * count - offset).astype(jnp.int32)
+    return jnp.cumsum(jnp.zeros(count, jnp.int32).at[ends[:-1]].add(1, mode="drop"))

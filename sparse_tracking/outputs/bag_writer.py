@@ -1,0 +1,124 @@
+"""Writing frames and tracks to an MCAP bag, without ROS."""
+
+import contextlib
+import functools
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import cv2
+import numpy as np
+from rosbags.interfaces import Nodetype
+from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+from sparse_tracking.errors import InputError
+from sparse_tracking.files import written_whole
+from sparse_tracking.outputs.drawing import draw_tracks
+from sparse_tracking.sources.encodings import encode_image
+from sparse_tracking.sources.frame import SECOND, Frame, Source
+from sparse_tracking.sources.track_messages import track_array
+
+if TYPE_CHECKING:
+    from sparse_tracking.tracks.keeper import Track
+
+_TOPICS = {
+    "/image": "sensor_msgs/msg/Image",
+    "/tracks": "sparse_tracking/msg/TrackArray",
+    "/debug_image/compressed": "sensor_msgs/msg/CompressedImage",
+}
+
+
+class _Types:
+    """Our message types, built from their definitions, as `sparse_tracking.msg` offers them."""
+
+    def __init__(self) -> None:
+        self.store = get_typestore(Stores.ROS2_JAZZY)
+        package = Path(__file__).resolve().parents[1]
+        installed = sorted(package.glob("definitions/*.msg"))
+        definitions: dict[str, Any] = {}
+        for file in installed or sorted(package.parent.glob("msg/*.msg")):
+            name = f"sparse_tracking/msg/{file.stem}"
+            definitions.update(get_types_from_msg(file.read_text("utf-8"), name))
+        self.store.register(definitions)
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        package = "geometry_msgs" if name == "Vector3" else "sparse_tracking"
+        return functools.partial(self.build, f"{package}/msg/{name}")
+
+    def build(self, kind: str, /, **values: Any) -> Any:
+        """Return a message. Unlike rclpy, rosbags wants sequences of numbers as arrays."""
+        fields: Any = self.store.fielddefs[kind][1]
+        for name, (shape, details) in fields:
+            if shape in (Nodetype.ARRAY, Nodetype.SEQUENCE):
+                inner, element = details[0]
+                if inner == Nodetype.BASE and element[0] != "string":
+                    values[name] = np.asarray(values[name], element[0])
+        return self.store.types[kind](**values)
+
+
+@contextlib.contextmanager
+def bag_writer(path: Path, source: Source) -> Iterator[Callable[[Frame, Sequence["Track"]], None]]:
+    """Yield a function that appends a frame and its tracks. `path` appears once it is whole.
+
+    A `path` that ends in `.mcap` is a single file; any other is a new bag folder.
+    """
+    types, latest = _Types(), 0
+
+    def append(frame: Frame, tracks: Sequence["Track"]) -> None:
+        nonlocal latest
+        latest = max(latest, frame.stamp)  # Players go by this time; it must not run backwards.
+        seconds, nanoseconds = divmod(frame.stamp, SECOND)
+        stamp = types.build("builtin_interfaces/msg/Time", sec=seconds, nanosec=nanoseconds)
+        header = types.build("std_msgs/msg/Header", stamp=stamp, frame_id=source.frame_id)
+        encoding, step, data = encode_image(frame.image)
+        image = types.build(
+            "sensor_msgs/msg/Image",
+            header=header,
+            height=frame.image.shape[0],
+            width=frame.image.shape[1],
+            encoding=encoding,
+            is_bigendian=0,
+            step=step,
+            data=np.frombuffer(data, np.uint8),
+        )
+        annotated = types.build(
+            "sensor_msgs/msg/CompressedImage",
+            header=header,
+            format="jpeg",
+            data=cv2.imencode(".jpg", draw_tracks(frame.image, tracks))[1].ravel(),
+        )
+        messages = (image, track_array(types, header, tracks, source.rate), annotated)
+        for connection, message in zip(writer.connections, messages, strict=True):
+            writer.write(connection, latest, types.store.serialize_cdr(message, connection.msgtype))
+
+    with _scratch_bag(path) as folder:
+        writer = Writer(folder, version=8, storage_plugin=StoragePlugin.MCAP)
+        writer.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)
+        with writer:
+            for topic, kind in _TOPICS.items():
+                writer.add_connection(topic, kind, typestore=types.store)
+            yield append
+
+
+@contextlib.contextmanager
+def _scratch_bag(path: Path) -> Iterator[Path]:
+    """Yield the name of a bag folder to make, which or whose file becomes `path` on success."""
+    if path.suffix in (".bag", ".db3"):
+        raise InputError(f"cannot write {path}: the bag is MCAP; name a .mcap file or a new folder")
+    if path.suffix != ".mcap" and path.exists():
+        raise InputError(f"cannot write {path}: it exists; name a .mcap file or a new folder")
+    with contextlib.ExitStack() as stack:
+        file = stack.enter_context(written_whole(path)) if path.suffix == ".mcap" else None
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            scratch = tempfile.TemporaryDirectory(prefix=".partial-", dir=path.parent)
+        except OSError as error:
+            raise InputError(f"cannot write {path}: {error.strerror}") from error
+        folder = Path(stack.enter_context(scratch)) / path.name
+        yield folder
+        if file:
+            (folder / f"{path.name}.mcap").replace(file)
+        else:
+            folder.rename(path)

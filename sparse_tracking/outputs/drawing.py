@@ -1,0 +1,71 @@
+"""Frames with their tracks drawn on them."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import cv2
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sparse_tracking.imaging.images import Image
+
+if TYPE_CHECKING:
+    from sparse_tracking.tracks.keeper import Track
+
+Picture = NDArray[np.uint8]
+"""8-bit BGR, ready to show."""
+
+Colour = tuple[int, int, int]
+
+STATE_COLOURS: dict[str, Colour] = {
+    "tracking": (80, 220, 60),
+    "coasting": (0, 190, 255),
+    "lost": (70, 70, 255),
+}
+
+_FONT = cv2.FONT_HERSHEY_SIMPLEX
+
+
+def to_picture(image: Image) -> Picture:
+    """Return a BGR copy to draw on. Deep images are stretched, and their gaps are black."""
+    if image.dtype != np.uint8:
+        stride = max(min(image.shape[:2]) // 128, 1)
+        sample = image[::stride, ::stride]
+        sample = sample[np.isfinite(sample)].astype(np.float64)
+        low, high = np.percentile(sample, (0.5, 99.9)) if sample.size else (0.0, 1.0)
+        if high <= low and sample.size:
+            low, high = sample.min(), sample.max()
+        with np.errstate(all="ignore"):
+            levels = (image.astype(np.float32) - float(low)) * float(255 / ((high - low) or 1.0))
+        image = np.nan_to_num(levels.clip(0, 255), copy=False).astype(np.uint8)
+    return np.asarray(cv2.cvtColor(image, cv2.COLOR_GRAY2BGR)) if image.ndim == 2 else image.copy()
+
+
+def draw_tracks(image: Image, tracks: Iterable["Track"]) -> Picture:
+    """Return `image` with each track's outline, id, confidence and class, coloured by state."""
+    picture = to_picture(image)
+    for track in tracks:
+        result = track.result
+        state, verdict = str(result.state), result.vehicle_class
+        words = [f"#{track.id}", f"{result.confidence:.2f}" if state == "tracking" else state]
+        if verdict.label:
+            words.append(f"{verdict.label} {verdict.probability:.0%}")
+        draw_outline(picture, result.corners, STATE_COLOURS[state], " ".join(words))
+    return picture
+
+
+def draw_outline(picture: Picture, corners: ArrayLike, colour: Colour, caption: str = "") -> None:
+    """Draw a polygon `(n, 2)` in place, under a caption that stays inside the picture."""
+    height, width = picture.shape[:2]
+    points = np.clip(np.round(np.asarray(corners)), -30000, 30000).astype(np.int32)
+    zoom = max(width / 960, 1.0)
+    cv2.polylines(picture, [points], True, colour, round(1.5 * zoom), cv2.LINE_AA)
+    if caption:
+        scale, weight = 0.42 * zoom, round(zoom)
+        (across, up), down = cv2.getTextSize(caption, _FONT, scale, weight)
+        x = max(min(int(points[:, 0].min()), width - across - 3), 0)
+        y = max(min(int(points[:, 1].min()), height), up + down + 2)
+        cv2.rectangle(picture, (x, y - up - down - 2), (x + across + 3, y), colour, cv2.FILLED)
+        cv2.putText(
+            picture, caption, (x + 2, y - down), _FONT, scale, (0, 0, 0), weight, cv2.LINE_AA
+        )

@@ -1,0 +1,1 @@
+"""The generated thermal scene of the demo, the tests and the benchmarks."""

@@ -1,0 +1,1 @@
+"""Ground truth, as people and their tools write it."""
