@@ -10,6 +10,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from sparse_tracking.runtime import claim_process
 from sparse_tracking.sources.opening import open_source
 from sparse_tracking.truth.matching import sequence_truth
 
@@ -24,7 +25,8 @@ class Sequence(NamedTuple):
 
 
 def parser(description):
-    """Return a parser that takes the data folder."""
+    """Return a parser that takes the data folder, and set JAX up as our executables do."""
+    claim_process()
     cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_ERROR)  # NanoTrack is noisy.
     result = argparse.ArgumentParser(description=description)
     result.add_argument("--data", type=Path, default=Path("../shared/data"))

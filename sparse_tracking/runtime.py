@@ -1,11 +1,9 @@
 """Where and when JAX functions are compiled."""
 
-import contextlib
 import functools
 import os
 import uuid
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import jax
@@ -28,6 +26,22 @@ _CPU_OPTIONS: dict[str, Any] = {
 }
 
 
+def claim_process() -> None:
+    """Set JAX up for a process whose main work is tracking. Call it before JAX is first used.
+
+    Our executables call this. A `Tracker` does not, since its host may have other uses for JAX.
+    What the environment or the program has already chosen stays.
+    """
+    # Both are read when JAX starts its backends. Without them it takes most of a GPU's memory at
+    # once, and keeps a spinning thread on every core.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    os.environ.setdefault("PJRT_NPROC", "1")
+    jax.config.update("jax_cpu_enable_async_dispatch", False)
+    if not compile_cache.jax_folder() and (folder := compile_cache.find_folder()):
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+
+
 def compile_for(
     device: str, function: Callable[..., Any], *examples: Any, name: str = ""
 ) -> Callable[..., Any]:
@@ -36,18 +50,30 @@ def compile_for(
     `examples` are pytrees of arrays or of `jax.ShapeDtypeStruct`. The result never traces
     again: it refuses arguments of any other shape or type.
 
-    JAX's cache saves compiling, but not tracing, which takes seconds. To save that too, give a
-    `name` that tells apart all that the function depends on beside this package's code.
+    A later process is spared the compiling, but not the tracing, which takes seconds. To save that
+    too, give a `name` that tells apart all that the function depends on beside the code of its
+    module and of those that it imports.
     """
     options = _CPU_OPTIONS if device == "cpu" else None
     placement = jax.sharding.SingleDeviceSharding(find_device(device))
 
-    def build(afresh: bool = False) -> jax.stages.Compiled:
+    @functools.cache
+    def lower(afresh: bool) -> jax.stages.Lowered:
         renamed = _under_new_name(function) if afresh else function
-        jitted = jax.jit(renamed, in_shardings=placement, out_shardings=placement)
-        return jitted.lower(*examples).compile(compiler_options=options)
+        return jax.jit(renamed, in_shardings=placement, out_shardings=placement).lower(*examples)
 
-    return compile_cache.stored(name, build) if name and device == "cpu" else build()
+    def build(afresh: bool) -> jax.stages.Compiled:
+        return lower(afresh).compile(compiler_options=options)
+
+    if device != "cpu" or (not name and compile_cache.jax_folder()):
+        return build(False)
+    if name:
+        module = getattr(function, "func", function).__module__
+        code = name, compile_cache.source_digest(module)
+    else:
+        traced = lower(False)
+        code = traced.as_text(), f"{traced.in_tree} {traced.out_tree}"
+    return compile_cache.stored(ascii((code, options)), build)
 
 
 def _under_new_name(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -63,12 +89,6 @@ def _under_new_name(function: Callable[..., Any]) -> Callable[..., Any]:
 @functools.cache
 def find_device(name: str) -> Any:
     """Return the first JAX device of the kind `name`, one of `DEVICES`."""
-    # Both are read when JAX starts its backends. Without them it takes most of a GPU's memory at
-    # once, and keeps a spinning thread on every core.
-    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
-    os.environ.setdefault("PJRT_NPROC", "1")
-    jax.config.update("jax_cpu_enable_async_dispatch", False)
-    _keep_compilations()
     try:
         return jax.devices(name)[0]
     except RuntimeError as error:
@@ -76,15 +96,3 @@ def find_device(name: str) -> Any:
             f"device {name!r} is not available to JAX ({error}); "
             "install a JAX build for it, or set device to 'cpu'"
         ) from error
-
-
-def _keep_compilations() -> None:
-    """Turn on JAX's persistent cache, unless the program has chosen a folder of its own."""
-    if jax.config.jax_compilation_cache_dir is None:  # type: ignore[attr-defined]
-        # With no home folder, or a read-only one, every start compiles.
-        with contextlib.suppress(OSError, RuntimeError):
-            root = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-            folder = root / "sparse_tracking" / "jax"
-            folder.mkdir(parents=True, exist_ok=True)
-            jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
