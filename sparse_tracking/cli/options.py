@@ -12,8 +12,10 @@ from typing import TYPE_CHECKING
 from tqdm import tqdm
 
 from sparse_tracking.errors import InputError
+from sparse_tracking.sources.addresses import is_address
 
 if TYPE_CHECKING:
+    from sparse_tracking.imaging.view import ViewSettings
     from sparse_tracking.sources.frame import Frame, Source
 
 _LOG = logging.getLogger(__name__)
@@ -21,8 +23,15 @@ _LOG = logging.getLogger(__name__)
 SOURCE_HELP = "a video, a folder of pictures, a sequence folder, or a ROS 2 or ROS 1 bag"
 
 
-def add_source_options(parser: argparse.ArgumentParser) -> None:
-    """Add the options that `source_from` reads."""
+def source_type(text: str) -> Path | str:
+    """Read SOURCE, as an argparse type. An address stays a text, as `Path` would spoil it."""
+    if not text.strip():
+        raise argparse.ArgumentTypeError("it is empty; write . for the current folder")
+    return text if is_address(text) else Path(text)
+
+
+def add_source_options(parser: argparse.ArgumentParser, *, view: bool = True) -> None:
+    """Add the options that `source_from` reads, and with `view` those of `view_from`."""
     group = parser.add_argument_group("footage")
     group.add_argument("--topic", help="a bag's image topic, where it has several")
     group.add_argument(
@@ -36,9 +45,34 @@ def add_source_options(parser: argparse.ArgumentParser) -> None:
         type=float,
         help="frames a second of pictures (default 30), or to correct a video's",
     )
+    if not view:
+        return
+    group.add_argument(
+        "--crop",
+        default="",
+        metavar="X,Y,W,H",
+        help="only this part of a frame is picture; boxes stay in the whole frame's pixels",
+    )
+    group.add_argument(
+        "--mask", default="", metavar="PICTURE", help="ignore what is black in this picture"
+    )
+    group.add_argument(
+        "--palette",
+        default="auto",
+        metavar="NAME",
+        help="a thermal camera's false colours, such as ironbow or jet: auto (default) "
+        "recognises them, none leaves colours as they are",
+    )
 
 
-def source_from(arguments: argparse.Namespace, path: Path | None = None) -> "Source":
+def view_from(arguments: argparse.Namespace) -> "ViewSettings":
+    """Return what `--crop`, `--mask` and `--palette` ask for."""
+    from sparse_tracking.imaging.view import ViewSettings
+
+    return ViewSettings(arguments.crop, arguments.mask, arguments.palette.lower())
+
+
+def source_from(arguments: argparse.Namespace, path: Path | str | None = None) -> "Source":
     """Open `path`, or else `arguments.source`."""
     from sparse_tracking.sources.opening import open_source
 
@@ -151,6 +185,6 @@ def _parse_setting(text: str) -> tuple[str, str]:
     if not equals:
         raise argparse.ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")
     name = name.strip().removesuffix(":")
-    if name in ("model", "seed", "gallery", "box"):
+    if name in ("model", "seed", "gallery", "box", "crop", "mask", "palette"):
         raise argparse.ArgumentTypeError(f"{name} is no setting: give it as --{name} {value}")
     return name, value.strip()

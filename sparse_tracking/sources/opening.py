@@ -1,7 +1,11 @@
 """Opening footage of any kind."""
 
+import codecs
+import contextlib
+import logging
 import math
 import os
+import re
 from pathlib import Path
 
 from sparse_tracking.errors import InputError
@@ -14,6 +18,12 @@ _BAG_SUFFIXES = frozenset({".mcap", ".db3", ".zstd", ".bag", ".active"})
 _PICTURE_FOLDERS = ("img", "img1", "color", "ir")
 """Where OTB, MOT and VOT keep a sequence's frames."""
 _TRUTH_FILES = ("groundtruth_rect.txt", "groundtruth.txt", "gt/gt.txt")
+_SLOWEST, _FASTEST = 1e-3, 1e4
+"""The frames a second that are believed."""
+_LARGEST_SEQINFO = 65536
+"""Bytes of a `seqinfo.ini` that are read; a real one has about 130."""
+
+_LOG = logging.getLogger(__name__)
 
 
 def open_source(
@@ -33,18 +43,22 @@ def open_source(
         end: Stop before this many seconds after the first.
         rate: Frames a second, for pictures and for a video whose own rate is wrong.
     """
+    if not os.fspath(path).strip():
+        raise InputError("the source's name is empty; write . for the current folder")
     path = Path(path)
     start, end = start or 0.0, math.inf if end is None else end
     if not 0 <= start < end:
         raise InputError(
             f"{path}: --start ({start:g}) must be 0 or more, and before --end ({end:g})"
         )
-    if rate is not None and not 1e-3 <= rate <= 1e4:
+    if rate is not None and not _SLOWEST <= rate <= _FASTEST:
         raise InputError(f"{path}: --fps must be between 0.001 and 10000, not {rate:g}")
     try:
         source = _open_folder(path, topic, rate) if path.is_dir() else _open_file(path, topic, rate)
     except OSError as error:
         raise InputError(f"cannot read {error.filename or path}: {error.strerror}") from error
+    if topic and not source.topic:
+        raise InputError(f"{path}: --topic {topic} is for bags, and this is none; leave it out")
     source.path, source.start, source.end = path, start, end
     if truth := truth_file_in(path):
         source.files.append(truth)
@@ -89,13 +103,14 @@ def _open_folder(folder: Path, topic: str | None, rate: float | None) -> Source:
     bags = bag_files_in(folder)
     if bags and (folder / "metadata.yaml").is_file():
         return _open_bag(folder, bags, topic, rate)
+    stated = None if rate else _rate_in_seqinfo(folder)
     for inner in (folder / name for name in _PICTURE_FOLDERS):
         if inner.is_dir() and files_in(inner, PICTURE_SUFFIXES):
-            return FolderSource(inner, rate)
+            return FolderSource(inner, rate or stated)
     videos = files_in(folder, VIDEO_SUFFIXES)
     named = [video for video in videos if video.stem == "video"]
     if not named and len(files_in(folder, PICTURE_SUFFIXES)) > max(len(videos), len(bags)):
-        return FolderSource(folder, rate)
+        return FolderSource(folder, rate or stated)
     if bags and not named:
         if not is_one_recording(bags):
             raise InputError(f"{folder}: it holds several bags; name one, such as {bags[0]}")
@@ -105,7 +120,31 @@ def _open_folder(folder: Path, topic: str | None, rate: float | None) -> Source:
         raise InputError(f"{folder}: it holds several videos; name one, such as {videos[0]}")
     if not videos:
         raise InputError(f"{folder}: the folder holds no pictures, video or bag files")
-    return _open_file(videos[0], topic, rate)
+    source = _open_file(videos[0], topic, rate)
+    # Where the video agrees with seqinfo.ini, its own times are the more exact.
+    if stated and not math.isclose(stated, source.rate, rel_tol=0.02):
+        return _open_file(videos[0], topic, stated)
+    return source
+
+
+def _rate_in_seqinfo(folder: Path) -> float | None:
+    """Return the frame rate that a MOTChallenge sequence states, if it does."""
+    path = folder / "seqinfo.ini"
+    if not path.is_file():
+        return None
+    with path.open("rb") as stream:
+        data = stream.read(_LARGEST_SEQINFO)
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = data.decode("utf-16" if wide else "utf-8-sig", "replace")
+    line = re.search(r"(?:^|[\r\n])\s*frameRate[ \t]*[=:]([^\r\n;#]*)", text, re.IGNORECASE)
+    if line is None:
+        return None
+    with contextlib.suppress(ValueError, ZeroDivisionError):
+        frames, _, seconds = line[1].strip().strip("\"'").replace(",", ".").partition("/")
+        if _SLOWEST <= (rate := float(frames) / float(seconds or 1)) <= _FASTEST:
+            return rate
+    _LOG.warning("%s: ignored frameRate %r, which is no frame rate", path, line[1].strip())
+    return None
 
 
 def _open_bag(path: Path, files: list[Path], topic: str | None, rate: float | None) -> Source:

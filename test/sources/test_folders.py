@@ -71,3 +71,26 @@ def test_folders_that_are_not_one_clip_are_refused(tmp_path):
         cv2.imwrite(str(tmp_path / name), FRAMES[0])
     with pytest.raises(InputError, match=r"1\.png and 1\.tiff are the same frame"):
         open_source(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "text", [b"[Sequence]\nframeRate=10\n", "[Sequence]\r\nframerate = 10.0\r\n".encode("utf-16")]
+)
+def test_seqinfo_gives_the_frame_rate(tmp_path, text):
+    (write_sequence(tmp_path, FRAMES, BOXES) / "seqinfo.ini").write_bytes(text)
+    assert open_source(tmp_path).stamps()[1] == 100_000_000
+    assert open_source(tmp_path, rate=5).rate == 5
+
+
+def test_a_senseless_rate_in_seqinfo_is_reported(tmp_path, caplog):
+    (write_sequence(tmp_path, FRAMES, BOXES) / "seqinfo.ini").write_text("frameRate=0\n")
+    assert open_source(tmp_path).rate == 30
+    assert "ignored frameRate '0'" in caplog.text
+
+
+def test_an_empty_name_and_a_topic_without_a_bag_are_refused(tmp_path, monkeypatch):
+    monkeypatch.chdir(write_folder(tmp_path / "here", FRAMES))
+    with pytest.raises(InputError, match="name is empty"):
+        open_source("")
+    with pytest.raises(InputError, match="--topic /camera is for bags"):
+        open_source(".", "/camera")
