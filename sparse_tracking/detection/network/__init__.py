@@ -1,0 +1,45 @@
+"""A detection network as a `Finder`. Nothing heavy is imported until one is opened."""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from sparse_tracking.detection.network.settings import NetworkSettings
+from sparse_tracking.errors import InputError
+
+if TYPE_CHECKING:
+    from sparse_tracking.detection.messages import Finder
+
+__all__ = ["NetworkSettings", "open_network"]
+
+
+def open_network(name: str, settings: NetworkSettings | None = None) -> "Finder":
+    """Load a network and try it on one picture, so that what is wrong shows at once.
+
+    Args:
+        name: An ONNX file; `detr`; or a folder that holds DETR's `model.safetensors`.
+        settings: How to run it, and what its file cannot say.
+
+    Returns:
+        A finder for one camera or clip: it learns the polarity of what it is shown.
+    """
+    require("onnxruntime")
+    from sparse_tracking.detection.network.finder import Network
+    from sparse_tracking.detection.network.opening import open_model
+
+    settings = settings or NetworkSettings()
+    try:
+        return Network(open_model(str(name), settings), settings)
+    except InputError as error:
+        raise InputError(f"network {name}: {error}") from error
+
+
+def require(*modules: str) -> None:
+    """Say how to install the extra that holds `modules`, unless they can be imported."""
+    for module in modules:
+        try:
+            importlib.import_module(module)
+        except ImportError as error:
+            raise InputError(
+                f"this network needs {module}, which cannot be imported; install it with "
+                'pip install ".[network]" in sparse_tracking\'s folder'
+            ) from error

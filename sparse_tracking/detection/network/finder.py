@@ -1,0 +1,52 @@
+"""A network at work: any frame in, named boxes out."""
+
+import cv2
+import numpy as np
+
+from sparse_tracking.detection.messages import Detection
+from sparse_tracking.detection.network.choosing import Chooser
+from sparse_tracking.detection.network.feeding import Bytes, feed, input_shape
+from sparse_tracking.detection.network.opening import Model
+from sparse_tracking.detection.network.polarity import Polarity
+from sparse_tracking.detection.network.settings import NetworkSettings
+from sparse_tracking.imaging.images import Image, check_frame
+from sparse_tracking.outputs.drawing import to_picture
+
+# A frame is grey if this share of its pixels has channels this close: codecs tint grey a little,
+# and a thermal camera may draw a coloured reticle or scale.
+_GREY_SHARE, _GREY_SPREAD = 0.9, 6
+_SAMPLED_SIDE = 48
+
+
+class Network:
+    """A `Finder` for one camera or clip."""
+
+    def __init__(self, model: Model, settings: NetworkSettings) -> None:
+        self._model, self._settings = model, settings
+        self._chooser = Chooser(model.names, settings.labels, model.layout.threshold)
+        self._polarity = Polarity()
+
+    def find(self, image: Image, index: int) -> list[Detection]:
+        """Return all that is in a frame, the surest first."""
+        picture = to_picture(check_frame(image))
+        if self._settings.polarity == "auto" and _is_grey(picture):
+            return self._polarity.look(lambda inverted: self._detect(picture, inverted))
+        return self._detect(picture, self._settings.polarity == "inverted")
+
+    def _detect(self, picture: Bytes, inverted: bool) -> list[Detection]:
+        session, layout, _, stride = self._model
+        height, width = picture.shape[:2]
+        shape = input_shape(picture.shape, session.shape, self._settings.size, stride)
+        planes, place = feed(~picture if inverted else picture, shape, layout.diet)
+        candidates = layout.read(session.run(planes), shape)
+        origin = np.tile([[place.left, place.top]], 2)
+        scale = np.tile([[width / place.width, height / place.height]], 2)
+        corners = ((candidates.corners - origin) * scale).clip(0, np.tile([[width, height]], 2))
+        return self._chooser.choose(candidates._replace(corners=corners))
+
+
+def _is_grey(picture: Bytes) -> bool:
+    if picture.ndim == 2:
+        return True
+    sample = cv2.resize(picture, (_SAMPLED_SIDE,) * 2, interpolation=cv2.INTER_NEAREST)
+    return bool(np.mean(np.ptp(sample, axis=2) <= _GREY_SPREAD) >= _GREY_SHARE)

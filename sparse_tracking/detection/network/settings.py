@@ -1,0 +1,59 @@
+"""The settings group `net.`."""
+
+import dataclasses
+
+from sparse_tracking.settings import Settings, setting
+
+LAYOUTS = ("yolox", "yolov5", "yolov8", "end-to-end", "rt-detr", "detr", "detr-sigmoid")
+
+
+@dataclasses.dataclass(frozen=True)
+class NetworkSettings(Settings):
+    """How a detection network is run, and what its file cannot say."""
+
+    labels: str = setting(
+        "",
+        "The classes to report, with commas between, or `all`. Empty: its road vehicles (car, "
+        "truck, bus, motorcycle), or every class if it has none of those.",
+    )
+    polarity: str = setting(
+        "auto",
+        "Whether the network sees frames as they are or inverted; most prefer thermal frames "
+        "black-hot. `auto` tries both on grey footage now and then, and keeps the better.",
+        choices=("auto", "normal", "inverted"),
+    )
+    size: int = setting(
+        576,
+        "A network of free input size sees frames at about this many pixels squared. Higher "
+        "finds smaller targets, and the time grows with its square.",
+        64,
+        4096,
+    )
+    threads: int = setting(1, "Threads that the network may use; 0 is one a core.", 0, 256)
+    provider: str = setting(
+        "cpu", "ONNX Runtime's execution provider, such as `cuda`, `tensorrt` or `openvino`."
+    )
+    threshold: float = setting(
+        0.0,
+        "The network's own score that is reported as 0.45, where a detection counts as "
+        "confident. Lower trusts it more. 0 takes what suits its layout.",
+        0.0,
+        0.999,
+    )
+    layout: str = setting(
+        "auto", "How to read the network's outputs, if it is mistaken.", choices=("auto", *LAYOUTS)
+    )
+    names: str = setting(
+        "",
+        "All its classes in order, with commas between, or a file with one a line. Empty: those "
+        "that the network states, or COCO's if it has as many.",
+    )
+    channels: str = setting(
+        "auto", "The order of colours that it was trained on.", choices=("auto", "rgb", "bgr")
+    )
+    levels: str = setting(
+        "auto",
+        "The pixel values that it was trained on: `byte` is 0..255, `unit` 0..1, `signed` -1..1, "
+        "and `imagenet` is standardised by ImageNet's mean and deviation.",
+        choices=("auto", "byte", "unit", "signed", "imagenet"),
+    )

@@ -1,0 +1,240 @@
+"""Detections from a file, in place of a detector: MOTChallenge's `det.txt`, or a CSV."""
+
+import configparser
+import contextlib
+import itertools
+import math
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from sparse_tracking.detection.messages import Detection
+from sparse_tracking.errors import InputError
+from sparse_tracking.imaging.boxes import Box, share_inside
+from sparse_tracking.imaging.images import Image
+from sparse_tracking.sources.frame import SECOND, Source
+from sparse_tracking.truth import columns
+from sparse_tracking.truth.text import (
+    decimal_mark,
+    is_number,
+    read_lines,
+    split_at,
+    split_numbers,
+    to_number,
+)
+
+_SCORE = ("score", "confidence", "conf", "probability")
+_LABEL = ("label", "classname", "name", "class", "category")
+_TITLE_LINES = 20  # A header is looked for this far down.
+_STAMPED_FRAMES = 100  # Stamps are compared this far into the footage.
+_STAMP_SLACK = 0.02  # Seconds; a spreadsheet rounds them.
+_MOST_OUTSIDE = 0.02  # The share of boxes that may lie wholly outside the picture.
+_LARGEST_MARGIN = 10.0  # Scores above this are percentages; DPM's margins stay under it.
+_REMEDY = "give the detections that were made from this footage"
+
+
+class Recorded:
+    """A `Finder` that gives what was found earlier, by the number of the frame."""
+
+    def __init__(self, by_index: Mapping[int, Sequence[Detection]]) -> None:
+        self.by_index = by_index
+
+    def find(self, image: Image, index: int) -> list[Detection]:
+        """Return the detections of frame `index`."""
+        return list(self.by_index.get(index, ()))
+
+
+class _Row(NamedTuple):
+    line: int
+    frame: int
+    box: Box
+    score: float
+    label: str
+    stamp: float
+
+
+class _Columns(NamedTuple):
+    """Where things are in a row; `first` is the number of the first frame and pixel."""
+
+    frame: int
+    box: tuple[int, ...]
+    form: str
+    first: int
+    score: int | None = None
+    label: int | None = None
+    stamp: int | None = None
+
+
+def read_detections(path: Path, source: Source) -> Recorded:
+    """Read the detections of `source`, and refuse those that were made from other footage.
+
+    A file with no header is MOTChallenge's `frame,id,x,y,w,h,score`, with frames and pixels from
+    1. One with a header, as `detect` writes it, counts both from 0.
+    """
+    path = Path(path)
+    try:
+        rows = _parse(read_lines(path))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    if mismatch := _other_length(rows, path, source) or _other_pictures(rows, source):
+        raise InputError(f"{path} is not for {source.path}: {mismatch}; {_REMEDY}")
+    by_index: dict[int, list[Detection]] = {}
+    for row, score in zip(rows, _on_one_scale([row.score for row in rows]), strict=True):
+        by_index.setdefault(row.frame, []).append(Detection(row.box, score, 0, row.label))
+    return Recorded(by_index)
+
+
+def _parse(lines: list[tuple[int, str]]) -> list[_Row]:
+    lines = [(number, text) for number, text in lines if text.strip(',;|\t" ')]
+    table, places = _headed(lines) or _bare(lines)
+    marks = {decimal_mark(cell) for _, cells in table for cell in cells if is_number(cell)}
+    if marks >= {".", ","}:
+        raise InputError(
+            "it mixes points and commas in numbers; save it with one decimal mark and no "
+            "thousands separator"
+        )
+    rows = []
+    for line, cells in table:
+        try:
+            rows.append(_row(line, cells, places))
+        except InputError as error:
+            raise InputError(f"line {line}: {error}") from error
+    rows = [row for row in rows if row.box.w > 0 and row.box.h > 0]
+    if rows and all(max(row.box.w, row.box.h) <= 1 for row in rows):
+        raise InputError("its boxes are shares of the picture; write them in pixels")
+    return rows
+
+
+_Table = list[tuple[int, list[str]]]
+
+
+def _headed(lines: list[tuple[int, str]]) -> tuple[_Table, _Columns] | None:
+    for (place, (_, text)), mark in itertools.product(enumerate(lines[:_TITLE_LINES]), ",;\t| "):
+        names = split_at(text.lstrip("#% "), mark)
+        layout = columns.from_header(names, None)
+        if layout is None:
+            continue
+        if layout.keyed_by != "frame" or len(layout.box) != 4:
+            raise InputError("its header needs the columns frame, x, y, w and h")
+        words = [re.sub(r"[(\[].*|[^a-z]", "", name.lower()) for name in names]
+        score, label, stamp = (
+            next((words.index(word) for word in spellings if word in words), None)
+            for spellings in (_SCORE, _LABEL, ("stamp",))
+        )
+        body = [(n, split_at(row, mark)) for n, row in lines[place + 1 :] if row[0] != "#"]
+        table = [(n, cells) for n, cells in body if cells != names]
+        for line, cells in table:
+            if any(cells[len(names) :]):
+                raise InputError(f"line {line} has {len(cells)} cells, the header {len(names)}")
+        first = int(layout.mot)
+        return table, _Columns(layout.key[0], layout.box, layout.form, first, score, label, stamp)
+    return None
+
+
+def _bare(lines: list[tuple[int, str]]) -> tuple[_Table, _Columns]:
+    lines = [(number, text) for number, text in lines if not text.startswith(("#", "%", "sep="))]
+    commas = all(re.search(r"[;|\t]", text) for _, text in lines[-1:])
+    table = [(number, split_numbers(text, decimal_commas=commas)) for number, text in lines]
+    # Prose above the numbers is a title. Anything as wide as they are is not.
+    while (
+        len(table) > 1 and not is_number(table[0][1][0]) and len(table[0][1]) != len(table[-1][1])
+    ):
+        del table[0]
+    if not table:
+        raise InputError("it is empty; give a MOTChallenge det.txt, or the CSV of `detect`")
+    if len(table[0][1]) < 7 or not all(map(is_number, table[0][1][:7])):
+        raise InputError(
+            f"line {table[0][0]} is neither MOTChallenge's frame,id,x,y,w,h,score nor a header "
+            "such as frame,x,y,w,h,score,label; give one of those"
+        )
+    return table, _Columns(0, (2, 3, 4, 5), "xywh", 1, score=6)
+
+
+def _row(line: int, cells: list[str], places: _Columns) -> _Row:
+    def cell(place: int | None) -> str:
+        return cells[place] if place is not None and place < len(cells) else ""
+
+    if len(cells) <= max(places.frame, *places.box, places.score or 0):
+        raise InputError(f"it has only {len(cells)} values; complete or remove it")
+    frame, x, y, w, h = (float(to_number(cell(place))) for place in (places.frame, *places.box))
+    if not frame.is_integer() or frame < places.first:
+        raise InputError(
+            f"{cell(places.frame)!r} is no frame; they count from 1 in MOTChallenge's rows, and "
+            "from 0 under a header such as frame,x,y,w,h,score"
+        )
+    if places.form == "corners":
+        w, h = w - x, h - y
+    elif places.form == "centre":
+        x, y = x - w / 2, y - h / 2
+    if any(cell(place) for place in places.box) and not (
+        all(map(math.isfinite, (x, y, w, h))) and min(w, h) >= 0
+    ):
+        raise InputError("its box lacks a value or has a negative size; correct or remove it")
+    text = cell(places.score)
+    score = float(to_number(text.rstrip("% "))) / (100 if text.endswith("%") else 1)
+    stamp = float(to_number(cell(places.stamp))) if is_number(cell(places.stamp)) else math.nan
+    label = re.sub(r"^'(?=\s*[-=+@])", "", cell(places.label))  # As `tables.as_text` guards it.
+    box = Box(x - places.first, y - places.first, w, h)
+    return _Row(line, int(frame) - places.first, box, score, label, stamp)
+
+
+def _on_one_scale(scores: list[float]) -> list[float]:
+    """Return scores in 0..1, from those or percentages or margins. An absent score is 1."""
+    given = [score for score in scores if math.isfinite(score)]
+    low, high = min(given, default=-1.0), max(given, default=-1.0)
+    if low == high == -1:  # MOTChallenge's mark for no value.
+        return [1.0] * len(scores)
+    if low >= 0 and high > _LARGEST_MARGIN:
+        scores = [score / max(high, 100.0) for score in scores]
+    elif low < 0 or high > 1:
+        scores = [(1 + math.tanh(score / 2)) / 2 for score in scores]
+    return [score if math.isfinite(score) else 1.0 for score in scores]
+
+
+def _other_length(rows: list[_Row], path: Path, source: Source) -> str:
+    """Say how the file's frames are not the footage's, if they are not."""
+    if source.total is None or not rows:
+        return ""
+    last, stated = max(row.frame for row in rows), _stated_length(path)
+    if last < source.total and stated in (None, source.total):
+        return ""
+    total = len(source.stamps())  # A video's header may be wrong.
+    if last >= total:
+        return f"it has detections for {last + 1} frames, and the footage has {total}"
+    if stated not in (None, total):
+        return f"its seqinfo.ini states {stated} frames, and the footage has {total}"
+    return ""
+
+
+def _stated_length(path: Path) -> int | None:
+    """Return the length of the MOTChallenge sequence in whose `det/` folder a file lies."""
+    if path.absolute().parent.name == "det":
+        info = configparser.ConfigParser()
+        with contextlib.suppress(InputError, configparser.Error, ValueError):
+            lines = read_lines(path.absolute().parents[1] / "seqinfo.ini")
+            info.read_string("\n".join(text for _, text in lines))
+            return info.getint("Sequence", "seqLength")
+    return None
+
+
+def _other_pictures(rows: list[_Row], source: Source) -> str:
+    """Say how the file's boxes or stamps are not the footage's, if they are not."""
+    if source.total is None:
+        return ""  # It may be live, and looking ahead would use up its frames.
+    shape = next(iter(source)).image.shape
+    outside = [row for row in rows if share_inside(row.box, shape) == 0]
+    if len(outside) > _MOST_OUTSIDE * len(rows):
+        return (
+            f"{len(outside)} of its {len(rows)} boxes, such as that on line {outside[0].line}, "
+            f"lie outside the {shape[1]}x{shape[0]} picture"
+        )
+    stamped = {r.frame: r for r in rows if r.frame < _STAMPED_FRAMES and math.isfinite(r.stamp)}
+    frames = itertools.islice(source.pending(), max(stamped, default=-1) + 1)
+    for index, frame in enumerate(frames):
+        if index in stamped and abs(stamped[index].stamp - frame.stamp / SECOND) > _STAMP_SLACK:
+            return (
+                f"its frame {index} is at {stamped[index].stamp:.3f} s, and the footage's at "
+                f"{frame.stamp / SECOND:.3f} s"
+            )
+    return ""
