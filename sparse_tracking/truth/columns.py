@@ -28,6 +28,9 @@ _SPELLINGS = {
     "present": "present visible exist exists valid",
     "absent": "absent lost outside outofview",
     "state": "state",
+    "kind": "label class classname classid category categoryid type",
+    "consider": "consider notignored",
+    "ignore": "ignore ignored",
 }
 _BOXES = (
     ("polygon", ("x", "y", "right", "bottom", "x3", "y3", "x4", "y4")),
@@ -36,10 +39,12 @@ _BOXES = (
     ("centre", ("cx", "cy", "w", "h")),
 )
 _ABSENCE = {
-    "present": ("0", "0.0", "false", "no"),
-    "absent": ("1", "1.0", "true", "yes"),
+    "present": ("0", "false", "no"),
+    "absent": ("1", "true", "yes"),
     "state": ("coasting", "lost"),
 }
+_IGNORING = {"consider": _ABSENCE["present"], "ignore": _ABSENCE["absent"]}
+_PERCENT = re.compile(r"%|[_ ]?(percent|pct)")
 
 
 class Flag(NamedTuple):
@@ -63,6 +68,9 @@ class Layout:
         headed: Whether a header named the columns.
         mot: Whether frames count from 1, and the target is absent from those not listed.
         ours: Whether it is a track CSV, whose frames count from 0.
+        kind: The class's column.
+        ignoring: Columns that can mark a row as one to ignore.
+        percent: Whether the header says that the box is in percent of the picture.
     """
 
     form: str
@@ -74,11 +82,15 @@ class Layout:
     headed: bool = False
     mot: bool = False
     ours: bool = False
+    kind: int | None = None
+    ignoring: tuple[Flag, ...] = ()
+    percent: bool = False
 
 
 def says_absent(flag: Flag, cells: list[str]) -> bool:
-    """Return whether a row is flagged as absent."""
-    return flag.place < len(cells) and cells[flag.place].lower() in flag.absent
+    """Return whether a row has the flag set."""
+    cell = "".join(cells[flag.place : flag.place + 1]).lower()
+    return re.sub(r"(?<=\d)[.,]0*$", "", cell) in flag.absent
 
 
 def from_header(names: list[str], form: str | None) -> Layout | None:
@@ -97,6 +109,9 @@ def from_header(names: list[str], form: str | None) -> Layout | None:
         raise InputError(f"its header has two columns named {twice[0]!r}")
     keys = [("frame", ["frame"]), ("stamp", ["sec", "nanosec"]), ("stamp", ["stamp"])]
     keyed_by, key = next((k for k in keys if places.keys() >= set(k[1])), ("line", []))
+    mot = form == "mot" or "bbleft" in re.sub(r"[^a-z]", "", "".join(names).lower())
+    if mot and "conf" in words:
+        places.setdefault("consider", words.index("conf"))
     return Layout(
         form=form if form in ("xywh", "corners", "centre") and len(parts) == 4 else kind,
         box=tuple(places[part] for part in parts),
@@ -105,8 +120,11 @@ def from_header(names: list[str], form: str | None) -> Layout | None:
         target=places.get("id") if key else None,
         flags=tuple(Flag(places[name], no) for name, no in _ABSENCE.items() if name in places),
         headed=True,
-        mot=form == "mot" or "bbleft" in re.sub(r"[^a-z]", "", "".join(names).lower()),
+        mot=mot,
         ours={"frame", "stamp", "trackid", "state", "confidence"} <= set(words),
+        kind=places.get("kind"),
+        ignoring=tuple(Flag(places[name], no) for name, no in _IGNORING.items() if name in places),
+        percent=all(_PERCENT.search(names[places[part]].lower()) for part in parts),
     )
 
 
@@ -143,8 +161,17 @@ def from_numbers(table: list[list[Decimal]], widths: dict[int, int], form: str |
         keyed_by = "frame" if numbered and float(rows[-1][0]) < 1e8 else "stamp"
         flags = (Flag(5, _ABSENCE["absent"]),)
         return Layout(form or "xywh", (1, 2, 3, 4), keyed_by, (0,), flags=flags)
-    if width >= 6 and (form == "mot" or (identified and not form)):
-        return Layout("xywh", (2, 3, 4, 5), "frame", (0,), target=1, mot=True)
+    if width >= 6 and (form == "mot" or identified):
+        return Layout(
+            form if form in ("corners", "centre") else "xywh",
+            (2, 3, 4, 5),
+            "frame",
+            (0,),
+            target=1,
+            mot=True,
+            kind=7 if width in (8, 9) else None,  # Ten columns end in a place in the world.
+            ignoring=(Flag(6, _IGNORING["consider"]),) if width > 6 else (),
+        )
     raise InputError(
         f"line {widths[width]} has {width} values, which is no {form or 'known'} layout; add a "
         "header such as frame,x,y,w,h, or name the layout with --truth-format"
@@ -153,7 +180,7 @@ def from_numbers(table: list[list[Decimal]], widths: dict[int, int], form: str |
 
 def _bare(name: str) -> str:
     """Reduce `BBox_Left (px)` to `left`, and `stamp_ns` to `stamp`."""
-    word = re.sub(r"[^a-z0-9]", "", re.sub(r"[(\[].*", "", name.lower()))
+    word = re.sub(r"[^a-z0-9]", "", re.sub(r"[(\[].*", "", _PERCENT.sub("", name.lower())))
     word = re.sub(r"^(bbox|bb|box|gt)|(px|pixels)$", "", word)
     return re.sub(r"^(stamp|timestamp|time|t)(ns|us|ms|s|seconds)$", r"\1", word)
 

@@ -1,4 +1,4 @@
-"""The boxes in a ground-truth file: OTB, VOT, MOT, corner pairs, or CSV with a header."""
+"""The boxes in a table: OTB, VOT, MOT, corner pairs, or CSV with a header."""
 
 import dataclasses
 import math
@@ -10,6 +10,7 @@ from typing import NamedTuple
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.truth import columns
+from sparse_tracking.truth.annotations import ABSENT, FARTHEST, Label, identity, of_target
 from sparse_tracking.truth.columns import Layout
 from sparse_tracking.truth.text import (
     decimal_mark,
@@ -20,30 +21,14 @@ from sparse_tracking.truth.text import (
     to_number,
 )
 
-ABSENT = Box(math.nan, math.nan, math.nan, math.nan)
-
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|%|//|```|sep=")
 """A line to skip. `#DIV/0!` and its kin are a spreadsheet's errors, not comments."""
 _SEPARATOR = re.compile(r"[,;|\t]")
 _SAMPLED_ROWS = 5000
-_FARTHEST = 1e6
-"""Pixels. A larger coordinate is a misread column."""
-
-
-class Label(NamedTuple):
-    """One line of the file.
-
-    Attributes:
-        line: Its number, from 1.
-        box: In the file's own pixel origin, or `ABSENT`.
-        key: Its frame number or stamp, where the file has those.
-        gap: "blank" for a blank line, "empty" for one of separators alone; else empty.
-    """
-
-    line: int
-    box: Box
-    key: Decimal | None = None
-    gap: str = ""
+_VEHICLE_CLASSES = {"1": "car", "2": "truck", "3": "bus", "4": "vehicle", "5": "other"}
+"""MOT's class numbers where no visibility follows them. MOTChallenge's own files have one."""
+_VOT_MASK = re.compile(r"^m(\d+),(\d+),(\d+),(\d+)(,\d+)*$")
+"""The box of a mask, and then its run lengths."""
 
 
 class _Row(NamedTuple):
@@ -65,17 +50,29 @@ def read_labels(
         target: Which id, where the file has several.
         shape: The frames' shape, which can tell corner pairs from sizes.
     """
+    labels, layout = read_table(path, form, shape)
+    return of_target(labels, target), layout
+
+
+def read_table(
+    path: Path, form: str | None = None, shape: tuple[int, ...] | None = None
+) -> tuple[list[Label], Layout]:
+    """Return every target's labels, and how they were read. See `read_labels`."""
     lines = read_lines(path)
+    if any(_VOT_MASK.match(text) for _, text in lines):
+        lines, form = [(n, _VOT_MASK.sub(r"\1,\2,\3,\4", text)) for n, text in lines], "polygon"
     headed = _below_header(lines, form)
     rows, layout = headed or _without_header(lines, form)
-    rows = _of_target(rows, layout, target)
     _check_decimal_marks(rows, layout)
     labels = [_label(row, layout) for row in rows]
-    if layout.form == "xywh" and not (form or headed) and _are_corners(labels, path, shape):
-        layout = dataclasses.replace(layout, form="corners")
-        labels = [_label(row, layout) for row in rows]
+    if layout.form == "xywh" and not (form or headed):
+        # OTB, VOT and MOT define their files as x,y,w,h.
+        defined = path.name.startswith("groundtruth") or bool(layout.ignoring)
+        if _are_corners(labels, defined, shape):
+            layout = dataclasses.replace(layout, form="corners")
+            labels = [_label(row, layout) for row in rows]
     if layout.key:
-        labels = [label for label in labels if not label.gap]
+        labels = _described([label for label in labels if not label.gap], rows, layout)
     if all(label.box is ABSENT for label in labels):
         raise InputError("it has no box" + (": the target is absent throughout" if labels else ""))
     return labels, layout
@@ -166,22 +163,28 @@ def _has_decimal_commas(lines: list[str], form: str | None) -> bool:
     return not (pairs and form == "polygon")
 
 
-def _of_target(rows: list[_Row], layout: Layout, target: int | None) -> list[_Row]:
-    if layout.target is None:
-        return rows
-    rows = [row for row in rows if any(row.cells)]
-    ids = ["".join(row.cells[layout.target : layout.target + 1]) for row in rows]
-    ids = [f"{to_number(text).normalize():f}" if is_number(text) else text for text in ids]
-    known = [name for name in dict.fromkeys(ids) if name != "NaN"]
-    listing = ", ".join(known[:12]) + (" and more" if known[12:] else "")
-    keys = {tuple(row.cells[c] for c in layout.key if c < len(row.cells)) for row in rows}
-    numbers_the_rows = not layout.mot and len(known) == len(keys) == len(rows)
-    if target is None and len(known) > 1 and not numbers_the_rows:
-        raise InputError(f"it follows several targets; choose one with --truth-id: {listing}")
-    if target is not None and str(target) not in known:
-        raise InputError(f"it has no target {target} (--truth-id); it has {listing}")
-    chosen = {"NaN", *(known if target is None else [str(target)])}
-    return [row for row, name in zip(rows, ids, strict=True) if name in chosen]
+def _described(labels: list[Label], rows: list[_Row], layout: Layout) -> list[Label]:
+    """Add each row's id and class, and whether it is to be ignored."""
+    cells = dict(rows)
+    ids = [identity(_name_in(cells[label.line], layout.target)) for label in labels]
+    numbers_the_rows = len(set(ids)) == len({label.key for label in labels}) == len(labels) > 1
+    if numbers_the_rows and not layout.mot:
+        ids = [""] * len(ids)
+    described = []
+    for label, target in zip(labels, ids, strict=True):
+        row = cells[label.line]
+        ignored = any(columns.says_absent(flag, row) for flag in layout.ignoring)
+        kind = identity(_name_in(row, layout.kind))
+        if layout.mot and row[8:9] in ([], ["-1"]) and not layout.headed:
+            kind = _VEHICLE_CLASSES.get(kind, kind)
+        region = ignored and layout.mot and not target
+        described.append(label._replace(target=target, kind=kind, ignored=ignored, region=region))
+    return described
+
+
+def _name_in(cells: list[str], place: int | None) -> str:
+    text = "" if place is None else "".join(cells[place : place + 1])
+    return f"{to_number(text).normalize():f}".replace("NaN", "") if is_number(text) else text
 
 
 def _check_decimal_marks(rows: list[_Row], layout: Layout) -> None:
@@ -240,7 +243,7 @@ def _box(values: list[float], form: str, line: int) -> Box:
         raise InputError(f"line {line}: one of the box's values is missing; give all or none")
     if missing or set(values) == {-1}:
         return ABSENT
-    if max(map(abs, values)) > _FARTHEST:
+    if max(map(abs, values)) > FARTHEST:
         raise InputError(f"line {line}: {max(values, key=abs):g} is too large for a pixel")
     x, y, w, h = values[:4]
     if form == "centre":
@@ -258,7 +261,7 @@ def _box(values: list[float], form: str, line: int) -> Box:
     return Box(x, y, w, h) if min(w, h) > 0 else ABSENT
 
 
-def _are_corners(labels: list[Label], path: Path, shape: tuple[int, ...] | None) -> bool:
+def _are_corners(labels: list[Label], defined: bool, shape: tuple[int, ...] | None) -> bool:
     """Say whether four bare numbers are `x1,y1,x2,y2`, or refuse to guess."""
     boxes = [label.box for label in labels if label.box is not ABSENT]
     if not boxes or not all(box.w > box.x and box.h > box.y for box in boxes):
@@ -268,7 +271,7 @@ def _are_corners(labels: list[Label], path: Path, shape: tuple[int, ...] | None)
         spilling = sum(box.x + box.w > width or box.y + box.h > height for box in boxes)
         if spilling > len(boxes) / 2 and all(box.w < width and box.h < height for box in boxes):
             return True
-    if path.name.startswith("groundtruth"):  # OTB and VOT define these files as x,y,w,h.
+    if defined:
         return False
     raise InputError(
         f"its boxes, such as {','.join(f'{value:g}' for value in boxes[0])}, may be x,y,w,h or "

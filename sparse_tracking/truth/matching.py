@@ -1,6 +1,8 @@
-"""Ground truth, matched to the frames of a source."""
+"""Ground truth in the frames and pixels of a source, for one target or for many."""
 
+import contextlib
 import dataclasses
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,35 +10,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.sources.frame import SECOND, Source
+from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.sources.frame import Source
 from sparse_tracking.sources.opening import open_source, truth_file_in
-from sparse_tracking.truth.columns import Layout
-from sparse_tracking.truth.labels import Label, read_labels
+from sparse_tracking.truth import annotations
+from sparse_tracking.truth.annotations import ABSENT, UNITS, Annotations, Label, Subject
+from sparse_tracking.truth.crowd import Crowd, gather
+from sparse_tracking.truth.formats import read_annotations
+from sparse_tracking.truth.options import TIME_UNITS, TruthOptions
+from sparse_tracking.truth.placing import Placed, place
 
-TIME_UNITS = {"s": SECOND, "ms": 1_000_000, "us": 1000, "ns": 1}
+__all__ = ["TIME_UNITS", "Truth", "TruthFile", "TruthOptions", "load_truth", "sequence_truth"]
 
-_FORM_NAMES = {"xywh": "x,y,w,h", "corners": "x1,y1,x2,y2", "centre": "cx,cy,w,h"}
-
-
-@dataclasses.dataclass(frozen=True)
-class TruthOptions:
-    """What a file may leave open. None lets the file decide.
-
-    Attributes:
-        form: One of `columns.FORMS`.
-        target: Which id to follow.
-        pixel_origin: The number that the file gives to the top-left pixel.
-        first_frame: The number that the file gives to the source's first frame.
-        start: For a file of a line a frame, the source's frame of its first line.
-        time_unit: One of `TIME_UNITS`.
-    """
-
-    form: str | None = None
-    target: int | None = None
-    pixel_origin: int | None = None
-    first_frame: int | None = None
-    start: int | None = None
-    time_unit: str | None = None
+_ROUNDING = 1.02
+"""How far two shapes may differ and be the same picture, resized to whole or even pixels."""
 
 
 class Truth(NamedTuple):
@@ -53,15 +40,6 @@ class Truth(NamedTuple):
     reading: str
 
 
-class _Match(NamedTuple):
-    """Labels by the source's frame number, and what else matching them has shown."""
-
-    labels: dict[int, Label]
-    total: int
-    reading: str
-    pixel_origin: int = 1
-
-
 def sequence_truth(folder: Path) -> NDArray[np.float64]:
     """Return a sequence folder's boxes as `(frames, 4)`: 0-based, and NaN where absent."""
     path = truth_file_in(folder)
@@ -71,121 +49,121 @@ def sequence_truth(folder: Path) -> NDArray[np.float64]:
 
 
 def load_truth(path: Path, source: Source, options: TruthOptions | None = None) -> Truth:
-    """Read a ground-truth file and match it to the frames of `source`."""
-    options = options or TruthOptions()
-    shape = next(iter(source)).image.shape
-    try:
-        labels, layout = read_labels(path, options.form, options.target, shape)
-        matcher = {"line": _by_line, "frame": _by_frame, "stamp": _by_stamp}[layout.keyed_by]
-        match = matcher(labels, layout, source, options)
-        boxes = np.full((match.total, 4), np.nan)
-        labelled = np.full(match.total, layout.mot)
-        for frame, label in match.labels.items():
-            if 0 <= frame < match.total:
-                boxes[frame], labelled[frame] = label.box, True
-        if np.isnan(boxes).all():
-            raise InputError(
-                f"none of its boxes falls on the {match.total} frames of {source.path}"
+    """Read one target's ground truth and match it to the frames of `source`."""
+    return TruthFile(path, source, options).one()
+
+
+class TruthFile:
+    """Labels of any format, and the footage that they are for.
+
+    Attributes:
+        several: Whether it labels more than one target.
+        identified: Whether it gives its targets ids.
+    """
+
+    def __init__(self, path: Path, source: Source, options: TruthOptions | None = None) -> None:
+        self._path, self._source, self._options = path, source, options or TruthOptions()
+        self._shape = next(iter(source)).image.shape[:2]
+        with self._naming_the_file():
+            subject = Subject(annotations.names_of(source.path), self._shape)
+            self._file = read_annotations(path, subject, self._options.form)
+        self.several = annotations.has_several(self._file.labels)
+        self.identified = bool(annotations.target_ids(self._file.labels))
+
+    def one(self) -> Truth:
+        """Return the only target, or the one that the options name."""
+        with self._naming_the_file():
+            labels = annotations.of_target(self._file.labels, self._options.target)
+            placed = self._placed(dataclasses.replace(self._file, labels=labels))
+            boxes = np.full((len(placed.labelled), 4), np.nan)
+            placed.labelled[[frame for frame, label in placed.labels if label.ignored]] = False
+            seen: dict[int, Label] = {}
+            for frame, label in (pair for pair in placed.labels if not pair[1].ignored):
+                other = seen.setdefault(frame, label)
+                if other.box != label.box and not self._file.rate:
+                    raise InputError(self._both(other, label, frame))
+                boxes[frame], placed.labelled[frame] = label.box, True
+        return Truth(boxes, placed.labelled, placed.reading + _unscored(placed.labelled))
+
+    def many(self) -> Crowd:
+        """Return every target."""
+        with self._naming_the_file():
+            placed = self._placed(self._file)
+            placed = placed._replace(reading=placed.reading + _unscored(placed.labelled))
+            return gather(placed, self._file, self._options)
+
+    def _both(self, first: Label, second: Label, frame: int) -> str:
+        if self._file.keyed_by != "picture" and first.line:
+            return (
+                f"lines {first.line} and {second.line} are both for {self._file.keyed_by} "
+                f"{second.key}; for several targets add an id column and choose one with --truth-id"
             )
-        if np.nanmax(boxes[:, :2] + boxes[:, 2:]) < 1.5:
-            raise InputError("its boxes are fractions of the image; they must be in pixels")
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
-    origin = match.pixel_origin if options.pixel_origin is None else options.pixel_origin
-    boxes[:, :2] -= origin
-    form = "MOT" if layout.mot else _FORM_NAMES.get(layout.form, "polygons")
-    reading = f"{form}, {match.reading}, pixels from {origin}"
-    if not labelled.all():
-        reading += f"; {np.sum(~labelled)} frames have no row and are not scored"
-    return Truth(boxes, labelled, reading)
+        return f"it has several boxes on frame {frame} (from 0); to score them all, leave --box out"
 
-
-def _by_line(labels: list[Label], _: Layout, source: Source, options: TruthOptions) -> _Match:
-    # Blank lines and empty rows may be padding, or frames without the target. The count tells.
-    readings = [
-        [label for label in labels if label.gap not in padding]
-        for padding in (("blank",), ("blank", "empty"), ())
-    ]
-    total = _frame_count(source, len(readings[0]))
-    start = options.start or 0
-    fitting = next((rows for rows in readings if start + len(rows) == total), None)
-    if fitting is None and options.start is None:
-        raise InputError(
-            f"it has {len(readings[0])} boxes, but {source.path} has {total} frames; "
-            "say on which frame (from 0) its first line falls with --truth-start"
-        )
-    rows = fitting or readings[0]
-    reading = "a line a frame" + (f" from frame {start}" if start else "")
-    if blank := sum(label.gap == "blank" for label in rows):
-        reading += f" ({blank} blank lines taken as absence)"
-    return _Match(dict(enumerate(rows, start)), total, reading)
-
-
-def _by_frame(labels: list[Label], layout: Layout, source: Source, options: TruthOptions) -> _Match:
-    numbered = _unique(labels, "frame")
-    low, high, first = min(numbered), max(numbered), options.first_frame
-    total = _frame_count(source, high + (low == 0 or layout.ours))
-    if first is None:
-        first = 0 if low == 0 or layout.ours else 1
-        span = f"its frames run from {low} to {high}, and {source.path} has {total}"
-        advice = "say which number it gives to the first frame with --truth-first-frame"
-        if low < 0 or high - first >= total:
-            raise InputError(f"{span}; {advice}")
-        if low > 0 and high < total and not (layout.mot or layout.ours):
-            raise InputError(f"{span}, so they may count from 0 or from 1; {advice}")
-    frames = {number - first: label for number, label in numbered.items()}
-    return _Match(frames, total, f"frames from {first}", pixel_origin=int(first != 0 or layout.mot))
-
-
-def _by_stamp(labels: list[Label], _: Layout, source: Source, options: TruthOptions) -> _Match:
-    _unique(labels, "stamp")
-    stamps = np.array(source.stamps())
-    times = (stamps - stamps[0]).astype(np.float64)
-    tried: dict[str, dict[int, Label]] = {}
-    for unit in [options.time_unit] if options.time_unit else TIME_UNITS:
-        for clock, zero in (("", int(stamps[0])), (" since the first frame", 0)):
-            wanted = [float((label.key or 0) * TIME_UNITS[unit] - zero) for label in labels]
-            found = _nearest(np.array(wanted), times, 0.5 * SECOND / source.rate)
-            tried[f"stamps in {unit}{clock}"] = {frame: labels[row] for frame, row in found.items()}
-    reading, best = max(tried.items(), key=lambda item: len(item[1]))
-    # A wrong unit puts every row on the first frame, or on none.
-    if len(best) < min(len(labels), len(stamps)) / 2 or not best:
-        raise InputError(
-            f"its stamps ({labels[0].key} to {labels[-1].key}) match {len(best)} frames of "
-            f"{source.path}, which run from {stamps[0] / SECOND:.3f} to {stamps[-1] / SECOND:.3f} "
-            "s; name their unit with --truth-time-unit, or number the rows by frame"
-        )
-    if any(len(other) == len(best) and other != best for other in tried.values()):
-        raise InputError("its stamps fit in more than one unit; name it with --truth-time-unit")
-    if len(best) < len(labels):
-        source.warn(f"{len(labels) - len(best)} of the truth's {len(labels)} stamps match no frame")
-    return _Match(best, len(stamps), reading, pixel_origin=0)
-
-
-def _nearest(
-    wanted: NDArray[np.float64], times: NDArray[np.float64], slack: float
-) -> dict[int, int]:
-    """Pair frames with the rows nearest in time, each at most once."""
-    order = np.argsort(times, kind="stable")
-    ordered = times[order]
-    frames = order[np.searchsorted((ordered[1:] + ordered[:-1]) / 2, wanted)]
-    misses = np.abs(times[frames] - wanted)
-    return {int(frames[row]): int(row) for row in np.argsort(-misses) if misses[row] <= slack}
-
-
-def _unique(labels: list[Label], what: str) -> dict[int, Label]:
-    """Return the labels by key (stamps in billionths of their unit), refusing repeats."""
-    keyed: dict[int, Label] = {}
-    for label in labels:
-        other = keyed.setdefault(int((label.key or 0) * (SECOND if what == "stamp" else 1)), label)
-        if other.box != label.box:
-            raise InputError(
-                f"lines {other.line} and {label.line} are both for {what} {label.key}; for several "
-                "targets add an id column and choose one with --truth-id"
+    def _placed(self, file: Annotations) -> Placed:
+        """Return the labels on the source's frames, in its pixels from 0."""
+        placed = place(file, self._source, self._options)
+        boxes = [one.box for _, one in placed.labels if one.box is not ABSENT and not one.ignored]
+        if not boxes:
+            frames = f"{len(placed.labelled)} frames of {self._source.path}"
+            raise InputError(f"none of its boxes falls on the {frames}")
+        size = self._size(np.array(boxes))
+        origin = self._options.pixel_origin
+        if size in (UNITS["percent"], UNITS["fractions"]):
+            origin, unit = 0, "percent" if size == UNITS["percent"] else "fractions"
+        else:
+            origin = next(
+                n for n in (origin, file.pixel_origin, placed.pixel_origin) if n is not None
             )
-    return keyed
+            unit = f"pixels from {origin}"
+            if size != self._shape[::-1]:
+                unit += f" of {size[0]:g}x{size[1]:g}, scaled to the frames"
+        across, down = self._shape[1] / size[0], self._shape[0] / size[1]
+
+        def in_pixels(label: Label) -> Label:
+            x, y, w, h = label.box
+            box = Box((x - origin) * across, (y - origin) * down, w * across, h * down)
+            return label if label.box is ABSENT else label._replace(box=box)
+
+        labels = [(frame, in_pixels(label)) for frame, label in placed.labels]
+        return placed._replace(labels=labels, reading=f"{file.format}, {placed.reading}, {unit}")
+
+    def _size(self, boxes: NDArray[np.float64]) -> tuple[float, ...]:
+        """Return the frames' width and height in the unit of `boxes`."""
+        height, width = self._shape
+        if self._options.units:
+            return UNITS[self._options.units] or (width, height)
+        if stated := self._file.size:
+            stretch = stated[0] / stated[1] * height / width
+            if stated not in UNITS.values() and not 1 / _ROUNDING < stretch < _ROUNDING:
+                raise InputError(
+                    f"it labels pictures of {stated[0]:g}x{stated[1]:g}, and {self._source.path} "
+                    f"is {width}x{height}; if its boxes fit as they are, add --truth-units pixels"
+                )
+            return stated
+        reach = (boxes[:, :2] + boxes[:, 2:]).max()
+        if reach < 1.5:
+            raise InputError(
+                "its boxes are fractions of the image; they must be in pixels, unless you add "
+                "--truth-units fractions"
+            )
+        # Whole numbers are likely to be pixels, unless they shun three quarters of the picture.
+        roomy = width * height > 4 * 100**2 if (boxes % 1 == 0).all() else max(width, height) > 100
+        if reach <= 100 * _ROUNDING and roomy:
+            self._source.warn(
+                f"no box of {self._path} goes beyond 100, so they may be in percent; they are "
+                "scored as pixels: say which with --truth-units percent or --truth-units pixels"
+            )
+        return width, height
+
+    @contextlib.contextmanager
+    def _naming_the_file(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self._path}: {error}") from error
 
 
-def _frame_count(source: Source, expected: int) -> int:
-    """Count the frames, unless the source's header already agrees with the truth."""
-    return expected if source.total == expected else len(source.stamps())
+def _unscored(labelled: NDArray[np.bool_]) -> str:
+    count = np.sum(~labelled)
+    return f"; {count} frames are unlabelled or ignored, and are not scored" if count else ""

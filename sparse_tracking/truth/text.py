@@ -9,7 +9,9 @@ from pathlib import Path
 
 from sparse_tracking.errors import InputError
 
-_LARGEST_FILE = 1 << 28
+LARGEST_TABLE = 256 << 20
+"""Bytes: some five million boxes."""
+
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -24,22 +26,41 @@ _LINE = r'(?:(?<![^,;\t\n])"(?:[^"]|"")*"(?=[,;\t\n])|[^\n])*?\n'
 _TIDY = str.maketrans({"\N{MINUS SIGN}": "-", "\ufeff": None, "\u200b": None, "\x1a": None})
 
 
-def read_lines(path: Path) -> list[tuple[int, str]]:
-    """Return the numbered lines of a text file in any Unicode encoding or a legacy code page."""
+def read_text(path: Path, largest: int = LARGEST_TABLE) -> str:
+    """Return a file of at most `largest` bytes, in any Unicode encoding or a legacy code page."""
     try:
         with path.open("rb") as stream:
-            data = stream.read(_LARGEST_FILE + 1)
+            # A pipe or a device states no size.
+            data = None if path.stat().st_size > largest else stream.read(largest + 1)
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from error
+    if data is None or len(data) > largest:
+        raise InputError(too_large(largest))
+    text = decode(data)
+    if "\0" in text:
+        raise InputError("not a text file of boxes")
+    return text
+
+
+def too_large(largest: int) -> str:
+    """Say that a file is past its limit."""
+    return f"it is larger than the limit of {largest >> 20} MiB; export one clip at a time"
+
+
+def decode(data: bytes, errors: str = "strict") -> str:
+    """Return the text, without its byte-order mark."""
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
-        text = data.decode(encoding)
+        return data.decode(encoding, errors).lstrip("\ufeff")
     except UnicodeDecodeError:
-        text = data.decode("latin-1")  # Code pages agree on digits, and only those are used.
-    if "\0" in text or len(data) > _LARGEST_FILE:
-        raise InputError("not a text file of boxes")
+        return data.decode("latin-1")  # Code pages agree on digits, and only those are used.
+
+
+def read_lines(path: Path) -> list[tuple[int, str]]:
+    """Return the numbered lines of a text file in any Unicode encoding or a legacy code page."""
+    text = read_text(path)
     text = re.sub(r"\r*\n|\r", "\n", unicodedata.normalize("NFKC", text).translate(_TIDY))
     lines, number = [], 1
     for line in re.findall(_LINE if '"' in text else r".*\n", text.rstrip() + "\n"):
@@ -87,3 +108,23 @@ def to_number(cell: str) -> Decimal:
 def decimal_mark(cell: str) -> str:
     """Return the last point or comma in a number; empty if it has neither."""
     return "".join(re.findall(r"[.,]", cell)[-1:])
+
+
+def rows_of(path: Path) -> list[tuple[int, list[str]]]:
+    """Return the numbered rows of a format that parts its cells by spaces, without comments."""
+    rows = []
+    for line, text in read_lines(path):
+        # Where something else parts the cells, a comma within one is a decimal mark.
+        spaced = bool(re.search(r"[;|]|[^,\s]\s+[^,\s]", text))
+        cells = split_numbers(text.rstrip(",;|\t"), decimal_commas=spaced)
+        if any(cells) and not text.startswith(("#", "sep=")):
+            rows.append((line, cells))
+    return rows
+
+
+def numbers_in(cells: list[str], line: int) -> list[float]:
+    """Return the values of cells that must all hold one, and have no thousands separator."""
+    for cell in cells:
+        if not _PLAIN.fullmatch(cell.lower()):
+            raise InputError(f"line {line}: {cell[:40]!r} is not a number; correct it")
+    return [float(cell.replace(",", ".")) for cell in cells]

@@ -1,0 +1,102 @@
+"""The truth of many targets: which of them count, and under which class."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparse_tracking.errors import InputError
+from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.truth.annotations import ABSENT, Annotations, Label
+from sparse_tracking.truth.options import TruthOptions
+from sparse_tracking.truth.placing import Placed
+
+BYSTANDERS = frozenset({"person", "bicycle", "motorcycle"})
+"""Classes that data sets of vehicles often leave unlabelled. They count only when asked for."""
+
+KINDLESS = frozenset({"", "vehicle", "van", "other", "object", "target"})
+"""True classes against which no label is right or wrong. COCO has vans among cars and trucks."""
+
+_SPELLINGS = {
+    "car": "cars",
+    "truck": "trucks lorry",
+    "bus": "buses",
+    "van": "vans",
+    "vehicle": "vehicles",
+    "other": "others",
+    "person": "people persons pedestrian pedestrians person_sitting",
+    "bicycle": "bicycles bike bikes cyclist",
+    "motorcycle": "motorcycles motorbike motorbikes motor",
+}
+_USUAL = {other: name for name, others in _SPELLINGS.items() for other in others.split()}
+
+
+class Crowd(NamedTuple):
+    """Every target's true boxes.
+
+    Attributes:
+        frames: The labels by frame number, in pixels from 0. A frame with none may be missing.
+        labelled: `(frames,)`, the frames that the file speaks of. Only those are scored.
+        identified: Whether the targets have ids.
+        left_out: Classes whose tracks are not scored.
+        reading: How the file was understood, for the user to check.
+    """
+
+    frames: dict[int, list[Label]]
+    labelled: NDArray[np.bool_]
+    identified: bool
+    left_out: frozenset[str]
+    reading: str
+
+    def within(self, admits: Callable[[Box], bool]) -> "Crowd":
+        """Ignore the targets that a crop or a mask hides."""
+        frames = {
+            frame: [one if admits(one.box) else one._replace(ignored=True) for one in labels]
+            for frame, labels in self.frames.items()
+        }
+        return self._replace(frames=frames)
+
+
+def usual_name(kind: str) -> str:
+    """Return a class as networks name it: `car` for `Cars`."""
+    name = kind.strip().lower()
+    return _USUAL.get(name, name)
+
+
+def gather(placed: Placed, file: Annotations, options: TruthOptions) -> Crowd:
+    """Group the labels by frame, and mark those that do not count as ignored."""
+    names = {str(number): name for number, name in enumerate(options.names, file.first_class)}
+    labels = [
+        (frame, one._replace(kind=usual_name(names.get(one.kind, one.kind))))
+        for frame, one in placed.labels
+        if one.box is not ABSENT
+    ]
+    present = {one.kind for _, one in labels if not one.ignored}
+    scored = {*map(usual_name, options.classes)} or present - BYSTANDERS or present
+    if not scored & present:
+        listing = ", ".join(sorted(present - {""})[:12])
+        advice = f"choose from {listing}" if listing else "it has no classes, so leave that out"
+        raise InputError(f"it has no {' or '.join(sorted(scored))} (--truth-classes); {advice}")
+    counted = [one for _, one in labels if one.kind in scored and not one.ignored]
+    # A few boxes without an id, among tracks, can be matched to no track.
+    identified = 2 * sum(bool(one.target) for one in counted) > len(counted)
+    frames: dict[int, dict[object, Label]] = {}
+    for frame, one in labels:
+        ignored = one.ignored or one.kind not in scored or (identified and not one.target)
+        name = one.target if identified and not ignored else one
+        other = frames.setdefault(frame, {}).setdefault(name, one._replace(ignored=ignored))
+        if other.box != one.box and not file.rate:
+            raise InputError(
+                f"target {one.target} has two boxes on frame {frame} (from 0); give each its own id"
+            )
+    notes = [f"{len({one.target for one in counted} - {''})} targets" if identified else "no ids"]
+    notes += [f"{', '.join(sorted(present - scored))} not scored"] * bool(present - scored)
+    named = all(kind and not kind.isdecimal() for kind in scored)
+    return Crowd(
+        {frame: list(ones.values()) for frame, ones in frames.items()},
+        placed.labelled,
+        identified,
+        BYSTANDERS - scored if named else frozenset(),
+        "; ".join([placed.reading, *notes]),
+    )
