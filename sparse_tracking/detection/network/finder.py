@@ -10,7 +10,7 @@ from sparse_tracking.detection.network.opening import Model
 from sparse_tracking.detection.network.polarity import Polarity
 from sparse_tracking.detection.network.settings import NetworkSettings
 from sparse_tracking.imaging.images import Image, check_frame
-from sparse_tracking.outputs.drawing import to_picture
+from sparse_tracking.imaging.levels import to_bytes
 
 # A frame is grey if this share of its pixels has channels this close: codecs tint grey a little,
 # and a thermal camera may draw a coloured reticle or scale.
@@ -28,7 +28,8 @@ class Network:
 
     def find(self, image: Image, index: int) -> list[Detection]:
         """Return all that is in a frame, the surest first."""
-        picture = to_picture(check_frame(image))
+        image = check_frame(image)
+        picture = image if image.dtype == np.uint8 else to_bytes(image)
         if self._settings.polarity == "auto" and _is_grey(picture):
             return self._polarity.look(lambda inverted: self._detect(picture, inverted))
         return self._detect(picture, self._settings.polarity == "inverted")

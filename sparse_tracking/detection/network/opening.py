@@ -6,13 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparse_tracking.detection.network import layouts
+from sparse_tracking.detection.network import layouts, require
 from sparse_tracking.detection.network import names as naming
 from sparse_tracking.detection.network.feeding import LEVELS, PADDING, Diet, feed, input_shape
 from sparse_tracking.detection.network.session import Session
 from sparse_tracking.detection.network.settings import NetworkSettings
 from sparse_tracking.errors import InputError
 
+_DETR = ("detr", "facebook/detr-resnet-50")
+_WEIGHTS = "model.safetensors"
+_UNFINISHED = (".incomplete", ".part", ".crdownload")
 _STRIDE = 32
 _PROBE_SIZE = 256  # Small, as it is only to see the outputs; yet more cells than any top-k takes.
 _OTHER_FORMATS = (".pt", ".pth", ".engine", ".trt", ".tflite", ".pb", ".h5", ".weights", ".bin")
@@ -37,8 +40,38 @@ class Model(NamedTuple):
 def open_model(name: str, settings: NetworkSettings) -> Model:
     """Load the network of that name, and find out how to feed and read it."""
     path = Path(name).expanduser()
+    if name.lower() in _DETR and not (path / _WEIGHTS).is_file():
+        path = _detr().fetch()
+    elif path.is_dir():
+        path = _network_in(path)
     _check_file(path)
-    return _examine(Session(path, settings), path.parent, settings)
+    graph: Path | bytes = path
+    if path.suffix == ".safetensors":
+        graph = _detr().load_graph(path, _beside(path.parent, "config.json"))
+    return _examine(Session(graph, settings), path.parent, settings)
+
+
+def _detr() -> Any:
+    require("huggingface_hub", "onnx", "safetensors")
+    from sparse_tracking.detection.network import detr
+
+    return detr
+
+
+def _network_in(folder: Path) -> Path:
+    """Return the network in a folder: a clone or the cache of Hugging Face's, or an export."""
+    for pattern in ("*.onnx", "onnx/model.onnx", _WEIGHTS, f"snapshots/*/{_WEIGHTS}"):
+        found = sorted(folder.glob(pattern))
+        if len(found) > 1:
+            raise InputError(f"it holds {len(found)} networks; give one, such as {found[0]}")
+        if found:
+            return found[0]
+    if any(path.suffix in _UNFINISHED for path in folder.rglob("*")):
+        raise InputError("it holds a download that did not finish; download it again")
+    raise InputError(
+        f"the folder has no ONNX file and no {_WEIGHTS}; put that of {_DETR[1]} there, or give "
+        "detr to download it"
+    )
 
 
 def _check_file(path: Path) -> None:
@@ -51,7 +84,7 @@ def _check_file(path: Path) -> None:
         ) from error
     if head.startswith((b"version https://git-lfs", b"<!doctype", b"<html")):
         raise InputError(
-            "it is a web page or a Git LFS pointer, not the ONNX file; download the file itself"
+            "it is a web page or a Git LFS pointer, not a network; download the file itself"
         )
     if path.suffix.lower() in _OTHER_FORMATS or head.startswith(b"pk\x03\x04"):
         raise InputError(
