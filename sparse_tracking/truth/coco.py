@@ -15,7 +15,9 @@ def read(document: Any, subject: Subject) -> Annotations:
     images = document["images"]
     names = [str(image.get("file_name") or image["id"]) for image in images]
     places = {identity(image["id"]): place for place, image in enumerate(images)}
-    kinds = {identity(kind["id"]): str(kind["name"]) for kind in document.get("categories") or ()}
+    kinds = {
+        identity(kind["id"]): str(kind["name"] or "") for kind in document.get("categories") or ()
+    }
     labels = []
     for entry in document["annotations"]:
         place = places.get(identity(entry["image_id"]))

@@ -17,8 +17,8 @@ MOST_FILES = 500_000
 
 _SUFFIXES = (".txt", ".xml", ".json", ".names", ".yaml")
 _HEAD_BYTES = 4096
-_JSON = re.compile(r'\{|\[\s*(\{|\]|\[\s*\[|")')
-"""A table's row may be in brackets too."""
+_JSON = re.compile(r'((//|#|```).*\n\s*)*(\{|\[\s*(\{|\]|\[\s*\[|"))')
+"""Also below a comment, to name that as the fault. A table's row may be in brackets too."""
 _FORM_NAMES = {"xywh": "x,y,w,h", "corners": "x1,y1,x2,y2", "centre": "cx,cy,w,h"}
 _REGION = re.compile(r"dontcare|ignored?([ _-]?(region|area|zone)s?)?", re.I)
 """Classes that mark a part of the picture as unlabelled."""

@@ -25,6 +25,7 @@ _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|%|//|```|sep=")
 """A line to skip. `#DIV/0!` and its kin are a spreadsheet's errors, not comments."""
 _SEPARATOR = re.compile(r"[,;|\t]")
 _SAMPLED_ROWS = 5000
+_VISIBILITY = re.compile(r"[\d.,]+(e-?\d+)?", re.I)
 _VEHICLE_CLASSES = {"1": "car", "2": "truck", "3": "bus", "4": "vehicle", "5": "other"}
 """MOT's class numbers where no visibility follows them. MOTChallenge's own files have one."""
 _VOT_MASK = re.compile(r"^m(\d+),(\d+),(\d+),(\d+)(,\d+)*$")
@@ -175,7 +176,7 @@ def _described(labels: list[Label], rows: list[_Row], layout: Layout) -> list[La
         row = cells[label.line]
         ignored = any(columns.says_absent(flag, row) for flag in layout.ignoring)
         kind = identity(_name_in(row, layout.kind))
-        if layout.mot and row[8:9] in ([], ["-1"]) and not layout.headed:
+        if layout.mot and not layout.headed and not _VISIBILITY.fullmatch("".join(row[8:9])):
             kind = _VEHICLE_CLASSES.get(kind, kind)
         region = ignored and layout.mot and not target
         described.append(label._replace(target=target, kind=kind, ignored=ignored, region=region))

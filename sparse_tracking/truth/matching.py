@@ -19,6 +19,7 @@ from sparse_tracking.truth.crowd import Crowd, gather
 from sparse_tracking.truth.formats import read_annotations
 from sparse_tracking.truth.options import TIME_UNITS, TruthOptions
 from sparse_tracking.truth.placing import Placed, place
+from sparse_tracking.truth.text import is_in_code_page
 
 __all__ = ["TIME_UNITS", "Truth", "TruthFile", "TruthOptions", "load_truth", "sequence_truth"]
 
@@ -89,6 +90,16 @@ class TruthFile:
         """Return every target."""
         with self._naming_the_file():
             placed = self._placed(self._file)
+            foreign = not all(label.kind.isascii() for label in self._file.labels)
+            if (
+                foreign
+                and self._path.suffix != ".zip"
+                and self._path.is_file()
+                and is_in_code_page(self._path)
+            ):
+                self._source.warn(
+                    f"the class names in {self._path} may be misread; save it as UTF-8"
+                )
             placed = placed._replace(reading=placed.reading + _unscored(placed.labelled))
             return gather(placed, self._file, self._options)
 

@@ -58,6 +58,12 @@ def decode(data: bytes, errors: str = "strict") -> str:
         return data.decode("latin-1")  # Code pages agree on digits, and only those are used.
 
 
+def is_in_code_page(path: Path) -> bool:
+    """Say whether a file is in no Unicode encoding, so that only its ASCII is read for sure."""
+    data = path.read_bytes()
+    return decode(data) != decode(data, "replace")
+
+
 def read_lines(path: Path) -> list[tuple[int, str]]:
     """Return the numbered lines of a text file in any Unicode encoding or a legacy code page."""
     text = read_text(path)

@@ -139,6 +139,7 @@ WITH_IDS = {
         "gt/labels.txt": "car\ntruck",
     },
     "mot": {"gt.txt": rows("{F},{n},{X},{Y},{w},{h},1,{n},-1")},
+    "mot of floats": {"gt.txt": rows("{F}.0,{n}.0,{X},{Y},{w},{h},1.0,{n}.0,-1.0")},
     "csv": {"a.csv": rows("{f},{n},{kind},{x},{y},{w},{h}", "frame,id,class,x,y,w,h\n")},
     "coco": coco(),
     "coco from 1": coco("f{}_jpg.rf.0a1b2c.jpg", first=1),
@@ -234,6 +235,14 @@ def test_numbered_classes_can_be_named(read):
     mot = {"gt.txt": rows("{F},{n},{X},{Y},{w},{h},1,{n},0.5")}
     assert_both_vehicles(read(mot, names=("car", "truck")).many())
     assert not read(mot).many().left_out
+
+
+def test_class_names_in_a_code_page_draw_a_warning(read):
+    files = {"a.csv": "frame,id,class,x,y,w,h\n0,1,фура,150,20,9,8"}
+    for encoding, warnings in (("cp1251", 1), ("utf-8", 0), ("utf-16", 0)):
+        source = Blank()
+        read(files, source, encoding).many()
+        assert sum("save it as UTF-8" in text for text in source.warnings) == warnings
 
 
 def test_pictures_are_matched_by_name(read, tmp_path):
@@ -364,6 +373,7 @@ ENDLESS = [{"frame": frame, **percent(*CAR[0])} for frame in (1, 10**12)]
         ("<annotations><track>", "XML is broken"),
         ('<annotations><track><box frame="0"/></track></annotations>', "'xtl' is missing"),
         ("<annotations/>", "no box to score"),
+        ('// a note\n{"images": []}', "JSON is broken"),
         ('{"images": [', "JSON is broken"),
         (coco(annotations=[{"image_id": 9, "bbox": [1, 1, -5, 5]}])["a.json"], "negative size"),
         (coco(annotations=[{"image_id": 1, "bbox": [1, 1, 5, 5]}])["a.json"], "does not list"),
