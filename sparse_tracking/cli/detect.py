@@ -5,21 +5,24 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from sparse_tracking.cli import options
+from sparse_tracking.cli import detecting, options
 
 
 def register(subparsers: Any) -> None:
     """Add the command."""
     parser = subparsers.add_parser(
         "detect",
-        help="find moving targets in footage, without tracking them",
-        description="Write a CSV row for each moving target in each frame.",
+        help="find targets in footage, without tracking them",
+        description="Write a CSV row for each target in each frame.",
     )
-    parser.add_argument("source", type=Path, metavar="SOURCE", help=options.SOURCE_HELP)
+    parser.add_argument(
+        "source", type=options.source_type, metavar="SOURCE", help=options.SOURCE_HELP
+    )
     parser.add_argument(
         "--out", type=Path, metavar="F.csv", help="where to write (default: standard output)"
     )
-    options.add_settings_option(parser, "detector.min_area=50")
+    options.add_settings_option(parser, "detector.min_area=50 or net.threads=2")
+    detecting.add_options(parser, recorded=False, delay=False)
     options.add_source_options(parser)
     parser.set_defaults(run=run)
 
@@ -27,20 +30,30 @@ def register(subparsers: Any) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Detect, and write the CSV."""
     from sparse_tracking.detection.detector import Detector, DetectorSettings
+    from sparse_tracking.detection.network.settings import NetworkSettings
+    from sparse_tracking.imaging.view import View
     from sparse_tracking.outputs import tables
     from sparse_tracking.settings import override
 
     source = options.source_from(arguments)
-    options.check_outputs([arguments.out], source.files)
-    changes = {name.removeprefix("detector."): value for name, value in arguments.settings}
-    detector = Detector(override(DetectorSettings(), changes, "detector."))
+    options.check_outputs([arguments.out], [*source.files, *detecting.inputs(arguments, source)])
+    net = {n.removeprefix("net."): value for n, value in arguments.settings if n.startswith("net.")}
+    own = {
+        n.removeprefix("detector."): v for n, v in arguments.settings if not n.startswith("net.")
+    }
+    plan, view = detecting.plan_from(arguments), options.view_from(arguments)
+    detector = Detector(override(DetectorSettings(), own, "detector."), View(view))
+    network = plan.open(source, override(NetworkSettings(), net, "net."), view)
     frames = found = 0
     with (
         options.writing([arguments.out]),
         tables.csv_writer(arguments.out, tables.DETECTION_COLUMNS) as table,
     ):
         for frame in options.progress(source):
-            detections = detector.detect(frame.image, frame.stamp, ())
+            detections = []
+            if frames % plan.every == 0:
+                detections = detector.detect(frame.image, frame.stamp, (), network is not None)
+                detections += network.find(frame.image, frame.index) if network else []
             table(tables.detection_row(frame, detection) for detection in detections)
             frames, found = frames + 1, found + len(detections)
     written = f"; wrote {arguments.out}" if arguments.out else ""

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from sparse_tracking.cli import options
+from sparse_tracking.cli import detecting, options
 from sparse_tracking.errors import InputError
 
 
@@ -15,17 +15,23 @@ def register(subparsers: Any) -> None:
     """Add the command."""
     parser = subparsers.add_parser(
         "track",
-        help="track one target, or every moving one, in footage",
+        help="track one target, or every vehicle, in footage",
         description="Track the target in --box; without one, every target that is detected.",
     )
-    parser.add_argument("source", type=Path, metavar="SOURCE", help=options.SOURCE_HELP)
+    parser.add_argument(
+        "source", type=options.source_type, metavar="SOURCE", help=options.SOURCE_HELP
+    )
     parser.add_argument(
         "--model", default="guided", help="guided (default), l1, ps_l1, msam, elgs or kpca"
     )
     options.add_tracker_options(parser)
+    detecting.add_options(parser)
     options.add_source_options(parser)
     group = parser.add_argument_group("outputs", "With none, the CSV goes to standard output.")
     group.add_argument("--out", type=Path, metavar="F.csv", help="a row per live track per frame")
+    group.add_argument(
+        "--mot", type=Path, metavar="F.txt", help="the tracks in sight, as MOTChallenge rows"
+    )
     group.add_argument("--video", type=Path, metavar="F.mp4", help="the footage with its tracks")
     group.add_argument(
         "--out-bag",
@@ -39,18 +45,25 @@ def register(subparsers: Any) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Track, and write the outputs."""
     source = options.source_from(arguments)
-    outputs = [arguments.out, arguments.video, arguments.out_bag]
-    options.check_outputs(outputs, [*source.files, arguments.gallery])
+    outputs = [arguments.out, arguments.mot, arguments.video, arguments.out_bag]
+    options.check_outputs(
+        outputs, [*source.files, arguments.gallery, *detecting.inputs(arguments, source)]
+    )
 
     from sparse_tracking.evaluation.configuration import Configuration
     from sparse_tracking.imaging.boxes import check_box
     from sparse_tracking.outputs import tables
     from sparse_tracking.outputs.drawing import draw_tracks
     from sparse_tracking.outputs.video import video_writer
-    from sparse_tracking.tracks.pipeline import Pipeline
     from sparse_tracking.tracks.tracker import Tracker
 
-    chosen = Configuration.of(dict(arguments.settings), arguments.gallery)
+    chosen = Configuration.of(
+        dict(arguments.settings),
+        arguments.gallery,
+        detecting.plan_from(arguments),
+        options.view_from(arguments),
+    )
+    finder = chosen.open_finder(source)
     shape = next(iter(source)).image.shape
     try:
         box = arguments.box and check_box(arguments.box, shape)
@@ -63,7 +76,7 @@ def run(arguments: argparse.Namespace) -> None:
         gallery=chosen.load_gallery(),
         settings=chosen.tracker,
     )
-    frames, tracked, ids = 0, 0, set[int]()
+    frames, tracked, ids, warned = 0, 0, set[int](), False
     with options.writing(outputs), contextlib.ExitStack() as stack:
         video = arguments.video and stack.enter_context(video_writer(arguments.video, source.rate))
         bag = None
@@ -73,12 +86,18 @@ def run(arguments: argparse.Namespace) -> None:
             bag = stack.enter_context(bag_writer(arguments.out_bag, source))
         make_tracker()  # Refuses a bad model or seed now, even if nothing is ever detected.
         options.warn_of_slips(arguments)
-        pipeline = Pipeline(make_tracker, box, chosen.keeper, chosen.detector)
+        pipeline = chosen.pipeline(make_tracker, box, finder)
+        mot = arguments.mot and stack.enter_context(tables.csv_writer(arguments.mot, ()))
         table = None
         if arguments.out or not any(outputs):
             table = stack.enter_context(tables.csv_writer(arguments.out, tables.TRACK_COLUMNS))
         for frame in options.progress(source):
-            tracks = pipeline.process(frame.image, frame.stamp)
+            tracks = pipeline.process(frame.image, frame.stamp, frame.index)
+            if pipeline.keeper.trouble and not warned:
+                warned = True
+                source.warn(f"frame {frame.index}: {pipeline.keeper.trouble}")
+            if mot:
+                mot(tables.mot_rows(frame, tracks))
             if table:
                 table(tables.track_row(frame, track) for track in tracks)
             if video:

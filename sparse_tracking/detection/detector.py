@@ -11,7 +11,10 @@ from sparse_tracking.detection.messages import Detection, TrackHint
 from sparse_tracking.detection.motion.background import Background
 from sparse_tracking.detection.motion.blobs import find_blobs
 from sparse_tracking.detection.search import Search
+from sparse_tracking.detection.viewed import in_whole_frame
+from sparse_tracking.imaging.boxes import shifted
 from sparse_tracking.imaging.images import Floats, Image, check_frame, fill_gaps, to_grey
+from sparse_tracking.imaging.view import View
 from sparse_tracking.settings import Settings, setting
 
 _LARGEST_VALUE = 1e12
@@ -60,6 +63,13 @@ class DetectorSettings(Settings):
         "Compensate pan, tilt, roll, zoom and shake. A fixed camera can do without.",
         live=True,
     )
+    motion: str = setting(
+        "auto",
+        "Whether moving things are detected. `auto` does so unless there is a network; "
+        "`on` runs both.",
+        choices=("auto", "on", "off"),
+        live=True,
+    )
     search: bool = setting(True, "Search for lost tracks by their appearance.", live=True)
     search_threshold: float = setting(
         0.45,
@@ -73,12 +83,14 @@ class DetectorSettings(Settings):
 class Detector:
     """Finds targets in one camera's frames.
 
+    Boxes in and out are in the whole frame's pixels, whatever part of it `view` shows.
+
     Attributes:
         settings: May be replaced between frames.
     """
 
-    def __init__(self, settings: DetectorSettings | None = None) -> None:
-        self.settings = settings or DetectorSettings()
+    def __init__(self, settings: DetectorSettings | None = None, view: View | None = None) -> None:
+        self.settings, self._view = settings or DetectorSettings(), view
         # glibc hands a frame's temporaries back to the kernel and faults them in again for the
         # next, which doubles the time, until it has once seen a block this large freed.
         np.empty(24 * 2**20, np.uint8)
@@ -93,7 +105,13 @@ class Detector:
         self._moving: list[Detection] = []
         self._clutter = 0.0
 
-    def detect(self, image: Image, stamp: int, tracks: Sequence[TrackHint] = ()) -> list[Detection]:
+    def detect(
+        self,
+        image: Image,
+        stamp: int,
+        tracks: Sequence[TrackHint] = (),
+        beside_network: bool = False,
+    ) -> list[Detection]:
         """Return what moves in the next frame, after candidates for the unseen `tracks`.
 
         Args:
@@ -101,17 +119,34 @@ class Detector:
             stamp: Unused: the detector counts frames and sees a break in the stream from the
                 pictures, so no clock can mislead it.
             tracks: The tracker's newest tracks.
+            beside_network: Whether a network finds the targets.
         """
-        image, settings = check_frame(image), self.settings
+        motion = self.settings.motion == "on" or (
+            self.settings.motion == "auto" and not beside_network
+        )
+        if self._view is None:
+            return self._detect(check_frame(image), tracks, motion=motion)
+        left, top = self._view.origin
+        within = [track._replace(box=shifted(track.box, -left, -top)) for track in tracks]
+        return in_whole_frame(
+            self._detect(self._view.prepare(image), within, motion=motion), self._view
+        )
+
+    def _detect(
+        self, image: Image, tracks: Sequence[TrackHint], *, motion: bool
+    ) -> list[Detection]:
+        settings = self.settings
         scale = math.ceil(math.sqrt(image.shape[0] * image.shape[1]) / settings.working_size)
         scale = min(scale, *image.shape[:2])
         grey = _shrunk(image, scale)
-        if self._background is None or self._format != (image.shape[:2], image.dtype, scale):
+        if not motion:
+            self._background, self._moving = None, []
+        elif self._background is None or self._format != (image.shape[:2], image.dtype, scale):
             self._background, self._moving = Background(grey), []
             self._format = (image.shape[:2], image.dtype, scale)
         # A thermal camera repeats one frame while its shutter is closed. Learning from those
         # would make the noise seem to vanish.
-        if not np.array_equal(grey, self._grey):
+        if self._background is not None and not np.array_equal(grey, self._grey):
             self._moving = self._find_moving(self._background, grey, image.shape, scale)
         self._grey = grey
         if not settings.search:

@@ -76,6 +76,12 @@ def clipped(box: Box, shape: tuple[int, ...]) -> Box:
     return Box(x, y, w, h) if min(w, h) > 0 else box
 
 
+def shifted(box: Box, across: float, down: float) -> Box:
+    """Return `box` moved by these many pixels."""
+    x, y, w, h = box
+    return Box(x + across, y + down, w, h)
+
+
 def intersection(first: ArrayLike, second: ArrayLike) -> NDArray[np.float64]:
     """Return the area that boxes `(..., 4)` share. The leading axes broadcast."""
     a, b = np.asarray(first, np.float64), np.asarray(second, np.float64)

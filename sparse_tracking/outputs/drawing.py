@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sparse_tracking.imaging.images import Image
+from sparse_tracking.imaging.levels import to_bytes
 
 if TYPE_CHECKING:
     from sparse_tracking.tracks.keeper import Track
@@ -28,16 +29,7 @@ _FONT = cv2.FONT_HERSHEY_SIMPLEX
 
 def to_picture(image: Image) -> Picture:
     """Return a BGR copy to draw on. Deep images are stretched, and their gaps are black."""
-    if image.dtype != np.uint8:
-        stride = max(min(image.shape[:2]) // 128, 1)
-        sample = image[::stride, ::stride]
-        sample = sample[np.isfinite(sample)].astype(np.float64)
-        low, high = np.percentile(sample, (0.5, 99.9)) if sample.size else (0.0, 1.0)
-        if high <= low and sample.size:
-            low, high = sample.min(), sample.max()
-        with np.errstate(all="ignore"):
-            levels = (image.astype(np.float32) - float(low)) * float(255 / ((high - low) or 1.0))
-        image = np.nan_to_num(levels.clip(0, 255), copy=False).astype(np.uint8)
+    image = image if image.dtype == np.uint8 else to_bytes(image)
     return np.asarray(cv2.cvtColor(image, cv2.COLOR_GRAY2BGR)) if image.ndim == 2 else image.copy()
 
 

@@ -18,7 +18,7 @@ TRACK_COLUMNS = (
     *("frame", "stamp", "track_id", "state", "x", "y", "w", "h"),
     *("confidence", "label", "label_probability"),
 )
-DETECTION_COLUMNS = ("frame", "stamp", "x", "y", "w", "h", "score")
+DETECTION_COLUMNS = ("frame", "stamp", "x", "y", "w", "h", "score", "label")
 
 Row = Sequence[object]
 
@@ -41,10 +41,25 @@ def track_row(frame: Frame, track: "Track") -> Row:
     )
 
 
+def mot_rows(frame: Frame, tracks: Iterable["Track"]) -> Iterator[Row]:
+    """Yield the tracks in sight as MOTChallenge results, whose frames and pixels count from 1."""
+    for track in tracks:
+        if track.result.state == "tracking":
+            x, y, w, h = track.result.box
+            box = (f"{value:.2f}" for value in (x + 1, y + 1, w, h))
+            yield (frame.index + 1, track.id, *box, f"{track.result.confidence:.4f}", -1, -1, -1)
+
+
 def detection_row(frame: Frame, detection: "Detection") -> Row:
     """Return a row of `DETECTION_COLUMNS`."""
     box = (f"{value:.2f}" for value in detection.box)
-    return (frame.index, _seconds(frame.stamp), *box, f"{detection.score:.4f}")
+    return (
+        frame.index,
+        _seconds(frame.stamp),
+        *box,
+        f"{detection.score:.4f}",
+        as_text(detection.label),
+    )
 
 
 @contextlib.contextmanager
@@ -58,7 +73,7 @@ def csv_writer(path: Path | None, columns: Row) -> Iterator[Callable[[Iterable[R
                 scratch.open("w", encoding="utf-8", errors="replace", newline="")
             )
         writer = csv.writer(stream, lineterminator="\n")
-        writer.writerow(columns)
+        writer.writerows([columns] if columns else [])
         yield writer.writerows
 
 

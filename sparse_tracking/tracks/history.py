@@ -1,27 +1,54 @@
-"""The last few frames, so that work can start from the frame that a late message is about."""
+"""The last frames and their times, so that work can start from the frame of a late message."""
 
 import collections
+import math
 from typing import NamedTuple
+
+import numpy as np
 
 from sparse_tracking.imaging.images import Image
 
 MOST_BYTES = 256 * 2**20
-"""The history is shorter than asked for where it would take more memory than this."""
+"""Where the history would take more memory than this, neighbouring frames share one picture."""
+
+USUAL_PERIOD = 1 / 30
+"""Seconds from frame to frame where stamps do not say, and in settings that count frames."""
+
+_PLAUSIBLE_PERIODS = (1e-3, 2.0)
+"""A step between stamps outside these seconds is the clock's doing, not the camera's."""
+
+_PROBE_STRIDE = 7
+"""Every so-manieth pixel tells most frames from the last at once."""
 
 
 class Moment(NamedTuple):
-    """A frame. Its `number` counts the frames given, and so rises whatever the stamps do."""
+    """A frame.
+
+    Attributes:
+        number: Counts the frames given, and so rises whatever the stamps do.
+        stamp: As given, in nanoseconds.
+        image: Its picture.
+        time: Seconds at which the picture was taken. It never falls, and it stands still while a
+            camera repeats one picture.
+    """
 
     number: int
     stamp: int
     image: Image
+    time: float = 0.0
 
 
 class FrameHistory:
-    """Recent frames, oldest first, whose stamps never fall."""
+    """Recent frames of one size, oldest first, whose stamps never fall.
+
+    Attributes:
+        period: The camera's seconds a frame, as last measured.
+    """
 
     def __init__(self) -> None:
         self._moments: collections.deque[Moment] = collections.deque()
+        self._unpictured = 0.0
+        self.period = USUAL_PERIOD
 
     @property
     def newest(self) -> Moment | None:
@@ -30,13 +57,20 @@ class FrameHistory:
 
     def add(self, image: Image, stamp: int, length: int) -> Moment:
         """Keep a copy of `image` and at most `length` frames before it."""
-        last = self.newest
-        if last is not None and stamp < last.stamp:
-            self._moments.clear()
-        self._moments.append(Moment(last.number + 1 if last else 0, stamp, image.copy()))
-        while len(self._moments) > max(min(length + 1, MOST_BYTES // image.nbytes), 2):
-            self._moments.popleft()
-        return self._moments[-1]
+        moments, last = self._moments, self.newest
+        moment = Moment(0, stamp, image.copy())
+        if last is not None:
+            moment = moment._replace(number=last.number + 1, time=self._time(last, image, stamp))
+            if stamp < last.stamp or image.shape != last.image.shape:
+                moments.clear()
+        moments.append(moment)
+        while len(moments) > length + 1:
+            moments.popleft()
+        sharing = math.ceil((length + 1) * image.nbytes / MOST_BYTES)
+        # The last two keep their own pictures, as most messages are about those.
+        if len(moments) > 3 and moments[-3].number % sharing:
+            moments[-3] = moments[-3]._replace(image=moments[-4].image)
+        return moment
 
     def find(self, stamp: int) -> Moment | None:
         """Return the frame nearest to `stamp`, the newest of equals; None outside the history.
@@ -47,6 +81,23 @@ class FrameHistory:
             return min(reversed(self._moments), key=lambda moment: abs(moment.stamp - stamp))
         return self.newest if stamp == 0 else None
 
+    def at(self, number: int) -> Moment:
+        """Return that frame, or the nearest that is kept."""
+        return self._moments[min(max(number - self._moments[0].number, 0), len(self._moments) - 1)]
+
     def after(self, number: int) -> Moment:
         """Return the frame after that one, or the oldest if it has been dropped."""
-        return self._moments[max(number + 1 - self._moments[0].number, 0)]
+        return self.at(number + 1)
+
+    def _time(self, last: Moment, image: Image, stamp: int) -> float:
+        shortest, longest = _PLAUSIBLE_PERIODS
+        step = (stamp - last.stamp) / 1e9
+        if shortest <= step <= longest:
+            self.period = step
+        self._unpictured += self.period
+        probe = np.s_[::_PROBE_STRIDE, ::_PROBE_STRIDE]
+        alike = self._unpictured <= longest and np.array_equal(image[probe], last.image[probe])
+        if alike and np.array_equal(image, last.image):
+            return last.time
+        passed, self._unpictured = self._unpictured, 0.0
+        return last.time + passed

@@ -1,274 +1,244 @@
-"""The life of one track: its tracker, how far that has got, and what detections say of it."""
+"""The life of a track: its phases, the table of transitions, and the record that decides them.
 
-import collections
-import copy
+Nothing here sees a picture. Times are seconds of the camera's clock.
+"""
+
 import dataclasses
+import enum
 import math
-from collections.abc import Sequence
 
-import numpy as np
-from numpy.typing import NDArray
-
-from sparse_tracking.detection.messages import Detection
-from sparse_tracking.imaging.boxes import Box, clipped, intersection, overlap, share_inside
-from sparse_tracking.tracks.association import at_border
-from sparse_tracking.tracks.history import Moment
-from sparse_tracking.tracks.result import TrackResult, TrackState
-from sparse_tracking.tracks.tracker import Tracker
-
-_TRAIL_FRAMES = 128
-_MOST_MISSES = 8
-_STILL_FRAMES = 8
-_PARKING_HITS = 10
-_OWN_HITS = 30
-_REFUSAL_FRAMES = 6
+from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.tracks.evidence import Evidence, Source
+from sparse_tracking.tracks.history import USUAL_PERIOD
+from sparse_tracking.tracks.keeper_settings import KeeperSettings
 
 
-@dataclasses.dataclass(frozen=True)
-class Track:
-    """One target in the newest frame.
+class Phase(enum.Enum):
+    """Where a track stands. The three in the middle are the published states."""
 
-    Attributes:
-        id: From 1. It stays with the target and is never used again.
-        result: Its box, state, confidence and class.
-        appearance: A grey picture of it when last clearly seen.
-        age: Frames since the track started.
-    """
-
-    id: int
-    result: TrackResult
-    appearance: NDArray[np.uint8] = dataclasses.field(compare=False, repr=False)
-    age: int
+    CANDIDATE = "candidate"
+    TRACKING = "tracking"
+    COASTING = "coasting"
+    LOST = "lost"
+    ENDED = "ended"
 
 
+class Event(enum.Enum):
+    """What can happen to a track."""
+
+    CONFIRMED = "confirmed"
+    SIGHTED = "sighted"
+    VANISHED = "vanished"
+    TIMED_OUT = "timed out"
+    DUPLICATED = "duplicated"
+    REFUTED = "refuted"
+    LEFT = "left"
+
+
+TRANSITIONS = {
+    (Phase.CANDIDATE, Event.CONFIRMED): Phase.TRACKING,
+    (Phase.CANDIDATE, Event.REFUTED): Phase.ENDED,
+    (Phase.TRACKING, Event.VANISHED): Phase.COASTING,
+    (Phase.TRACKING, Event.DUPLICATED): Phase.LOST,
+    (Phase.TRACKING, Event.REFUTED): Phase.ENDED,
+    (Phase.TRACKING, Event.LEFT): Phase.ENDED,
+    (Phase.COASTING, Event.SIGHTED): Phase.TRACKING,
+    (Phase.COASTING, Event.TIMED_OUT): Phase.LOST,
+    (Phase.COASTING, Event.REFUTED): Phase.ENDED,
+    (Phase.COASTING, Event.LEFT): Phase.ENDED,
+    (Phase.LOST, Event.SIGHTED): Phase.TRACKING,
+    (Phase.LOST, Event.TIMED_OUT): Phase.ENDED,
+}
+"""An event that has no row for a phase changes nothing."""
+
+_BELIEVED = 0.4
+"""Belief is a running mean of a source's support. Below this, the source has disowned the track."""
+_FIRST_BELIEF = 0.55
+"""So a new track is disowned by a few misses, and an old one by many."""
+_BELIEF_SECONDS = 0.35
+"""A detector's errors last about this long, so looks within it say little that is new."""
+_MOST_SAY = 0.5
+"""Of one look, however rare: the best detector misses a vehicle now and then."""
+_CANDIDATE_MISSES = 2
+"""Looks in a row without it that end a candidate."""
+_CANDIDATE_SECONDS = 3.0
+"""So does this long with no look at all."""
+_LOOK_FRAMES = 3.0
+"""One look counts as at most this many of `confirm_frames`: when it is rare, or very sure."""
+_SURE_MARGIN = 0.4
+"""A score this share of the way from `start_score` to 1 is very sure."""
+_PROOF_TRAVEL = 0.75
+"""Sizes that a moving thing must cover to be no swaying leaves."""
+_PROOF_SECONDS = 0.25
+"""And for how long it must have been detected, apart from all else."""
+_RAGGED = 0.6
+"""A blob that overlaps its track less than this on average has no shape of its own."""
+_PARKING_SECONDS = 0.3
+"""A vehicle that stops is still detected for a while. A box stuck to the background is not."""
+_STILL = 0.3
+"""Sizes a second under which a target stands still."""
+_WHOLE = 0.8
+"""A blob under this share of the target's size shows only a part of it."""
+_SHRINKING = 0.4
+"""A second. No vehicle recedes faster; one that goes behind something shrinks much faster."""
+_COAST_SECONDS = 1.0
+"""After that a constant velocity says little about where a vehicle is."""
+_BORDER_SECONDS = 0.2
+"""A target that is unseen for this long at the picture's edge has left."""
+_TWIN_SECONDS = 0.15
+"""Two tracks may cross in this time. For longer, they hold one target."""
+
+
+@dataclasses.dataclass
 class Life:
-    """A track as the keeper holds it.
+    """The phase of one track, and what has been seen of it.
 
     Attributes:
-        id: The track's id.
-        requested: Whether a user started it. Then detections only ever resume it.
-        cursor: The number of the last frame that its tracker was given.
-        result: The tracker's result for that frame.
-        last_seen: The number of the last frame in which it was tracking.
-        twin_frames: For how many frames running it has shared its box with a better track.
-        shared_frames: For how many it has shared its detection with an older one.
-        refusals: The search's last proposals that were not the target, with their frames.
-        rewound: Whether it has stuck to something else, and waits to be resumed.
-        proven: Whether a user or an outside detector vouched for it, or it has been detected
-            well away from where it began, as swaying leaves are not.
+        origin: Its first box.
+        sighted: When it was last in sight.
+        requested: Whether a user started it. Then its tracker alone says whether it is in sight,
+            and it never ends by itself.
+        phase: Changed by `befall` only.
+        beliefs: 0..1 for each source that has detected it.
+        detected: When it was last detected.
+        confirmation: How many of `confirm_frames` it has.
+        misses: Looks in a row without it.
+        proven: Whether it is surely no scenery: it was recognised, or has travelled.
+        whole_size: Its size when nothing hid it.
+        alone: For how long it has had a detection of its own.
+        still: For how long it has been detected standing still.
+        steadiness: The running mean of its detections' overlap with it.
+        twinned: Since when it has shared its box with a better track.
     """
 
-    def __init__(
-        self, track_id: int, tracker: Tracker, moment: Moment, box: Box, *, requested: bool
+    origin: Box
+    sighted: float
+    requested: bool = False
+    phase: Phase = Phase.CANDIDATE
+    beliefs: dict[Source, float] = dataclasses.field(default_factory=dict)
+    detected: float = -math.inf
+    confirmation: float = 0.0
+    misses: int = 0
+    proven: bool = False
+    whole_size: float = 0.0
+    alone: float = 0.0
+    still: float = 0.0
+    steadiness: float = 1.0
+    twinned: float = math.inf
+
+    @property
+    def believed(self) -> bool:
+        """Whether some source still stands by it."""
+        return max(self.beliefs.values(), default=1.0) >= _BELIEVED
+
+    @property
+    def recognised(self) -> bool:
+        """Whether a recogniser has detected it. Then blobs of motion add nothing to its box."""
+        return any(source.recognises for source in self.beliefs)
+
+    def confidence(self, trackers: float | None) -> float:
+        """Return 0..1: its tracker's confidence where that sees it, and the sources' belief."""
+        belief = max(self.beliefs.values(), default=1.0)
+        if self.phase is not Phase.TRACKING:
+            return _BELIEVED * min(belief, 1.0 if trackers else 0.5)
+        return math.sqrt(belief * (trackers or _BELIEVED))
+
+    def is_whole(self, box: Box) -> bool:
+        """Say whether a box is large enough to hold all of the target."""
+        return box.size >= _WHOLE * self.whole_size
+
+    def befall(self, event: Event | None) -> None:
+        """Take the transition that the table has for `event`, if any."""
+        if event is not None:
+            self.phase = TRANSITIONS.get((self.phase, event), self.phase)
+
+    def note_object(self, seen: Evidence, box: Box, score: float, start_score: float) -> None:
+        """Count a recogniser's detection of it."""
+        sure = (score - start_score) / (_SURE_MARGIN * max(1 - start_score, 1e-9))
+        self._note_hit(
+            seen, min(score / max(start_score, 1e-9), 1.0), 1 + sure * (_LOOK_FRAMES - 1)
+        )
+        self.whole_size = box.size
+        self.proven = self.proven or self.alone >= _PROOF_SECONDS
+
+    def note_blob(self, seen: Evidence, box: Box, agreement: float, speed: float) -> None:
+        """Count a blob that is its alone and overlaps it by `agreement`; `speed` is in pixels."""
+        self._note_hit(seen, 1.0, 1.0)
+        self.whole_size = max(box.size, self.whole_size * math.exp(-_SHRINKING * seen.interval))
+        self.steadiness += _say(seen) * (agreement - self.steadiness)
+        self.still = self.still + seen.interval if speed < _STILL * box.size else 0.0
+        travelled = math.dist(box.centre, self.origin.centre) > _PROOF_TRAVEL * box.size
+        steady = self.alone >= _PROOF_SECONDS and self.steadiness >= _RAGGED
+        self.proven = self.proven or (travelled and steady)
+
+    def note_miss(self, seen: Evidence, speed: float) -> None:
+        """Count a look without it. Only a source that has detected it can miss it."""
+        parked = self.proven and self.still >= _PARKING_SECONDS and speed < _STILL * self.whole_size
+        if seen.source in self.beliefs and (seen.source.recognises or not parked):
+            self.misses += 1
+            self.beliefs[seen.source] *= 1 - _say(seen)
+
+    def note_resumption(self, time: float) -> None:
+        """Count that its tracker has recognised it elsewhere. The sources judge it afresh."""
+        self.beliefs = dict.fromkeys(self.beliefs, _FIRST_BELIEF)
+        self.sighted, self.still, self.twinned = time, 0.0, math.inf
+        self.befall(Event.SIGHTED)
+
+    def is_confirmed(self, settings: KeeperSettings) -> bool:
+        """Say whether a candidate has been detected enough, and is no flickering scenery."""
+        enough = self.confirmation >= settings.confirm_frames - 1e-6 and not self.misses
+        return enough and self.believed and not self._ragged
+
+    def review(
+        self, now: float, settings: KeeperSettings, *, held: bool, inside: float, at_edge: bool
     ) -> None:
-        self.id, self.requested = track_id, requested
-        self.twin_frames = self.shared_frames = 0
-        self.proven = requested
-        self._tracker = tracker
-        self._born = self.last_seen = moment.number
-        self._trail: collections.deque[tuple[int, TrackResult]]
-        self._trail = collections.deque(maxlen=_TRAIL_FRAMES)
-        self._published: Track | None = None
-        self._vouched: tuple[Tracker, TrackResult]
-        self._own_hits = self._still_hits = self._misses = self._disagreements = 0
-        self._origin = box
-        self.refusals: collections.deque[tuple[int, Detection]] = collections.deque(maxlen=8)
-        self._sizes = collections.deque([box.size], maxlen=_STILL_FRAMES)
-        self.rewound = self._leaving = self._left = False
-        self._entering = at_border(box, moment.image.shape)
-        self._speed = 0.0
-        self._record(moment, tracker.init(moment.image, box))
-        self._vouch(moment)
-
-    @property
-    def seen(self) -> bool:
-        """Whether the target was in sight at `cursor`."""
-        return self.result.state == TrackState.TRACKING
-
-    @property
-    def _is_piece(self) -> bool:
-        """Whether it seems a piece of another track's target: it has seldom been apart from it."""
-        return self._own_hits < _OWN_HITS and self.shared_frames > 2 * _MOST_MISSES
-
-    def step(self, moment: Moment, taken: Sequence[Box]) -> None:
-        """Go on to `moment`. An unseen target is not found again in a box that is `taken`."""
-        result = self.result
-        if not self.rewound:
-            before = copy.copy(self._tracker)
-            result = self._tracker.update(moment.image)
-            if not self.seen and _trespasses(result, taken):
-                self._tracker, result = before, self.result
-        self._record(moment, result)
-        # No vehicle shrinks so fast: the box is clinging to the last part of it that shows.
-        if self.seen and self.proven and not (self.requested or self._leaving):
-            recent = self.cursor - self._vouched_at < _OWN_HITS
-            if (
-                recent
-                and self._shape == moment.image.shape
-                and result.box.size < 0.78 * self._vouched[1].box.size
-            ):
-                self.rewind()
-
-    def rewind(self) -> None:
-        """Unlearn all since a detection last agreed with the track, and wait as lost to resume.
-
-        This is the restart of Mei, Zhou, Wu and Porikli from before the drift began.
-        """
-        tracker, result = self._vouched
-        self._tracker, self.rewound, self._misses = copy.copy(tracker), True, 0
-        self._speed = math.hypot(*result.velocity)
-        self.result = dataclasses.replace(
-            result, state=TrackState.LOST, confidence=0.0, velocity=(0.0, 0.0)
-        )
-
-    def resume(self, moment: Moment, box: Box, taken: Sequence[Box]) -> bool:
-        """Go on from `box` in `moment`, if the tracker finds its target there."""
-        if self._leaving:
-            return False
-        trial = copy.copy(self._tracker)
-        result = trial.resume(moment.image, box)
-        if result is None or _trespasses(result, taken):
-            return False
-        self._tracker, self.rewound, self._misses = trial, False, 0
-        self._record(moment, result)
-        return True
-
-    def is_news(self, moment: Moment, proposal: Detection) -> bool:
-        """Say whether a proposal is worth checking: not if its like has just been refused."""
-        return not any(
-            moment.number - number < _REFUSAL_FRAMES
-            and proposal.score < refused.score + 0.03
-            and overlap(proposal.box, refused.box) > 0.7
-            for number, refused in self.refusals
-        )
-
-    def refit(self, moment: Moment, box: Box) -> None:
-        """Learn the target anew in a better box. Class evidence from a part of it is dropped."""
-        result = self._tracker.init(moment.image, box, keep_class=not self._entering)
-        self._entering = self._entering and at_border(box, moment.image.shape)
-        self._disagreements, self.rewound = 0, False
-        self._record(moment, result)
-        self._vouch(moment)
-
-    def result_at(self, number: int) -> TrackResult:
-        """Return the result for that frame, or for the nearest that there is one for."""
-        return next((r for n, r in reversed(self._trail) if n <= number), self._trail[0][1])
-
-    def note_miss(self, *, covered: bool) -> None:
-        """Count a message with no detection for this track; `covered` if one takes it in."""
-        self._disagreements = 0
-        if self.requested or (covered and not self._leaving):
-            return
-        self._misses += 1
-        # A vehicle that parks is detected for a while yet. A box that stands still with no
-        # detection in it has stuck to the background.
-        parked = self._still_hits >= _PARKING_HITS
-        self._left = self._leaving and self._misses >= 2 and not parked
-        stuck = self.seen and self._misses >= _MOST_MISSES and not parked and self._stands_still()
-        if self.proven and stuck:
-            self.rewind()
-
-    def note_hit(self, moment: Moment, detection: Detection, *, alone: bool, split: bool) -> bool:
-        """Count the detection assigned to this track, and say whether to refit to it.
+        """Decide the phase in a new frame.
 
         Args:
-            moment: The detection's frame.
-            detection: It.
-            alone: Whether no other track has a part in it.
-            split: Whether the track's box also holds another, which is no piece of the same.
+            now: The frame's time.
+            settings: The keeper's.
+            held: Whether its place is known, from its tracker or from a recent detection.
+            inside: The share of its box that is in the picture.
+            at_edge: Whether its box reaches the picture's edge.
         """
-        box, shape, result = detection.box, moment.image.shape, self.result_at(moment.number)
-        own = clipped(result.box, shape)
-        agreement = float(overlap(own, box))
-        self._entering = self._entering and (at_border(box, shape) or agreement < 0.92)
-        self._misses = 0 if self.proven else max(self._misses - 1, 0)
-        self._own_hits += alone
-        if agreement > 0.5:
-            self._still_hits = self._still_hits + 1 if self._stands_still() else 0
-            self._still_hits += _PARKING_HITS * bool(detection.label)
-            moved = math.dist(box.centre, self._origin.centre) > 0.75 * box.size
-            self.proven = self.proven or bool(detection.label) or (moved and self._own_hits > 8)
-        self._sizes.append(box.size)
-        if agreement > 0.75 and self.seen and not self._shrinking:
-            self._vouch(moment)
-        if self.requested or not alone:
-            self._disagreements = 0
-            return False
-        self._leaving = self.proven and not self._entering and at_border(box, shape)
-        return self._needs_refit(moment, box, agreement, box.size / own.size, split=split)
-
-    def _needs_refit(
-        self, moment: Moment, box: Box, agreement: float, grown: float, *, split: bool
-    ) -> bool:
-        shape, result = moment.image.shape, self.result_at(moment.number)
-        if self._leaving and grown < 1.1 and (agreement < 0.6 or not self.seen):
-            return True
-        if self._entering and grown > 1:
-            return agreement < 0.8 or not at_border(box, shape)
-        if result.state != TrackState.TRACKING:
-            # The detector never lost it, and it is still whole: it has changed, not hidden.
-            wrong, patience = (split or grown > 0.9) and moment.number - self.last_seen < 8, 2
-        elif split or grown > 0.9:
-            wrong, patience = agreement < 0.7, 3
-        else:
-            # A smaller detection is also what a target that is partly hidden gives.
-            wrong = agreement < 0.55 and not self._shrinking
-            patience = 3 if result.occluded_share < 0.15 else 20
-        self._disagreements = self._disagreements + 1 if wrong else 0
-        return self._disagreements >= patience
-
-    def may_be_part(self, box: Box, number: int) -> bool:
-        """Say whether `box` may be a part of this unseen target, as it hides or comes out."""
-        own = self.result.box
-        reach = 2 * max(own.w, own.h) + 1.5 * self._speed * (number - self.last_seen)
-        return box.size < 1.1 * own.size and math.dist(box.centre, own.centre) < reach
-
-    def is_over(self, moment: Moment, lost_frames: int) -> bool:
-        """Say whether the target has left, has been unseen too long, or never was one."""
-        if self.requested:
-            return False
-        shape, unseen = moment.image.shape, self.cursor - self.last_seen
-        if self._left or self._is_piece or share_inside(self.result.box, shape) < 0.2:
-            return True
-        if not self.proven:
-            return self._misses >= _MOST_MISSES or unseen > _MOST_MISSES
-        return unseen > lost_frames or (unseen > 3 and at_border(self.result.box, shape))
-
-    def publish(self, moment: Moment) -> Track | None:
-        """Return the track in the newest frame; as it last was while its tracker catches up."""
-        age = moment.number - self._born
-        if self.cursor == moment.number:
-            result = self.result
-            if not self.requested:
-                result = dataclasses.replace(result, box=clipped(result.box, moment.image.shape))
-            self._published = Track(self.id, result, self._tracker.appearance, age)
-        return self._published and dataclasses.replace(self._published, age=age)
+        unseen, event = now - self.sighted, None
+        if self.phase is Phase.CANDIDATE:
+            if self.misses >= _CANDIDATE_MISSES or now - self.detected > _CANDIDATE_SECONDS:
+                event = Event.REFUTED
+        elif self.phase is Phase.LOST:
+            if unseen > settings.lost_frames * USUAL_PERIOD:
+                event = Event.TIMED_OUT
+        elif inside < 0.2 or (at_edge and unseen > _BORDER_SECONDS and not held):
+            event = Event.LEFT
+        elif now - self.twinned > _TWIN_SECONDS:
+            event = Event.DUPLICATED if self.proven else Event.REFUTED
+        elif held and self.believed and not self._ragged:
+            event, self.sighted = Event.SIGHTED, now
+        elif (not self.proven and not (self.believed or self.recognised)) or self._ragged:
+            event = Event.REFUTED
+        elif unseen > min(_COAST_SECONDS, settings.lost_frames * USUAL_PERIOD):
+            event = Event.TIMED_OUT if self.proven else Event.REFUTED
+        if event is None and self.phase is Phase.TRACKING:
+            event = Event.VANISHED
+        self.befall(event)
 
     @property
-    def _shrinking(self) -> bool:
-        """Whether its detections shrink as fast as those of a vehicle going behind something."""
-        return self._sizes[-1] < 0.95 * self._sizes[0]
+    def _ragged(self) -> bool:
+        return self.steadiness < _RAGGED and not (self.proven or self.recognised)
 
-    def _vouch(self, moment: Moment) -> None:
-        self._vouched = (copy.copy(self._tracker), self.result)
-        self._vouched_at, self._shape = moment.number, moment.image.shape
-
-    def _stands_still(self) -> bool:
-        then, now = self.result_at(self.cursor - _STILL_FRAMES).box, self.result.box
-        return math.dist(then.centre, now.centre) < max(0.08 * now.size, 1.5)
-
-    def _record(self, moment: Moment, result: TrackResult) -> None:
-        while self._trail and self._trail[-1][0] >= moment.number:
-            self._trail.pop()
-        self._trail.append((moment.number, result))
-        self.cursor, self.result = moment.number, result
-        if self.seen:
-            self.last_seen, self._speed = moment.number, math.hypot(*result.velocity)
+    def _note_hit(self, seen: Evidence, support: float, frames: float) -> None:
+        belief = self.beliefs.get(seen.source)
+        first = belief is None
+        belief = (
+            _FIRST_BELIEF * support if belief is None else belief + _say(seen) * (support - belief)
+        )
+        self.beliefs[seen.source] = belief
+        if support >= 1 and (first or seen.interval > 0):
+            self.confirmation += min(max(frames, seen.interval / USUAL_PERIOD), _LOOK_FRAMES)
+        self.alone += 0.0 if first else seen.interval
+        self.detected, self.misses = max(self.detected, seen.moment.time), 0
 
 
-def _trespasses(result: TrackResult, taken: Sequence[Box]) -> bool:
-    """Say whether a result claims a vehicle that another track holds, or a part of one."""
-    if result.state != TrackState.TRACKING or not taken:
-        return False
-    within = intersection(result.box, taken).max() / result.box.size**2
-    return bool(within > 0.8 or overlap(result.box, taken).max() > 0.5)
+def _say(seen: Evidence) -> float:
+    """Return the weight of one look in a running mean."""
+    return min(1 - math.exp(-seen.interval / _BELIEF_SECONDS), _MOST_SAY)

@@ -1,0 +1,81 @@
+"""The scheduler spends a frame's tracker steps. It changes when things happen, never what."""
+
+import heapq
+import math
+import time
+from collections.abc import Callable, Iterable
+from typing import Generic, TypeVar
+
+JobT = TypeVar("JobT")
+
+_SAVINGS = 0.1
+"""Seconds' worth of unspent steps that are kept for a burst, as when late detections come in."""
+_WORRY_FRAMES = 30
+"""For how many frames a shortage is reported, so that a reader once a second cannot miss it."""
+_NEGLECT = 0.3
+"""Seconds. A track that has gone without a step for longer is worth a warning."""
+
+
+class Scheduler(Generic[JobT]):
+    """Gives steps to the most urgent jobs until the frame's allowance or its time is spent.
+
+    Attributes:
+        unserved: How many jobs had work left at the end of the last frame.
+    """
+
+    def __init__(self) -> None:
+        self._steps, self._deadline = 0.0, math.inf
+        self._frames_since_neglect = _WORRY_FRAMES
+        self._cause = ""
+        self.unserved = 0
+
+    @property
+    def trouble(self) -> str:
+        """Why tracks have lately gone long without a step; empty if none has."""
+        return self._cause if self._frames_since_neglect < _WORRY_FRAMES else ""
+
+    def open(self, rate: float, period: float, deadline: float | None) -> None:
+        """Begin a frame of `period` seconds. Only a `deadline` makes the outcome depend on time."""
+        self._steps = min(self._steps + rate * period, rate * max(period, _SAVINGS))
+        self._deadline = math.inf if deadline is None else deadline
+        self._frames_since_neglect += 1
+
+    def run(
+        self,
+        jobs: Iterable[JobT],
+        urgency: Callable[[JobT], float | None],
+        work: Callable[[JobT], None],
+    ) -> list[JobT]:
+        """Work on the jobs one step at a time, and return those that have work left.
+
+        Args:
+            jobs: Of equally urgent ones, the earlier goes first.
+            urgency: Higher goes first; None for a job that is done. An infinite one is always
+                served, and is not charged.
+            work: Takes one step.
+        """
+        queue = [
+            (-need, n, job) for n, job in enumerate(jobs) if (need := urgency(job)) is not None
+        ]
+        heapq.heapify(queue)
+        while queue and (queue[0][0] == -math.inf or self._has_step()):
+            need, order, job = heapq.heappop(queue)
+            self._steps -= need != -math.inf
+            work(job)
+            if (left := urgency(job)) is not None:
+                heapq.heappush(queue, (-left, order, job))
+        return [job for *_, job in queue]
+
+    def close(self, lags: list[float]) -> None:
+        """End a frame in which jobs were left behind by these many seconds."""
+        self.unserved = len(lags)
+        if max(lags, default=0.0) > _NEGLECT:
+            limit = "keeper.step_rate" if self._steps < 1 else "the time between frames"
+            self._frames_since_neglect = 0
+            self._cause = (
+                f"there is more work than {limit} allows, "
+                "so some tracks come from their motion filter"
+            )
+
+    def _has_step(self) -> bool:
+        return self._steps >= 1 and time.perf_counter() < self._deadline
