@@ -4,19 +4,19 @@ import argparse
 import contextlib
 import dataclasses
 import logging
-import os
+import statistics
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tqdm import tqdm
 
-from sparse_tracking.cli import options
+from sparse_tracking.cli import detecting, options
 from sparse_tracking.errors import InputError
 
 if TYPE_CHECKING:
     from sparse_tracking.evaluation.history import Json
-    from sparse_tracking.evaluation.jobs import Footage, Job
+    from sparse_tracking.evaluation.jobs import Job
     from sparse_tracking.evaluation.store import RunStore
 
 _LOG = logging.getLogger(__name__)
@@ -32,26 +32,53 @@ def register(subparsers: Any) -> None:
     parser.add_argument(
         "sources",
         nargs="+",
-        type=Path,
+        type=options.source_type,
         metavar="SOURCE",
         help=f"{options.SOURCE_HELP}; or a folder of sequences or bags",
     )
     add = parser.add_argument
     add("--model", default="guided", metavar="M,...", help="models or peers (default guided)")
-    add("--peers", action="store_true", help="also run OpenCV's NanoTrack, CSRT and KCF")
+    add(
+        "--peers",
+        action="store_true",
+        help="also run NanoTrack, CSRT and KCF; for many targets ByteTrack, OC-SORT and BoT-SORT",
+    )
     add("--weights", type=Path, metavar="DIR", help="the folder of NanoTrack's two ONNX files")
     add("--seeds", type=options.parse_count, default=1, metavar="N", help="seeds, from --seed on")
     add("--detector", action="store_true", help="let the detector help to find a lost target")
     add("--report", type=Path, metavar="DIR", help="write index.html, report.json and scores.csv")
     options.add_tracker_options(parser)
+    detecting.add_options(parser)
     options.add_source_options(parser)
 
     add = parser.add_argument_group("ground truth").add_argument
-    add("--truth", metavar="FILE", help="{name} stands for each source's name")
     add(
-        "--truth-format", choices=("xywh", "corners", "centre", "polygon", "mot"), help="its layout"
+        "--truth",
+        metavar="FILE",
+        help="a table, or an export of CVAT, COCO, YOLO, KITTI or Label Studio; "
+        "{name} stands for each source's name",
     )
-    add("--truth-id", type=int, metavar="N", help="the target, where it has several")
+    add(
+        "--truth-format",
+        choices=("xywh", "corners", "centre", "polygon", "mot"),
+        help="a table's layout",
+    )
+    add("--truth-id", metavar="ID", help="score this target alone, of several")
+    add(
+        "--truth-classes",
+        type=_names,
+        default=(),
+        metavar="C,...",
+        help="score only these, of many",
+    )
+    add(
+        "--truth-names",
+        type=_names,
+        default=(),
+        metavar="C,...",
+        help="names for its class numbers",
+    )
+    add("--truth-units", choices=("pixels", "percent", "fractions"), help="the unit of its boxes")
     add("--truth-start", type=int, metavar="N", help="the frame (from 0) of its first line")
     add("--truth-first-frame", type=int, metavar="N", help="its number for the first frame")
     add("--truth-first-pixel", type=int, choices=(0, 1), help="its number for the first pixel")
@@ -65,13 +92,15 @@ def register(subparsers: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Evaluate, print the table and write the report. Return 1 if any source failed."""
+    from sparse_tracking.cli.evaluate_jobs import plan
     from sparse_tracking.evaluation import report, summary
     from sparse_tracking.evaluation.store import RunStore, default_folder
 
     folder = arguments.report
-    jobs, errors = _plan(arguments)
+    jobs, errors = plan(arguments)
     if folder:
         inputs = [arguments.gallery, *(job.footage.truth for job in jobs), *arguments.sources]
+        inputs += [job.configuration.plan.recording_for(job.footage.path) for job in jobs]
         options.check_outputs([folder / name for name in report.REPORT_FILES], inputs)
         try:
             (folder / "runs").mkdir(parents=True, exist_ok=True)
@@ -87,6 +116,9 @@ def run(arguments: argparse.Namespace) -> int:
             print(*dict.fromkeys(f"read {run['truth']}" for run in runs), sep="\n", file=sys.stderr)
         several = len({run["sequence"] for run in runs}) > 1
         print(summary.text_table(summary.by_sequence(runs) + summary.means(runs) * several))
+        if times := [run["network_ms"] for run in runs if run["network_ms"]]:
+            taken = f"{statistics.fmean(times):.0f} ms a detected frame"
+            print(f"the network took {taken}, which ms/frame leaves out", file=sys.stderr)
     if runs and folder:
         with options.writing([folder]):
             report.write_report(folder, runs, errors, _setup(arguments))
@@ -96,125 +128,74 @@ def run(arguments: argparse.Namespace) -> int:
     return 1 if errors else 0
 
 
-def _plan(arguments: argparse.Namespace) -> tuple[list["Job"], list[str]]:
-    """Return the jobs, and why some sources have none. What is wrong for all is raised."""
-    from sparse_tracking.evaluation.configuration import Configuration
-    from sparse_tracking.evaluation.jobs import Job
-    from sparse_tracking.evaluation.peers import PEER_NAMES
-    from sparse_tracking.evaluation.planning import find_sources
-
-    if not 0 <= arguments.seed <= 2**32 - arguments.seeds:
-        raise InputError(f"--seed must be from 0 to 2**32 - 1, not {arguments.seed}")
-    chosen = Configuration.of(dict(arguments.settings), arguments.gallery)
-    chosen.load_gallery()
-    sources = find_sources(arguments.sources)
-    trackers, weights = _trackers(arguments, list(sources.values()))
-    jobs, errors = [], []
-    for name, path in sources.items():
-        try:
-            footage = _footage(arguments, name, path, several=len(sources) > 1)
-        except InputError as error:
-            _LOG.error("%s", error)
-            errors.append(str(error))
-            continue
-        for tracker in trackers:
-            job = Job(footage, tracker, arguments.seed, chosen, pictures=bool(arguments.report))
-            if tracker not in PEER_NAMES:
-                seeds = range(arguments.seed, arguments.seed + arguments.seeds)
-                jobs += [
-                    dataclasses.replace(job, seed=s, detector=arguments.detector) for s in seeds
-                ]
-            elif footage.truth or footage.box:
-                jobs.append(dataclasses.replace(job, weights=weights))
-            else:
-                _LOG.warning("%s: the peers are left out: they need --truth or --box", path)
-    if not jobs and not errors:
-        raise InputError("there is nothing to run: name one of our models with --model")
-    return jobs, list(dict.fromkeys(errors))
-
-
-def _footage(arguments: argparse.Namespace, name: str, path: Path, several: bool) -> "Footage":
-    from sparse_tracking.evaluation.jobs import Footage
-    from sparse_tracking.evaluation.planning import truth_for
-    from sparse_tracking.truth.matching import TruthOptions
-
-    try:
-        path.stat()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from error
-    return Footage(
-        name,
-        path,
-        arguments.topic,
-        arguments.start,
-        arguments.end,
-        arguments.fps,
-        truth_for(path, arguments.truth, several),
-        TruthOptions(
-            form=arguments.truth_format,
-            target=arguments.truth_id,
-            pixel_origin=arguments.truth_first_pixel,
-            first_frame=arguments.truth_first_frame,
-            start=arguments.truth_start,
-            time_unit=arguments.truth_time_unit,
-        ),
-        arguments.box,
-    )
-
-
-def _trackers(arguments: argparse.Namespace, sources: list[Path]) -> tuple[list[str], Path | None]:
-    """Return the names to run, all known to work, and the folder of NanoTrack's weights."""
-    from sparse_tracking.evaluation.peers import PEER_NAMES, Peer
-    from sparse_tracking.models.registry import find_model
-
-    names = [name.strip() for name in arguments.model.split(",")]
-    # A data set keeps them in `peers`, beside its groups of sequences.
-    nearby = (parent / "peers" for parent in Path(os.path.realpath(sources[0])).parents[:2])
-    weights = arguments.weights or next((f for f in nearby if any(f.glob("*.onnx"))), None)
-    if arguments.peers:
-        names += [name for name in PEER_NAMES if weights or name != "nanotrack"]
-        if not weights:
-            _LOG.warning("NanoTrack is left out: name the folder of its weights with --weights")
-    for name in names:
-        if name in PEER_NAMES:
-            Peer(name, weights)
-        else:
-            find_model(name)
-    return list(dict.fromkeys(names)), weights
-
-
 def _run_all(
     jobs: list["Job"], store: "RunStore", arguments: argparse.Namespace
 ) -> dict["Job", "Json"]:
     """Return every job's result, running those that the store does not have."""
-    from sparse_tracking.evaluation import workers
-
     finished = {job: run for job in jobs if (run := store.load(job))}
     todo = [job for job in jobs if job not in finished]
     if finished:
         print(f"reusing {len(finished)} finished runs from {store.folder}", file=sys.stderr)
     for warning in (warning for run in finished.values() for warning in run["warnings"]):
         _LOG.warning("%s", warning)
-    if arguments.scheduler and todo:
-        results = workers.on_cluster(todo, arguments.scheduler)
-    elif min(arguments.jobs, len(todo)) > 1:
-        results = workers.in_processes(todo, arguments.jobs)
-    else:
-        results = workers.in_this_process(todo)
     try:
-        with contextlib.closing(results):
-            for job, run in tqdm(results, total=len(todo), unit=" runs", leave=False, disable=None):
-                if "error" in run:
-                    _LOG.error("%s", run["error"])
-                else:
-                    _keep(store, job, run)
-                finished[job] = run
+        ready = _with_detections(todo, store, arguments, finished)
+        _run(ready, store, arguments, finished, " runs")
     except KeyboardInterrupt:
         kept = sum("error" not in run for run in finished.values())
         raise KeyboardInterrupt(
             f"{kept} of {len(jobs)} runs are kept, and the same command goes on from there"
         ) from None
     return finished
+
+
+def _with_detections(
+    jobs: list["Job"], store: "RunStore", arguments: argparse.Namespace, failed: dict["Job", "Json"]
+) -> list["Job"]:
+    """Run the network once on each source. Return the jobs that can go on; the rest have failed."""
+    from sparse_tracking.evaluation.peers import PEER_NAMES
+
+    needs = {
+        job: job.network_job()
+        for job in jobs
+        if job.configuration.plan.network and job.tracker not in PEER_NAMES
+    }
+    passes = list(dict.fromkeys(needs.values()))
+    found = {one: run for one in passes if (run := store.load(one))}
+    _run([one for one in passes if one not in found], store, arguments, found, " sources detected")
+    failed.update({job: found[one] for job, one in needs.items() if "error" in found[one]})
+    return [
+        dataclasses.replace(job, shared=found[needs[job]]) if job in needs else job
+        for job in jobs
+        if job not in failed
+    ]
+
+
+def _run(
+    jobs: list["Job"],
+    store: "RunStore",
+    arguments: argparse.Namespace,
+    finished: dict["Job", "Json"],
+    unit: str,
+) -> None:
+    """Run the jobs where the options say, and add each result to `finished` as it comes."""
+    from sparse_tracking.evaluation import workers
+
+    if not jobs:
+        return
+    if arguments.scheduler:
+        results = workers.on_cluster(jobs, arguments.scheduler)
+    elif min(arguments.jobs, len(jobs)) > 1:
+        results = workers.in_processes(jobs, arguments.jobs)
+    else:
+        results = workers.in_this_process(jobs)
+    with contextlib.closing(results):
+        for job, run in tqdm(results, total=len(jobs), unit=unit, leave=False, disable=None):
+            if "error" in run:
+                _LOG.error("%s", run["error"])
+            else:
+                _keep(store, job, run)
+            finished[job] = run
 
 
 def _keep(store: "RunStore", job: "Job", run: "Json") -> None:
@@ -226,10 +207,23 @@ def _keep(store: "RunStore", job: "Job", run: "Json") -> None:
         _LOG.warning("cannot write into %s: runs will not survive an interruption", store.folder)
 
 
+def _names(text: str) -> tuple[str, ...]:
+    return tuple(name.strip() for name in text.split(","))
+
+
 def _setup(arguments: argparse.Namespace) -> "Json":
+    plan = detecting.plan_from(arguments)
+    schedule = {"detect_every": plan.every, "detect_delay": plan.delay}
     return {
         "seeds": list(range(arguments.seed, arguments.seed + arguments.seeds)),
         "detector": arguments.detector,
+        "network": plan.network,
+        "detections": plan.detections and str(plan.detections),
+        **(schedule if plan != type(plan)() else {}),
+        "crop": arguments.crop,
+        "mask": arguments.mask,
+        "palette": None if arguments.palette == "auto" else arguments.palette,
+        "classes": arguments.truth_classes,
         "gallery": arguments.gallery and str(arguments.gallery),
         "settings": dict(arguments.settings),
         "box": arguments.box,

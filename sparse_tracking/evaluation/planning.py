@@ -43,6 +43,15 @@ def truth_for(source: Path, pattern: str | None, several: bool) -> Path | None:
     return Path(pattern.replace("{name}", name))
 
 
+def is_bag(path: Path) -> bool:
+    """Tell a bag's file or folder by its name, without opening it."""
+    if path.is_dir():
+        return _holds_bags(path)
+    return path.name == "metadata.yaml" or (
+        _holds_bags(path.parent) and path in bag_files_in(path.parent)
+    )
+
+
 def _members(path: Path) -> list[Path]:
     if not path.is_dir() or _is_sequence_or_bag(path):
         return [path]

@@ -16,6 +16,11 @@ from sparse_tracking.outputs import tables
 
 REPORT_FILES = ("index.html", "report.json", "scores.csv")
 
+_MOST_LANES = 60
+"""About a screenful."""
+_LANE_COLOURS = 6
+"""Those of the page's colours that differ from the grey of a miss."""
+
 
 def write_report(folder: Path, runs: Sequence[Json], errors: Sequence[str], setup: Json) -> None:
     """Write `REPORT_FILES` into `folder`.
@@ -32,8 +37,10 @@ def write_report(folder: Path, runs: Sequence[Json], errors: Sequence[str], setu
     figures = {**common, "means": means, "sequences": rows, "runs": [*map(_without_pictures, runs)]}
     with written_whole(json_path) as scratch:
         scratch.write_text(json.dumps(figures, indent=1, allow_nan=False) + "\n", "utf-8")
-    with tables.csv_writer(csv_path, [*summary.HEADINGS]) as append:
-        append([_csv_cell(row[key]) for key in summary.HEADINGS] for row in rows)
+    keys = list(summary.headings_of(rows) or summary.HEADINGS)
+    with tables.csv_writer(csv_path, keys) as append:
+        append([_csv_cell(row.get(key)) for key in keys] for row in rows)
+    curved = [row for row in means if "success_curve" in row]
     trackers = list(dict.fromkeys(run["tracker"] for run in runs))
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
@@ -46,7 +53,7 @@ def write_report(folder: Path, runs: Sequence[Json], errors: Sequence[str], setu
         **common,
         rows=rows,
         means=means,
-        overall=[row for row in means if row["sequence"] == means[-1]["sequence"]],
+        overall=[row for row in curved if row["sequence"] == curved[-1]["sequence"]],
         sections=_sections(runs),
         trackers=trackers,
         summary=summary,
@@ -54,6 +61,7 @@ def write_report(folder: Path, runs: Sequence[Json], errors: Sequence[str], setu
         missed_below=MISSED_BELOW,
         line=_line,
         ticks=_ticks,
+        lanes=_lanes,
     )
     with written_whole(page_path) as scratch:
         scratch.write_text(page, "utf-8", errors="replace")
@@ -64,9 +72,34 @@ def _sections(runs: Sequence[Json]) -> dict[str, list[Json]]:
     sections: dict[str, dict[str, Json]] = {}
     for run in runs:
         shown = sections.setdefault(run["sequence"], {}).setdefault(run["tracker"], run)
-        if run["scores"] and run["scores"]["auc"] < shown["scores"]["auc"]:
+        if _merit(run) < _merit(shown):
             sections[run["sequence"]][run["tracker"]] = run
     return {name: list(shown.values()) for name, shown in sections.items()}
+
+
+def _merit(run: Json) -> float:
+    if run["crowd"]:
+        return float(run["crowd"]["hota"] or run["crowd"]["detection"])
+    return float(run["scores"]["auc"]) if run["scores"] else 0.0
+
+
+def _lanes(targets: Sequence[Json]) -> list[Json]:
+    """Return the longest-lived targets in order of appearance, with their spans marked to draw.
+
+    A target's tracks take colours in turn, so that each switch shows as a change of colour.
+    """
+    longest = sorted(targets, key=lambda target: -target["frames"])[:_MOST_LANES]
+    lanes = []
+    for target in sorted(longest, key=lambda target: target["spans"][0][0]):
+        tracks = list(dict.fromkeys(track for *_, track in target["spans"] if track is not None))
+        spans, previous = [], None
+        for first, last, track in target["spans"]:
+            colour = None if track is None else tracks.index(track) % _LANE_COLOURS
+            switch = None not in (track, previous) and track != previous
+            spans.append((first, last, track, colour, switch))
+            previous = previous if track is None else track
+        lanes.append({**target, "spans": spans})
+    return lanes
 
 
 def _without_pictures(run: Json) -> Json:
@@ -81,13 +114,21 @@ def _csv_cell(value: object) -> object:
 
 
 def _line(
-    xs: Sequence[float], ys: Sequence[float | None], span: Sequence[float], size: Sequence[int]
+    xs: Sequence[float],
+    ys: Sequence[float | None],
+    span: Sequence[float],
+    size: Sequence[int],
+    top: float = 1.0,
 ) -> str:
-    """Return an SVG path of values in 0..1 over `span`, broken where there is no value."""
+    """Return an SVG path of values in 0..`top` over `span`, broken where there is no value."""
     scale = size[0] / (span[1] - span[0])
     points = zip(xs, ys, strict=True)
     pieces = (
-        [f"{(x - span[0]) * scale:.1f},{(1 - y) * size[1]:.1f}" for x, y in piece if y is not None]
+        [
+            f"{(x - span[0]) * scale:.1f},{(1 - y / top) * size[1]:.1f}"
+            for x, y in piece
+            if y is not None
+        ]
         for _, piece in itertools.groupby(points, lambda point: point[1] is None)
     )
     # "h0" gives a lone point a length, and so a dot.

@@ -1,33 +1,30 @@
 """Running one job, and what it measured."""
 
 import array
-import copy
 import functools
 import itertools
 import math
 import time
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator
 
 import cv2
 import numpy as np
 
 from sparse_tracking.errors import InputError
 from sparse_tracking.evaluation import metrics, thumbnails
+from sparse_tracking.evaluation.followers import Result, Results, follower, run_network
 from sparse_tracking.evaluation.history import Failures, History, Json, Sample, failure_of
-from sparse_tracking.evaluation.jobs import Job
-from sparse_tracking.evaluation.peers import PEER_NAMES, Peer, PeerResult
+from sparse_tracking.evaluation.jobs import NETWORK, Job
+from sparse_tracking.evaluation.mot_peers import MOT_PEER_NAMES
+from sparse_tracking.evaluation.panels import Panels
+from sparse_tracking.evaluation.scorecard import Claim, Scorecard
 from sparse_tracking.imaging.boxes import Box, check_box, overlap
 from sparse_tracking.imaging.images import Image
+from sparse_tracking.imaging.view import View
 from sparse_tracking.recognition.verdict import VehicleClass
 from sparse_tracking.sources.frame import SECOND, Frame, Source
-from sparse_tracking.tracks.pipeline import Pipeline
-from sparse_tracking.tracks.result import TrackResult
-from sparse_tracking.tracks.tracker import Tracker
-from sparse_tracking.truth.matching import Truth, load_truth
-
-Results = dict[int, TrackResult | PeerResult]
-"""One frame's results by track id."""
+from sparse_tracking.truth.crowd import Crowd
+from sparse_tracking.truth.matching import Truth
 
 
 def run_job(job: Job) -> Json:
@@ -47,17 +44,22 @@ def run_job(job: Job) -> Json:
 def _measure(job: Job) -> Json:
     footage = job.footage
     source = footage.open()
-    truth = load_truth(footage.truth, source, footage.truth_options) if footage.truth else None
+    truth, crowd = _truth(job, source)
+    known = truth or crowd
     frames, box = _from_first_box(source, truth, footage.box)
-    panels = _Panels()
-    follow = _follower(job, box, panels)
-    record = _Record(source, truth, job.pictures)
+    if job.tracker == NETWORK:
+        return run_network(job, source, frames)
+    if box and job.tracker in MOT_PEER_NAMES:
+        raise InputError(f"{source.path}: {job.tracker} follows every target, and this has one")
+    panels = Panels()
+    follow = follower(job, source, box, panels)
+    record = _Record(source, truth, crowd, job.pictures)
     for frame in frames:
         began = time.perf_counter()
         results = follow(frame)
         record.add(frame, results, time.perf_counter() - began)
-        panels.choose(frame, results)
-        if truth and frame.index == len(truth.boxes):
+        panels.choose(frame.index, frame.stamp)
+        if known and frame.index == len(known.labelled):
             source.warn(
                 f"it goes on beyond the truth's {frame.index} frames; the rest is not scored"
             )
@@ -67,11 +69,30 @@ def _measure(job: Job) -> Json:
         "topic": source.topic,
         "tracker": job.tracker,
         "seed": job.seed,
-        "truth": truth and f"{footage.truth}: {truth.reading}",
+        "truth": known and f"{footage.truth}: {known.reading}",
+        "network_ms": job.shared and job.shared["ms"],
         **record.summary(),
         "panels": panels.draw(),
         "warnings": source.warnings,
     }
+
+
+def _truth(job: Job, source: Source) -> tuple[Truth | None, Crowd | None]:
+    """Return the truth of one target or of many. What a crop or a mask hides is not scored."""
+    file = job.footage.read_truth(source)
+    if file is None:
+        return None, None
+    view = View(job.configuration.view)
+    try:
+        view.prepare(next(iter(source)).image)  # Fits the mask to the frames.
+    except InputError as error:
+        raise InputError(f"{source.path}: {error}") from error
+    if job.footage.is_crowd(file, job.recognising):
+        return None, file.many().within(view.admits)
+    truth = file.one()
+    hidden = [not (math.isnan(box[0]) or view.admits(Box(*box))) for box in truth.boxes.tolist()]
+    truth.boxes[hidden], truth.labelled[hidden] = np.nan, False
+    return truth, None
 
 
 def _from_first_box(
@@ -95,29 +116,13 @@ def _true_box(truth: Truth, index: int) -> Box | None:
     return Box(*truth.boxes[index].tolist()) if known else None
 
 
-def _follower(job: Job, box: Box | None, panels: "_Panels") -> Callable[[Frame], Results]:
-    """Return the function that takes each frame in turn. No truth reaches it but `box`."""
-    chosen = job.configuration
-    make: Callable[[], Any] = functools.partial(Peer, job.tracker, job.weights)
-    if job.tracker not in PEER_NAMES:
-        kind = functools.partial(_WatchedTracker, panels) if job.pictures else Tracker
-        gallery = chosen.load_gallery()
-        make = functools.partial(
-            kind, job.tracker, job.seed, gallery=gallery, settings=chosen.tracker
-        )
-    tracker = make()  # Compiles, before the clock starts.
-    if job.tracker not in PEER_NAMES and (job.detector or box is None):
-        pipeline = Pipeline(make, box, chosen.keeper, chosen.detector)
-        return lambda frame: {t.id: t.result for t in pipeline.process(frame.image, frame.stamp)}
-    first = functools.partial(tracker.init, box=box)
-    steps = itertools.chain([first], itertools.repeat(tracker.update))
-    return lambda frame: {1: next(steps)(frame.image)}
-
-
 class _Record:
     """Takes each frame's results, and keeps a few numbers of them."""
 
-    def __init__(self, source: Source, truth: Truth | None, pictures: bool) -> None:
+    def __init__(
+        self, source: Source, truth: Truth | None, crowd: Crowd | None, pictures: bool
+    ) -> None:
+        self._card = Scorecard(crowd) if crowd else None
         self._source, self._truth, self._pictures = source, truth, pictures
         self._origin = next(source.pending()).stamp
         self._seconds = array.array("f")
@@ -134,16 +139,19 @@ class _Record:
         for track_id in self._live - results.keys():
             self._failures.close(track_id)
         self._live = set(results)
+        claims = []
         for track_id, result in results.items():
             tracking = result.state == "tracking"
             verdict = getattr(result, "vehicle_class", VehicleClass())
             agreement = float(overlap(result.box, true)) if true else math.nan
-            probability = verdict.probability if verdict.label else math.nan
+            probability = verdict.probability if verdict.probability else math.nan
             sample = Sample(frame.index, result.confidence, tracking, agreement, probability)
             self._histories.setdefault(track_id, History(track_id)).add(sample, verdict)
+            if tracking:
+                claims.append(Claim(track_id, result.box, verdict.label, verdict.probability))
             if labelled:
                 self._scored.extend((frame.index, tracking, *result.box))
-            if labelled or not truth:
+            if labelled or not (truth or self._card):
                 self._failures.add(
                     track_id,
                     failure_of(tracking, agreement, absent=labelled and not true),
@@ -151,6 +159,8 @@ class _Record:
                     (frame.stamp - self._origin) / SECOND,
                     functools.partial(self._draw, frame.image, result, true),
                 )
+        if self._card:
+            self._card.add(frame.index, claims)
 
     def summary(self) -> Json:
         updates = 1000 * np.asarray(self._seconds[1:] or self._seconds, np.float64)
@@ -158,9 +168,16 @@ class _Record:
             "frames": len(self._seconds),
             "ms": float(updates.mean()),
             **self._scores(),
+            "crowd": self._crowd_scores(),
             "tracks": [history.summary() for history in self._histories.values()],
             "failures": self._failures.summary(),
         }
+
+    def _crowd_scores(self) -> Json | None:
+        try:
+            return self._card.summary() if self._card else None
+        except InputError as error:
+            raise InputError(f"{self._source.path}: {error}") from error
 
     def _scores(self) -> Json:
         if not self._truth:
@@ -177,57 +194,7 @@ class _Record:
             "precision_curve": metrics.precision_curve(boxes, true).round(4).tolist(),
         }
 
-    def _draw(self, image: Image, result: TrackResult | PeerResult, true: Box | None) -> str | None:
+    def _draw(self, image: Image, result: Result, true: Box | None) -> str | None:
         if not self._pictures:
             return None
         return thumbnails.failure_picture(image, result.box, str(result.state), true)
-
-
-class _Moment(NamedTuple):
-    rank: float
-    tracker: Tracker
-    frame: Frame
-    result: TrackResult
-
-
-class _Panels:
-    """Keeps snapshots of the two moments worth explaining, since explaining is slow."""
-
-    def __init__(self) -> None:
-        self.updates: list[tuple[Tracker, TrackResult]] = []
-        self._moments: dict[str, _Moment] = {}
-
-    def choose(self, frame: Frame, results: Results) -> None:
-        """Judge the updates behind a frame's results; a pipeline makes trial ones too."""
-        updates, self.updates = self.updates, []
-        boxes = {result.box for result in results.values() if result.state == "tracking"}
-        for tracker, result in (update for update in updates if update[1].box in boxes):
-            # Late frames are preferred: their templates have been learned, not just cut.
-            clear = result.confidence - result.occluded_share + 0.1 * math.log1p(frame.index)
-            for title, rank in (("Clearly seen", clear), ("Most hidden", result.occluded_share)):
-                if title not in self._moments or rank > self._moments[title].rank:
-                    self._moments[title] = _Moment(rank, tracker, frame, result)
-
-    def draw(self) -> list[Json]:
-        return [
-            {
-                "title": title,
-                "frame": frame.index,
-                "occluded_share": float(result.occluded_share),
-                **thumbnails.panel_pictures(tracker.explain(frame.image)),
-            }
-            for title, (_, tracker, frame, result) in self._moments.items()
-        ]
-
-
-class _WatchedTracker(Tracker):
-    """Offers its updates for the report's panel, wherever in a pipeline it is used."""
-
-    def __init__(self, panels: _Panels, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self._panels = panels
-
-    def _update(self, frame: Image, stamp: int | None, expected: Box | None) -> TrackResult:
-        result = super()._update(frame, stamp, expected)
-        self._panels.updates.append((copy.copy(self), result))
-        return result

@@ -10,9 +10,11 @@ from pathlib import Path
 import cv2
 
 import sparse_tracking
+from sparse_tracking.errors import InputError
 from sparse_tracking.evaluation.history import Json
 from sparse_tracking.evaluation.jobs import Job
 from sparse_tracking.files import written_whole
+from sparse_tracking.truth.formats import files_of
 
 
 class RunStore:
@@ -22,6 +24,7 @@ class RunStore:
         self.folder = folder
         self._paths: dict[Job, Path] = {}
         self._fingerprint = functools.cache(_fingerprint)
+        self._truth_mark = functools.cache(_truth_mark)
 
     def load(self, job: Job) -> Json | None:
         """Return the job's result, if it has finished before."""
@@ -29,7 +32,7 @@ class RunStore:
             run = json.loads(self._path(job).read_bytes())
         except (OSError, ValueError):
             return None
-        return run if isinstance(run, dict) and "tracks" in run else None
+        return run if isinstance(run, dict) and run.keys() & {"tracks", "found"} else None
 
     def save(self, job: Job, run: Json) -> None:
         """Keep a result."""
@@ -43,8 +46,8 @@ class RunStore:
 
     def _path(self, job: Job) -> Path:
         if job not in self._paths:
-            inputs = (job.footage.path, job.footage.truth, job.configuration.gallery, job.weights)
-            marks = [self._fingerprint(path) for path in inputs if path]
+            marks = [self._fingerprint(path) for path in _inputs(job)]
+            marks += [self._truth_mark(job.footage.truth)] if job.footage.truth else []
             key = hashlib.sha256(ascii((job, marks, _code_version())).encode()).hexdigest()
             self._paths[job] = self.folder / f"{key[:24]}.json"
         return self._paths[job]
@@ -54,6 +57,21 @@ def default_folder() -> Path:
     """Return where unfinished evaluations are kept when they have no report folder."""
     root = os.environ.get("XDG_CACHE_HOME") or Path("~/.cache").expanduser()
     return Path(root) / "sparse_tracking" / "runs"
+
+
+def _inputs(job: Job) -> list[Path]:
+    """Return the files and folders that a job may read."""
+    footage, chosen = job.footage, job.configuration
+    named = [footage.path, chosen.gallery, job.weights, chosen.plan.network, chosen.view.mask]
+    named.append(chosen.plan.recording_for(footage.path))
+    return [Path(name) for name in named if name]
+
+
+def _truth_mark(path: Path) -> str:
+    try:
+        return "".join(map(_fingerprint, files_of(path)))
+    except (InputError, OSError):
+        return ""  # The run fails with the cause, and so is never stored.
 
 
 def _fingerprint(path: Path) -> str:

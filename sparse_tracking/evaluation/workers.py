@@ -18,6 +18,7 @@ from sparse_tracking.errors import InputError
 from sparse_tracking.evaluation.history import Json
 from sparse_tracking.evaluation.jobs import Job
 from sparse_tracking.evaluation.runs import run_job
+from sparse_tracking.runtime import claim_process
 
 Finished = Generator[tuple[Job, Json], None, None]
 
@@ -73,7 +74,7 @@ def on_cluster(jobs: Sequence[Job], address: str) -> Finished:
     with client:
         if not client.nthreads():
             _LOG.warning("the cluster at %s has no workers yet; waiting for one", address)
-        submitted = {client.submit(run_job, _absolute(job), pure=False): job for job in jobs}
+        submitted = {client.submit(_run_in_worker, _absolute(job), pure=False): job for job in jobs}
         for future in distributed.as_completed(submitted, loop=client.loop):
             job = submitted.pop(future)
             try:
@@ -85,6 +86,11 @@ def on_cluster(jobs: Sequence[Job], address: str) -> Finished:
             yield job, run
 
 
+def _run_in_worker(job: Job) -> Json:
+    claim_process()
+    return run_job(job)
+
+
 def _new_pool() -> futures.Executor:
     # JAX's threads do not survive a fork.
     return futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
@@ -94,7 +100,7 @@ def _submit(pool: futures.Executor, job: Job) -> "futures.Future[Json]":
     """Submit a job. A process that this starts is deaf to Ctrl-C, which the parent handles."""
     before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
-        return pool.submit(run_job, job)
+        return pool.submit(_run_in_worker, job)
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
@@ -122,11 +128,19 @@ def _absolute(job: Job) -> Job:
         return path and path.absolute()
 
     footage, chosen = job.footage, job.configuration
+    plan, view = chosen.plan, chosen.view
+    if plan.network and Path(plan.network).exists():
+        plan = dataclasses.replace(plan, network=str(Path(plan.network).absolute()))
+    plan = dataclasses.replace(plan, detections=full(plan.recording_for(footage.path)))
+    if view.mask:
+        view = dataclasses.replace(view, mask=str(Path(view.mask).absolute()))
     return dataclasses.replace(
         job,
         footage=dataclasses.replace(
             footage, path=footage.path.absolute(), truth=full(footage.truth)
         ),
-        configuration=dataclasses.replace(chosen, gallery=full(chosen.gallery)),
+        configuration=dataclasses.replace(
+            chosen, gallery=full(chosen.gallery), plan=plan, view=view
+        ),
         weights=full(job.weights),
     )

@@ -1,0 +1,174 @@
+"""`evaluate` on a truth of many targets."""
+
+import csv
+import importlib.util
+import json
+import re
+
+import cv2
+import numpy as np
+import pytest
+from footage import clip, write_folder, write_sequence
+
+from sparse_tracking.cli.main import main
+from sparse_tracking.detection.messages import Detection
+from sparse_tracking.detection.recorded import Recorded
+from sparse_tracking.evaluation.configuration import Configuration
+from sparse_tracking.evaluation.mot_peers import MOT_PEER_NAMES, MotPeer
+from sparse_tracking.imaging.boxes import Box
+
+HALF, UPPER = clip(16)
+FRAMES = [np.vstack([frame, frame[:, ::-1]]) for frame in HALF]
+LOWER = np.array([(128 - x - w, y + 96, w, h) for x, y, w, h in UPPER])
+VEHICLES = {"car": UPPER, "truck": LOWER}
+DETECTED = ("--detections", "det.csv")
+
+needs_peers = pytest.mark.skipif(
+    importlib.util.find_spec("trackers") is None, reason="the extra [mot-peers] is not installed"
+)
+
+
+def write_detections(folder, vehicles):
+    rows = [
+        f"{frame},{x},{y},{w},{h},0.9,{kind}"
+        for frame in range(16)
+        for kind, boxes in vehicles.items()
+        for x, y, w, h in [boxes[frame]]
+    ]
+    (folder / "det.csv").write_text("\n".join(["frame,x,y,w,h,score,label", *rows]))
+
+
+@pytest.fixture
+def street(tmp_path):
+    folder = write_folder(tmp_path / "set" / "street" / "img1", FRAMES).parent
+    (folder / "gt").mkdir()
+    rows = [
+        f"{frame},{number},{x + 1},{y + 1},{w},{h},1,{number},-1"
+        for number, boxes in enumerate(VEHICLES.values(), 1)
+        for frame, (x, y, w, h) in enumerate(boxes, 1)
+    ]
+    (folder / "gt" / "gt.txt").write_text("\n".join(rows))
+    write_detections(folder, VEHICLES)
+    return folder
+
+
+@pytest.fixture
+def evaluate(tmp_path):
+    def evaluate(*arguments):
+        assert main(["evaluate", *map(str, arguments), "--report", str(tmp_path / "out")]) == 0
+        return json.loads((tmp_path / "out" / "report.json").read_text())
+
+    return evaluate
+
+
+def test_many_targets_are_scored_and_drawn(evaluate, street, tmp_path, capsys):
+    report = evaluate(street, *DETECTED, "--detect-every", 2, "--seeds", 2)
+    (row,) = report["sequences"]
+    assert row["hota"] > 0.6
+    assert (row["switches"], row["tracks"]) == (0, 2)
+    assert row["class_accuracy"] > 0.9
+    assert row["hota_spread"] == pytest.approx(
+        np.std([run["crowd"]["hota"] for run in report["runs"]], ddof=1)
+    )
+    heading, line = capsys.readouterr().out.splitlines()
+    assert dict(zip(heading.split(), line.split(), strict=True))["IDF1"] == f"{row['idf1']:.3f}"
+    page = (tmp_path / "out" / "index.html").read_text()
+    assert "truck 2" in page
+    assert len(re.findall(r"<title>track \d+: frames \d+ to 15<", page)) == 2
+
+
+def test_one_target_and_many_have_a_table_each(evaluate, street, tmp_path, capsys):
+    plain = write_sequence(street.with_name("plain"), HALF, UPPER)
+    write_detections(plain, {"car": UPPER})
+    means = evaluate(street.parent, *DETECTED)["means"]
+    assert ["auc" in row for row in means] == [True, False]
+    one, many = capsys.readouterr().out.split("\n\n")
+    assert ("AUC" in one, "HOTA" in one, "AUC" in many, "HOTA" in many) == (1, 0, 0, 1)
+    with (tmp_path / "out" / "scores.csv").open() as stream:
+        filled = [(bool(row["auc"]), bool(row["hota"])) for row in csv.DictReader(stream)]
+    assert filled == [(True, False), (False, True)]
+
+
+def test_an_id_scores_one_target_also_within_a_crop(evaluate, street):
+    (row,) = evaluate(street, "--truth-id", 2, "--crop", "10,100,118,90")["sequences"]
+    assert row["overlap"] > 0.75
+    assert "hota" not in row
+
+
+def test_what_a_mask_hides_is_neither_tracked_nor_missed(evaluate, street, tmp_path):
+    cv2.imwrite(str(tmp_path / "mask.png"), np.repeat(np.uint8([[0], [255]]), 96, 0).repeat(128, 1))
+    (run,) = evaluate(street, *DETECTED, "--mask", tmp_path / "mask.png")["runs"]
+    assert [target["class"] for target in run["crowd"]["targets"]] == ["truck"]
+    assert len(run["tracks"]) == 1
+    assert run["crowd"]["hota"] > 0.6
+
+
+def test_a_run_is_repeated_when_its_schedule_or_detections_change(evaluate, street, capsys):
+    def reused(*options):
+        evaluate(street, *DETECTED, *options)
+        return "reusing 1 finished" in capsys.readouterr().err
+
+    assert [reused(), reused()] == [False, True]
+    for option in ("--detect-every=3", "--detect-delay=3", "--palette=none", "--truth-classes=car"):
+        assert not reused(option)
+    write_detections(street, {"car": UPPER})
+    assert not reused()
+
+
+@needs_peers
+def test_a_network_runs_once_for_all_trackers(evaluate, street, monkeypatch):
+    seen = []
+
+    class Network(Recorded):
+        def find(self, image, index):
+            seen.append(index)
+            return [Detection(Box(*b[index]), 0.9, label=kind) for kind, b in VEHICLES.items()]
+
+    monkeypatch.setattr(Configuration, "open_finder", lambda *_: Network({}))
+    options = (street, "--network", "detr", "--detect-every", 2, "--detect-delay", 0, "--peers")
+    rows = evaluate(*options)["sequences"]
+    assert [row["tracker"] for row in rows] == ["guided", *MOT_PEER_NAMES]
+    assert min(row["hota"] for row in rows) > 0.6
+    evaluate(*options, "--seed", 1)
+    assert seen == list(range(0, 16, 2))
+
+
+@needs_peers
+@pytest.mark.parametrize("name", MOT_PEER_NAMES)
+def test_a_peer_learns_late_and_goes_on_at_constant_velocity(name):
+    peer, lefts = MotPeer(name, rate=15, delay=3), []
+    for index, box in enumerate(UPPER):
+        if index % 2 == 0:
+            # In frame 12 the target jumps.
+            found = Detection(Box(box[0] + 3 * (index >= 12), *box[1:]), 0.8)
+            peer.detected(index, HALF[0], [found])
+        lefts.append([result.box.x for result in peer.tracks(index).values()])
+    assert lefts[:3] == [[]] * 3
+    assert lefts[11:15] == [[x] for x in UPPER[11:15, 0]]
+    assert lefts[15] == [UPPER[12, 0] + 3 + 3 * 3.5]
+
+
+@needs_peers
+def test_bytetrack_scores_what_the_data_set_states(evaluate, data):
+    options = ("--detections", "det/det.txt", "--detect-every", 4, "--detect-delay", 4)
+    (mean,) = evaluate(data / "traffic", "--model", "bytetrack", *options)["means"]
+    assert mean["hota"] == pytest.approx(0.370, abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        ("--box 30,40,28,20", "several targets; choose one with --truth-id: 1, 2"),
+        ("--model bytetrack", "--network or --detections for many"),
+        ("--truth-classes bus", "choose from car, truck"),
+        ("--detections none.txt", "none.txt"),
+    ],
+)
+def test_options_that_do_not_suit_the_truth(street, capsys, options, said):
+    assert main(["evaluate", str(street), *options.split()]) == 1
+    assert said in capsys.readouterr().err
+
+
+def test_an_id_without_a_truth_is_refused(street, capsys):
+    assert main(["evaluate", str(street / "img1"), "--truth-id", "1"]) == 1
+    assert "no truth for --truth-id" in capsys.readouterr().err
