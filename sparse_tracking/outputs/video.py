@@ -2,52 +2,121 @@
 
 import contextlib
 from collections.abc import Callable, Iterator
+from fractions import Fraction
 from pathlib import Path
+from typing import Any
 
+import av
 import cv2
+from av.video.reformatter import VideoReformatter
 
 from sparse_tracking.errors import InputError
 from sparse_tracking.files import written_whole
 from sparse_tracking.outputs.drawing import Picture
-from sparse_tracking.sources.pictures import opencv_name
+from sparse_tracking.sources.frame import SECOND
 
-_CODECS = {".mp4": "mp4v", ".mov": "mp4v", ".mkv": "mp4v", ".avi": "MJPG"}
+_CODECS = {".mp4": "libx264", ".mov": "libx264", ".mkv": "libx264", ".avi": "mjpeg"}
+_OPTIONS = {
+    # Browsers play 8-bit 4:2:0 only. A fast preset leaves the processor to the tracker.
+    "libx264": ("yuv420p", {"preset": "superfast", "crf": "21"}),
+    "mjpeg": ("yuvj420p", {"qmin": "3", "qmax": "3"}),
+}
+_TICKS = 90_000
+"""A second, in which every usual frame rate has a whole step."""
+_PAUSE = 60 * SECOND
+"""A longer step between stamps is a clock that was set, and takes no time in the video."""
+_BT601 = 6
+"""FFmpeg's number for the colour matrix that is used. Unmarked, browsers guess by the size."""
 
 
 @contextlib.contextmanager
-def video_writer(path: Path, rate: float) -> Iterator[Callable[[Picture], None]]:
+def video_writer(path: Path, rate: float) -> Iterator[Callable[..., None]]:
     """Yield a function that appends a BGR picture. `path` appears once the video is whole.
 
-    Pictures of another size than the first are scaled to it.
+    Pictures of another size than the first are scaled to it. They follow each other at `rate`,
+    unless the function is also given their stamps, which keeps time where frames are missing.
     """
     codec = _CODECS.get(path.suffix.lower())
     if codec is None:
         raise InputError(f"cannot write {path}: a video's name ends in {', '.join(_CODECS)}")
-    writer, size, count = cv2.VideoWriter(), (0, 0), 0
-
-    def append(picture: Picture) -> None:
-        nonlocal size, count
-        height, width = picture.shape[:2]
-        # The codecs need even sides.
-        even = cv2.copyMakeBorder(picture, 0, height % 2, 0, width % 2, cv2.BORDER_REPLICATE)
-        if count == 0:
-            size = (even.shape[1], even.shape[0])
-            fourcc, fps = cv2.VideoWriter.fourcc(*codec), round(min(max(rate, 1.0), 240.0), 2)
-            if not writer.open(opencv_name(scratch), cv2.CAP_FFMPEG, fourcc, fps, size):
-                raise InputError(f"cannot write {path}: OpenCV has no {codec} encoder for {size}")
-        writer.write(even if even.shape[1::-1] == size else cv2.resize(even, size))
-        count += 1
-
+    if codec not in av.codecs_available:
+        raise InputError(f"cannot write {path}: this PyAV has no {codec}; name an .avi file")
     with written_whole(path) as scratch:
+        with _reporting(path):
+            encoder = _Encoder(scratch, codec, rate)
+
+        def append(picture: Picture, stamp: int | None = None) -> None:
+            with _reporting(path):
+                encoder.append(picture, stamp)
+
         try:
             yield append
+            with _reporting(path):
+                encoder.finish()
         finally:
-            writer.release()
-        if count == 0:
-            raise InputError(f"cannot write {path}: there are no frames")
-        # OpenCV does not report a failed write.
-        written = cv2.VideoCapture(opencv_name(scratch), cv2.CAP_FFMPEG)
-        found = written.get(cv2.CAP_PROP_FRAME_COUNT)
-        written.release()
-        if found < count - 1 or found <= 0:
-            raise InputError(f"cannot write {path}: the video is incomplete; is the disk full?")
+            with contextlib.suppress(av.FFmpegError):
+                encoder.container.close()
+
+
+@contextlib.contextmanager
+def _reporting(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (av.FFmpegError, InputError) as error:
+        raise InputError(f"cannot write {path}: {getattr(error, 'strerror', error)}") from error
+
+
+class _Encoder:
+    """One video stream in a new file."""
+
+    def __init__(self, path: Path, codec: str, rate: float) -> None:
+        # With its index at the front, an MP4 plays before it is all downloaded.
+        options = {"movflags": "+faststart"} if path.suffix.lower() in (".mp4", ".mov") else {}
+        self.container = av.open(str(path.absolute()), "w", container_options=options)
+        self._codec = codec
+        self._stream: Any = None
+        self._rate = Fraction(min(max(rate, 1.0), 240.0)).limit_denominator(1001)
+        self._unit = 1 / self._rate if codec == "mjpeg" else Fraction(1, _TICKS)
+        self._reformatter = VideoReformatter()
+        self._time = Fraction(0)
+        self._stamp: int | None = None
+        self._pts = -1
+
+    def append(self, picture: Picture, stamp: int | None) -> None:
+        height, width = picture.shape[:2]
+        # The codecs need even sides.
+        even: Any = cv2.copyMakeBorder(picture, 0, height % 2, 0, width % 2, cv2.BORDER_REPLICATE)
+        if self._stream is None:
+            self._stream = self._new_stream(even.shape[1], even.shape[0])
+        elif stamp is not None and self._stamp is not None and 0 < stamp - self._stamp < _PAUSE:
+            self._time += Fraction(stamp - self._stamp, SECOND)
+        else:
+            self._time += 1 / self._rate
+        context = self._stream.codec_context
+        frame = self._reformatter.reformat(
+            av.VideoFrame.from_numpy_buffer(even, format="bgr24"),
+            context.width,
+            context.height,
+            context.pix_fmt,
+            threads=1,
+        )
+        # Matroska counts milliseconds, and no two frames may share one.
+        least = self._pts + max(int(Fraction(1, 1000) / self._unit), 1) if self._pts >= 0 else 0
+        self._stamp, self._pts = stamp, max(round(self._time / self._unit), least)
+        frame.pts, frame.time_base = self._pts, self._unit
+        self.container.mux(self._stream.encode(frame))
+
+    def finish(self) -> None:
+        if self._stream is None:
+            raise InputError("there are no frames")
+        self.container.mux(self._stream.encode(None))
+        self.container.close()
+
+    def _new_stream(self, width: int, height: int) -> Any:
+        layout, options = _OPTIONS[self._codec]
+        stream: Any = self.container.add_stream(self._codec, self._rate, options)
+        context = stream.codec_context
+        context.width, context.height, context.pix_fmt = width, height, layout
+        context.time_base = stream.time_base = self._unit
+        context.colorspace = _BT601
+        return stream

@@ -38,11 +38,11 @@ class FolderSource(Source):
     def __init__(self, folder: Path, rate: float | None = None) -> None:
         super().__init__(folder)
         self.files = files_in(folder, PICTURE_SUFFIXES)
-        self._pictures = self._main_series(list(self.files))
-        self.total = len(self._pictures)
-        stamps = {path: _stamp_in_name(path.stem) for path in self._pictures}
+        self.pictures = self._main_series(list(self.files))
+        self.total = len(self.pictures)
+        stamps = {path: _stamp_in_name(path.stem) for path in self.pictures}
         if rate is None and all(stamps.values()):
-            self._pictures.sort(key=stamps.__getitem__)
+            self.pictures.sort(key=stamps.__getitem__)
             self._stamps = sorted(stamps.values())
             self.rate = typical_rate(self._stamps)
         else:
@@ -51,7 +51,7 @@ class FolderSource(Source):
 
     def pending(self) -> Iterator[Pending]:
         """Yield the pictures in natural order."""
-        for stamp, path in zip(self._stamps, self._pictures, strict=True):
+        for stamp, path in zip(self._stamps, self.pictures, strict=True):
             yield Pending(stamp, functools.partial(read_picture, path))
 
     def _main_series(self, pictures: list[Path]) -> list[Path]:

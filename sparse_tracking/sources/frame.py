@@ -45,6 +45,8 @@ class Source(abc.ABC):
     Attributes:
         path: As the user named it.
         files: Every file that it is read from.
+        pictures: Each frame's file, for a folder of pictures.
+        live: Whether it is a camera, which does not wait and has no end.
         total: The frames in the whole footage, as its header claims; None if it does not.
         rate: Frames a second.
         topic: The image topic, for a bag.
@@ -57,6 +59,8 @@ class Source(abc.ABC):
     def __init__(self, path: Path) -> None:
         self.path = path
         self.files: list[Path] = [path]
+        self.pictures: list[Path] = []
+        self.live = False
         self.total: int | None = None
         self.rate = DEFAULT_RATE
         self.topic = ""
@@ -77,6 +81,9 @@ class Source(abc.ABC):
     def stamps(self) -> list[int]:
         """Read through the whole footage and return every frame's stamp."""
         return [frame.stamp for frame in self.pending()]
+
+    def close(self) -> None:  # noqa: B027
+        """End a live source's iteration, from any thread. Others hold nothing open."""
 
     def warn(self, text: str) -> None:
         """Report a flaw that does not stop the reading."""

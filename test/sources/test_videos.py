@@ -1,6 +1,10 @@
+from pathlib import Path
+
+import av
 import cv2
 import numpy as np
 import pytest
+import videos
 from footage import clip
 
 from sparse_tracking import InputError
@@ -46,7 +50,7 @@ def test_lossless_grey_video_keeps_its_depth(tmp_path, sample, depth):
 
 
 def test_a_video_cut_short_warns_or_is_refused(tmp_path):
-    for video in (write_video(tmp_path / "cut.avi"), write_video(tmp_path / "cut.mp4")):
+    for video in (write_video(tmp_path / "cut.avi"), videos.write(tmp_path / "cut.mp4", FRAMES)):
         video.write_bytes(video.read_bytes()[: video.stat().st_size * 2 // 3])
     source = open_source(tmp_path / "cut.avi")
     assert 10 < len(list(source)) < 25
@@ -61,10 +65,28 @@ def test_text_is_not_taken_for_a_video(tmp_path):
         open_source(tmp_path / "boxes.txt")
 
 
-def test_a_name_that_would_crash_opencv_is_refused(tmp_path):
-    video = write_video(tmp_path / "clip.mp4").rename(tmp_path / "caf\udce9.mp4")
-    with pytest.raises(InputError, match="needs a name in UTF-8"):
-        open_source(video)
+@pytest.mark.parametrize("name", ["caf\udce9.mp4", "concat:12:00.mp4", "100%d.mp4"])
+def test_any_file_name_will_do(tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    assert len(list(open_source(write_video(Path(name))))) == len(FRAMES)
+
+
+def test_the_output_is_what_browsers_play(tmp_path):
+    colour = np.full((51, 77, 3), (200, 40, 90), np.uint8)
+    video = write_video(tmp_path / "out.mp4", [colour] * 3)
+    with av.open(str(video)) as container:
+        context = container.streams.video[0].codec_context
+        assert (context.name, context.pix_fmt) == ("h264", "yuv420p")
+    assert video.read_bytes().index(b"moov") < video.read_bytes().index(b"mdat")
+    np.testing.assert_allclose(next(iter(open_source(video))).image[20, 20], colour[0, 0], atol=4)
+
+
+def test_stamps_keep_the_time_of_an_output_with_gaps(tmp_path):
+    stamps = [0, 40_000_000, 400_000_000, 440_000_000]
+    with video_writer(tmp_path / "out.mp4", 25) as append:
+        for stamp in stamps:
+            append(to_picture(FRAMES[0]), 10**18 + stamp)
+    assert open_source(tmp_path / "out.mp4").stamps() == stamps
 
 
 def test_a_failure_leaves_the_earlier_video(tmp_path):
