@@ -14,15 +14,16 @@ from pathlib import Path
 from typing import Any
 
 from rosbags import rosbag1, rosbag2
-from rosbags.typesys import Stores, get_typestore
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from ruamel.yaml import YAML, YAMLError
 
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.images import Image
 from sparse_tracking.sources import salvage
-from sparse_tracking.sources.encodings import decode_compressed, decode_image, stamp_of
+from sparse_tracking.sources.encodings import decode_compressed, decode_image
 from sparse_tracking.sources.folder import recording_of
 from sparse_tracking.sources.frame import Pending, Source, typical_rate
+from sparse_tracking.sources.packets import PACKET_TYPES, PacketDecoder, codec_of, header_of
 from sparse_tracking.sources.salvage import Channel, Record
 
 _DECODERS = {
@@ -39,7 +40,26 @@ _NO_CAMERA = re.compile(r"/compressedDepth$|/debug_image(/compressed)?$")
 _PROBED = 12
 """How many messages are read on opening, to learn the rate and whether stamps are set."""
 
-_typestore = functools.cache(get_typestore)
+# The fields of `PACKET_TYPES`, in ROS 2 and in ROS 1. A damaged bag has lost its own definitions.
+_COMPRESSED_VIDEO = "builtin_interfaces/Time timestamp,string frame_id,uint8[] data,string format"
+_FFMPEG_PACKET = (
+    "std_msgs/Header header,int32 width,int32 height,string encoding,uint64 pts,uint8 flags,"
+    "bool is_bigendian,uint8[] data",
+    "std_msgs/Header header,uint8[] data,int32 img_width,int32 img_height,string encoding,"
+    "uint64 pts,uint8 flags",
+)
+
+
+@functools.cache
+def _deserialiser(ros1: bool) -> Callable[[bytes, str], Any]:
+    store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE)
+    for kind, fields in zip(PACKET_TYPES, (_COMPRESSED_VIDEO, _FFMPEG_PACKET[ros1]), strict=True):
+        store.register(get_types_from_msg(fields.replace(",", "\n"), kind))
+    return store.deserialize_ros1 if ros1 else store.deserialize_cdr
+
+
+def _refuse(error: InputError) -> Image:
+    raise error
 
 
 class BagSource(Source):
@@ -68,7 +88,8 @@ class BagSource(Source):
                 self.warn(f"{name} is listed in metadata.yaml, but missing")
         counts = sum((part.counts for part in self._parts), collections.Counter[Channel]())
         self._channel = self._choose(counts, topic)
-        self.topic, self.total = self._channel.topic, counts[self._channel]
+        self.topic = self._channel.topic
+        self.total = self._count = counts[self._channel]
         self._probe()
         for part in self._parts:
             if part.damaged:
@@ -78,14 +99,45 @@ class BagSource(Source):
                 )
 
     def pending(self) -> Iterator[Pending]:
-        """Yield the topic's messages."""
+        """Yield the topic's frames. Those of a video are decoded, but not yet converted."""
+        if not self._is_video:
+            for stamp, message in self._stamped():
+                yield Pending(stamp, functools.partial(self._decode, message))
+            return
+        decoder, begun = PacketDecoder(), False
+        for frame in self._video_frames(decoder):
+            if not begun and decoder.lead_in:
+                self.total = self._count - decoder.lead_in
+                self.warn(f"left out {decoder.lead_in} packets before the first key frame")
+            begun = True
+            yield frame
+        if not begun:
+            raise InputError(
+                f"{self.path}: {self.topic} has no key frame, so none of it can be decoded; "
+                "record for longer, or start recording before the camera"
+            )
+
+    def _video_frames(self, decoder: PacketDecoder) -> Iterator[Pending]:
+        for stamp, message in self._stamped():
+            if message is None:
+                yield Pending(stamp, functools.partial(self._decode, message))
+                continue
+            try:
+                frames = decoder.account(message, stamp)
+            except InputError as error:
+                yield Pending(stamp, functools.partial(_refuse, error))
+            else:
+                yield from (Pending(frame.stamp, frame.image) for frame in frames)
+        yield from (Pending(frame.stamp, frame.image) for frame in decoder.flush())
+
+    def _stamped(self) -> Iterator[tuple[int, Any]]:
         stamp = self._first_stamp
         for time, message in self._messages():
             if self._use_recording_time:
                 stamp = time
             elif message is not None:
-                stamp = stamp_of(message.header)
-            yield Pending(stamp, functools.partial(self._decode, message))
+                stamp = header_of(message)[0]
+            yield stamp, message
 
     def _without_strays(self, files: list[Path], listed: list[str]) -> list[Path]:
         """Leave out other recordings that were put into the folder, such as our own output."""
@@ -102,10 +154,7 @@ class BagSource(Source):
 
     def _messages(self) -> Iterator[tuple[int, Any]]:
         """Yield each message with its time of recording; None for one that is malformed."""
-        if self._channel.ros1:
-            deserialise = _typestore(Stores.ROS1_NOETIC).deserialize_ros1
-        else:
-            deserialise = _typestore(Stores.ROS2_HUMBLE).deserialize_cdr
+        deserialise = _deserialiser(self._channel.ros1)
         for part in self._parts:
             for _, time, data in part.records(self._channel):
                 try:
@@ -118,25 +167,31 @@ class BagSource(Source):
 
     def _probe(self) -> None:
         times, stamps = [], []
+        self._is_video = self._channel.kind in PACKET_TYPES
         for time, message in itertools.islice(self._messages(), _PROBED):
             times.append(time)
             if message is not None:
-                stamps.append(stamp_of(message.header))
-                self.frame_id = message.header.frame_id or self.frame_id
+                stamp, frame_id = header_of(message)
+                stamps.append(stamp)
+                self.frame_id = frame_id or self.frame_id
+                # Some drivers put their H.264 into CompressedImage.
+                self._is_video |= hasattr(message, "format") and codec_of(message) is not None
         self._use_recording_time = not any(stamps) or len(set(stamps)) == 1 < len(stamps)
         self._first_stamp = stamps[0] if stamps else 0
-        self.rate = typical_rate(times if self._use_recording_time else stamps)
+        self.rate = typical_rate(sorted(times if self._use_recording_time else stamps))
 
     def _choose(self, counts: collections.Counter[Channel], topic: str | None) -> Channel:
-        images = sorted(channel for channel in counts if channel.kind in _DECODERS)
+        images = sorted(
+            channel for channel in counts if channel.kind in (*_DECODERS, *PACKET_TYPES)
+        )
         listing = ", ".join(f"{channel.topic} ({counts[channel]} frames)" for channel in images)
         damaged = any(part.damaged for part in self._parts)
         if not images:
             others = ", ".join(sorted(channel.topic for channel in counts))
             cause = "it is truncated or damaged, and " if damaged else ""
             raise InputError(
-                f"{self.path}: {cause}no Image or CompressedImage message can be read from it"
-                + (f"; it has {others}" if others else "")
+                f"{self.path}: {cause}no Image or CompressedImage message can be read from it, "
+                "nor any video packet" + (f"; it has {others}" if others else "")
             )
         if topic:
             named = [channel for channel in counts if channel.topic.strip("/") == topic.strip("/")]

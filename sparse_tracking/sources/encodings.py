@@ -44,6 +44,9 @@ _PACKED_YUV = {
     **dict.fromkeys(("yuyv", "yuy2", "yuv422_yuy2"), cv2.COLOR_YUV2BGR_YUY2),
 }
 _PLANAR_YUV = {"nv12": cv2.COLOR_YUV2BGR_NV12, "nv21": cv2.COLOR_YUV2BGR_NV21}
+# ITU-R BT.601 in video range, as OpenCV converts the other YUV encodings. It has none for 4:4:4.
+_YUV_GAINS = np.array([[1.164, 2.018, 0.0], [1.164, -0.391, -0.813], [1.164, 0.0, 1.596]])
+_YUV_TO_BGR = np.column_stack([_YUV_GAINS, -_YUV_GAINS @ (16, 128, 128)])
 _LAYOUTS = {
     **{
         f"{family}{8 * size}": _Layout(f"u{size}", *rest)
@@ -67,16 +70,18 @@ def decode_image(message: Any) -> Image:
     """Return a `sensor_msgs/Image` as grey or BGR at its full depth. It may share its memory."""
     name = message.encoding.strip().lower()
     width, height, step = int(message.width), int(message.height), int(message.step)
-    if name not in _LAYOUTS:
+    if name not in _LAYOUTS and name != "nv24":
         raise InputError(
             f"encoding {message.encoding!r} is not supported; these are: mono, rgb, bgr, rgba, "
             "bgra and bayer_* in 8 or 16 bits, OpenCV types such as 16UC1 and 32FC1, "
-            "yuyv, uyvy, nv12 and nv21"
+            "yuyv, uyvy, nv12, nv21 and nv24"
         )
     check_size(width, height)
     what = f"a {width}x{height} {message.encoding} image"
     if min(width, height) < 2:
         raise InputError(f"{what} is too small: a frame is at least 2x2")
+    if name == "nv24":
+        return _decode_nv24(_bytes_of(message.data), width, height, step, what)
     layout, data, rows = _LAYOUTS[name], _bytes_of(message.data), height
     planar = name in _PLANAR_YUV
     if (planar and (width % 2 or height % 2)) or (name in _PACKED_YUV and width % 2):
@@ -98,6 +103,24 @@ def decode_image(message: Any) -> Image:
     return check_frame(
         image if layout.conversion is None else cv2.cvtColor(image, layout.conversion)
     )
+
+
+def _decode_nv24(data: NDArray[np.uint8], width: int, height: int, step: int, what: str) -> Image:
+    """Convert a plane of Y and then one of U and V in turn, both at full size."""
+    # Drivers state the step of the first plane, or count one or both colour samples into it.
+    stride = data.size // (3 * height)
+    if (
+        stride < width
+        or data.size != 3 * stride * height
+        or step not in (stride, 2 * stride, 3 * stride)
+    ):
+        needed = 3 * height * (step if width <= step < 2 * width else width)
+        raise InputError(
+            f"{what} with a step of {step} needs {needed} bytes, but it has {data.size}"
+        )
+    luma = data[: stride * height].reshape(height, stride, 1)
+    chroma = data[stride * height :].reshape(height, stride, 2)
+    return check_frame(cv2.transform(np.dstack([luma, chroma])[:, :width], _YUV_TO_BGR))
 
 
 def decode_compressed(message: Any) -> Image:

@@ -77,6 +77,19 @@ def test_yuv_gives_its_colour(encoding, order, extra):
     assert np.abs(image - np.array(BGR)).max() <= 2
 
 
+@pytest.mark.parametrize(("stride", "step"), [(7, 7), (7, 14), (7, 21), (8, 8)])
+def test_nv24_has_a_colour_for_every_pixel(stride, step):
+    luma, chroma = np.full((5, stride), 132), np.tile([81, 169], (5, stride))
+    chroma[2, 6:8] = 128
+    data = np.concatenate([luma, chroma], axis=None).astype(np.uint8)
+    fields = raw(data[None], "nv24", width=7, height=5, step=step)
+    expected = np.full((5, 7, 3), BGR)
+    expected[2, 3] = 135
+    np.testing.assert_allclose(decoded(fields), expected, atol=2)
+    with pytest.raises(InputError, match=f"needs {data.size} bytes"):
+        decoded({**fields, "data": data[:-1]})
+
+
 def test_nv12_whose_step_counts_the_colour_plane():
     planes = np.random.default_rng(0).integers(0, 255, (9, 8), np.uint8)
     usual = raw(planes, "nv12", height=6)
