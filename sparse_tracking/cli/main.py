@@ -17,11 +17,14 @@ from tqdm import tqdm
 
 from sparse_tracking import __version__
 from sparse_tracking.errors import InputError
+from sparse_tracking.sources.addresses import redacted, redacted_text
 
 PROGRAM = "sparse-tracking"
 
 _COMMANDS = ("demo", "track", "detect", "evaluate", "gallery", "classify")
 """Modules of this package. Each has `register(subparsers)`, which sets `run(arguments)`."""
+_WITHOUT_JAX = ("demo", "detect")
+"""Commands that start sooner without importing it. The demo's nodes are other processes."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -30,20 +33,30 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(*args, **{"allow_abbrev": False, **kwargs})
         # So that `--box -5,10,40,30` is a value, as it is from Python 3.13 on.
         self._negative_number_matcher = re.compile(r"-\.?\d")
+        self._words: list[str] = []
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        self._words = list(sys.argv[1:] if args is None else args)
+        return super().parse_known_args(args, namespace)
 
     def error(self, message: str) -> NoReturn:
+        for word in self._words:  # A misplaced address is quoted, and may hold a password.
+            message = message.replace(word, redacted(word))
+        message = redacted_text(message)
         self.exit(2, f"{PROGRAM}: error: {message} (see {self.prog} --help)\n")
 
 
 class _Messages(logging.Handler):
-    """Prints each message once, above any progress bar."""
+    """Prints each message once, above any progress bar, and without passwords."""
 
     def __init__(self) -> None:
         super().__init__()
+        self.errors = 0
         self._said: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        text = f"{PROGRAM}: {record.levelname.lower()}: {record.getMessage()}"
+        text = f"{PROGRAM}: {record.levelname.lower()}: {redacted_text(record.getMessage())}"
+        self.errors += record.levelno >= logging.ERROR
         if text not in self._said:
             self._said.add(text)
             tqdm.write(text, file=sys.stderr)
@@ -55,7 +68,9 @@ def build_parser() -> argparse.ArgumentParser:
         prog=PROGRAM, description="Detect, track and classify in thermal and visible footage."
     )
     parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
-    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    subparsers = parser.add_subparsers(
+        title="commands", dest="command", metavar="COMMAND", required=True
+    )
     for name in _COMMANDS:
         importlib.import_module(f"sparse_tracking.cli.{name}").register(subparsers)
     return parser
@@ -64,9 +79,14 @@ def build_parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Return 0, or 1 for bad input, 2 for bad usage and 130 when interrupted."""
     _silence_opencv()
-    with _reporting() as log:
+    messages = _Messages()
+    with _reporting(messages) as log:
         try:
             arguments = build_parser().parse_args(argv)
+            if arguments.command not in _WITHOUT_JAX:
+                from sparse_tracking.runtime import claim_process
+
+                claim_process()
             status = arguments.run(arguments)
             sys.stdout.flush()
         except SystemExit as stop:
@@ -85,13 +105,12 @@ def main(argv: Sequence[str] | None = None) -> int:
             log.error("%s", "; ".join(["interrupted", *stop.args]))
             return 128 + signal.SIGINT
         else:
-            return int(status or 0)
+            return int(status or messages.errors > 0)
     return 1
 
 
 def _silence_opencv() -> None:
     """Keep the codecs from printing their own complaints beside our one message."""
-    os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")
     silent = os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT") == "SILENT"
     if silent and "cv2" in sys.modules:  # Once it is loaded, it no longer reads the variable.
         opencv = sys.modules["cv2"]
@@ -99,9 +118,9 @@ def _silence_opencv() -> None:
 
 
 @contextlib.contextmanager
-def _reporting() -> Iterator[logging.Logger]:
+def _reporting(handler: logging.Handler) -> Iterator[logging.Logger]:
     """Print the package's warnings, and let SIGTERM clean up as Ctrl-C does."""
-    log, handler = logging.getLogger("sparse_tracking"), _Messages()
+    log = logging.getLogger("sparse_tracking")
     with contextlib.ExitStack() as stack:
         log.addHandler(handler)
         stack.callback(log.removeHandler, handler)

@@ -2,10 +2,13 @@
 
 import argparse
 import contextlib
+import itertools
 import logging
 import math
 import os
-from collections.abc import Iterable, Iterator
+import signal
+import threading
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -20,7 +23,10 @@ if TYPE_CHECKING:
 
 _LOG = logging.getLogger(__name__)
 
-SOURCE_HELP = "a video, a folder of pictures, a sequence folder, or a ROS 2 or ROS 1 bag"
+SOURCE_HELP = (
+    "a video, a folder of pictures, a sequence folder, a ROS 2 or ROS 1 bag, "
+    "or a camera: rtsp://..., http://... or /dev/video0"
+)
 
 
 def source_type(text: str) -> Path | str:
@@ -44,6 +50,12 @@ def add_source_options(parser: argparse.ArgumentParser, *, view: bool = True) ->
         "--fps",
         type=float,
         help="frames a second of pictures (default 30), or to correct a video's",
+    )
+    group.add_argument(
+        "--timeout",
+        type=float,
+        metavar="S",
+        help="give up on a camera after this many seconds without a frame (default 15)",
     )
     if not view:
         return
@@ -82,6 +94,7 @@ def source_from(arguments: argparse.Namespace, path: Path | str | None = None) -
         arguments.start,
         arguments.end,
         rate=arguments.fps,
+        timeout=getattr(arguments, "timeout", None),
     )
 
 
@@ -173,11 +186,52 @@ def writing(outputs: Iterable[Path | None]) -> Iterator[None]:
 
 
 def progress(source: "Source") -> Iterable["Frame"]:
-    """Iterate over `source` under a progress bar, where standard error is a terminal."""
+    """Iterate over `source` under a progress bar, where standard error is a terminal.
+
+    A camera cannot be read again, so neither Ctrl-C nor its loss may cost the outputs: both just
+    end the iteration. The loss is logged as an error.
+    """
+    frames = _until_stopped(source) if source.live else source
     bar: Iterable[Frame] = tqdm(
-        source, source.path.name, source.length, leave=False, unit=" frames", disable=None
+        frames, source.path.name, source.length, leave=False, unit=" frames", disable=None
     )
     return bar
+
+
+def _until_stopped(source: "Source") -> Iterator["Frame"]:
+    frames = iter(source)
+    # Until there is something to keep, errors and Ctrl-C take their usual course.
+    first = list(itertools.islice(frames, 1))
+    if not source.live:
+        yield from itertools.chain(first, frames)
+        return
+    with _on_first_interrupt(source.close):
+        try:
+            yield from itertools.chain(first, frames)
+        except InputError as error:
+            _LOG.error("%s", error)
+
+
+@contextlib.contextmanager
+def _on_first_interrupt(stop: Callable[[], None]) -> Iterator[None]:
+    """Call `stop` at Ctrl-C or SIGTERM. A second one interrupts as usual."""
+    in_main = threading.current_thread() is threading.main_thread()
+    before = {n: signal.getsignal(n) for n in (signal.SIGINT, signal.SIGTERM) if in_main}
+
+    def restore() -> None:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+    def interrupted(*_: object) -> None:
+        restore()
+        stop()
+
+    for number in before:
+        signal.signal(number, interrupted)
+    try:
+        yield
+    finally:
+        restore()
 
 
 def _parse_setting(text: str) -> tuple[str, str]:

@@ -6,14 +6,22 @@ import logging
 import math
 import os
 import re
+import stat
 from pathlib import Path
 
 from sparse_tracking.errors import InputError
+from sparse_tracking.sources.addresses import is_address, redacted
 from sparse_tracking.sources.folder import FolderSource, StackSource, files_in, recording_of
 from sparse_tracking.sources.frame import Source
+from sparse_tracking.sources.live import LiveSource
 from sparse_tracking.sources.pictures import PICTURE_SUFFIXES
 from sparse_tracking.sources.video import VIDEO_SUFFIXES, VideoSource
 
+DEFAULT_TIMEOUT = 15.0
+"""Seconds that a camera may give no frame. Some send a key frame only every ten."""
+
+_V4L2_MAJOR = 81
+"""The number by which Linux knows a video device."""
 _BAG_SUFFIXES = frozenset({".mcap", ".db3", ".zstd", ".bag", ".active"})
 _PICTURE_FOLDERS = ("img", "img1", "color", "ir")
 """Where OTB, MOT and VOT keep a sequence's frames."""
@@ -33,33 +41,80 @@ def open_source(
     end: float | None = None,
     *,
     rate: float | None = None,
+    timeout: float | None = None,
 ) -> Source:
-    """Open a video, a folder of pictures, a sequence folder, a TIFF stack or a bag.
+    """Open a video, a folder of pictures, a sequence folder, a TIFF stack, a bag or a camera.
 
     Args:
-        path: The file or folder.
+        path: The file or folder, an RTSP or HTTP address, or a V4L2 device.
         topic: A bag's image topic. Needed only where it has several.
         start: Skip the frames before this many seconds after the first.
         end: Stop before this many seconds after the first.
-        rate: Frames a second, for pictures and for a video whose own rate is wrong.
+        rate: Frames a second, for pictures, a device, and a video whose own rate is wrong.
+        timeout: Seconds that a camera may give no frame.
     """
-    if not os.fspath(path).strip():
+    name = os.fspath(path)
+    if not name.strip():
         raise InputError("the source's name is empty; write . for the current folder")
-    path = Path(path)
+    span = _checked_span(redacted(name), start, end, rate)
+    timeout = DEFAULT_TIMEOUT if timeout is None else timeout
+    if not 0.1 <= timeout <= 1e6:
+        raise InputError(f"--timeout must be between 0.1 and 1000000 seconds, not {timeout:g}")
+    if is_address(name) or _is_camera(name):
+        source: Source = LiveSource(name, rate, timeout)
+    else:
+        source = _open_recording(Path(name), topic, rate)
+    if topic and not source.topic:
+        raise InputError(
+            f"{source.path}: --topic {topic} is for bags, and this is none; leave it out"
+        )
+    source.start, source.end = span
+    return source
+
+
+def open_scene(
+    start: float | None = None, end: float | None = None, rate: float | None = None
+) -> Source:
+    """Return the demo's generated scene. The arguments are those of `open_source`."""
+    from sparse_tracking.scene.source import SceneSource
+    from sparse_tracking.scene.world import demo_scene
+
+    source = SceneSource(demo_scene(), rate)
+    source.start, source.end = _checked_span(str(source.path), start, end, rate)
+    return source
+
+
+def _checked_span(
+    name: str, start: float | None, end: float | None, rate: float | None
+) -> tuple[float, float]:
     start, end = start or 0.0, math.inf if end is None else end
     if not 0 <= start < end:
         raise InputError(
-            f"{path}: --start ({start:g}) must be 0 or more, and before --end ({end:g})"
+            f"{name}: --start ({start:g}) must be 0 or more, and before --end ({end:g})"
         )
     if rate is not None and not _SLOWEST <= rate <= _FASTEST:
-        raise InputError(f"{path}: --fps must be between 0.001 and 10000, not {rate:g}")
+        raise InputError(f"{name}: --fps must be between 0.001 and 10000, not {rate:g}")
+    return start, end
+
+
+def _is_camera(name: str) -> bool:
+    try:
+        status = Path(name).stat()
+    except (OSError, ValueError):
+        return False
+    return stat.S_ISCHR(status.st_mode) and os.major(status.st_rdev) == _V4L2_MAJOR
+
+
+def _open_recording(path: Path, topic: str | None, rate: float | None) -> Source:
     try:
         source = _open_folder(path, topic, rate) if path.is_dir() else _open_file(path, topic, rate)
     except OSError as error:
+        if (shown := redacted(str(path))) != str(path):
+            raise InputError(
+                f"cannot read {shown}: {error.strerror}; an address begins with rtsp:// or http://"
+            ) from None
         raise InputError(f"cannot read {error.filename or path}: {error.strerror}") from error
-    if topic and not source.topic:
-        raise InputError(f"{path}: --topic {topic} is for bags, and this is none; leave it out")
-    source.path, source.start, source.end = path, start, end
+    source.path = path
     if truth := truth_file_in(path):
         source.files.append(truth)
     return source

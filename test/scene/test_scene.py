@@ -9,6 +9,7 @@ from sparse_tracking.scene.world import (
     gallery_crops,
     traffic_scene,
 )
+from sparse_tracking.sources.opening import open_scene
 
 
 def test_a_frame_depends_on_its_seed_and_index_alone():
@@ -50,3 +51,9 @@ def test_endless_traffic_brings_new_vehicles():
     assert scene.length is None
     assert 6 <= len(late) <= 8
     assert not early & late
+
+
+def test_start_and_end_choose_among_the_scenes_frames():
+    frames, scene = list(open_scene(0.1, 0.2)), demo_scene()
+    assert [(f.index, f.stamp) for f in frames] == [(n, scene.stamp(n)) for n in (3, 4, 5)]
+    np.testing.assert_array_equal(frames[0].image, scene.image(3))

@@ -1,0 +1,25 @@
+"""A generated scene as footage."""
+
+import functools
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+
+from sparse_tracking.scene.world import Scene
+from sparse_tracking.sources.frame import Pending, Source
+
+
+class SceneSource(Source):
+    """A scene's frames, of which `start` and `end` choose as in a recording."""
+
+    def __init__(self, scene: Scene, rate: float | None = None) -> None:
+        super().__init__(Path("the generated scene"))
+        self.files, self.total, self.rate = [], scene.length, rate or scene.rate
+        self._scene = scene
+
+    def pending(self) -> Iterator[Pending]:
+        """Yield the frames, not yet drawn."""
+        scene, first = self._scene, self._scene.stamp(0)
+        for index in itertools.islice(itertools.count(), scene.length):
+            stamp = first + round((scene.stamp(index) - first) * scene.rate / self.rate)
+            yield Pending(stamp, functools.partial(scene.image, index))
