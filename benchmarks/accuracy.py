@@ -16,7 +16,7 @@ from absence import judge, report, with_detector
 from harness import parser, sequences
 from scipy.stats import mannwhitneyu
 
-from sparse_tracking import Tracker
+from sparse_tracking import Tracker, compile_cache
 from sparse_tracking.evaluation.metrics import score
 from sparse_tracking.evaluation.peers import Peer
 from sparse_tracking.imaging.boxes import overlap
@@ -26,13 +26,13 @@ from sparse_tracking.tracks import tracker as tracker_module
 _DRAW = proposal.draw
 
 
-def _one_peak(lot, response, extent, coasted, count):
-    return _DRAW(lot, response, extent, coasted, 2 * count)[:count]
+def _one_peak(noise, response, extent, coasted, count):
+    return _DRAW(jnp.tile(noise, (2, 1)), response, extent, coasted, 2 * count)[:count]
 
 
-def _on_the_prior(lot, response, extent, coasted, count):
+def _on_the_prior(noise, response, extent, coasted, count):
     """Draw the particles as the papers do: widely, about the predicted place."""
-    poses = _one_peak(lot, response, extent, coasted, count)
+    poses = _one_peak(noise, response, extent, coasted, count)
     offsets = poses - poses.mean(axis=0)
     return jnp.pad(coasted, (0, 2)) + offsets * np.array([16, 16, 1, 1], np.float32)
 

@@ -1,25 +1,24 @@
 """The cost of a whole `Tracker.update` on one core: beside NanoTrack, by stage and by size."""
 
-import functools
+import contextlib
 import itertools
 import os
 import subprocess
 import sys
 import tempfile
+import time
+from unittest import mock
 
 import cv2
 import jax
 import numpy as np
 import psutil
-from harness import parser, pin_to_one_core, sequences, time_updates, timed
+from harness import parser, pin_to_one_core, sequences, time_updates
 
 from sparse_tracking import Box, Tracker
 from sparse_tracking.evaluation.peers import Peer
-from sparse_tracking.models.guided import colours, correlation, dictionary, proposal, step, window
-from sparse_tracking.models.guided.model import Guided
-from sparse_tracking.models.guided.motion import independent_motion
+from sparse_tracking.models.guided import model
 from sparse_tracking.models.guided.settings import GuidedSettings
-from sparse_tracking.runtime import compile_for
 from sparse_tracking.scene.terrain import clouds
 
 _START = """
@@ -70,56 +69,34 @@ def peer(data):
 
 
 def stages(_):
-    """Time each stage. Those inside the step are compiled alone, less the cost of a call."""
-    (frame, *_), box = swaying((512, 640), (48, 32))
-    settings, tracker = GuidedSettings(), Tracker()
-    tracker.init(frame, box)
-    model = Guided(settings, "cpu")
-    state = model.init(frame, box, 0)
-    known, cut = state.known, functools.partial(window.cut_window, frame, box, state.extent)
-    planes, pose = cut(), np.zeros(4, np.float32)
-    half = step.halve(planes)
-    moving = independent_motion(known.last_picture, half[0], known.extent / 2)
-    response = correlation.respond(correlation.correlate(known.trained, known.spectrum))
-
-    def colour(half, known):
-        bins, size = colours.bins_of(half), known.extent / 2
-        return colours.respond(known.histograms, bins, size), colours.histograms(bins, pose, size)
-
-    def propose(grey, half, moving, trained):
-        spectrum = proposal.spectrum_of(grey, half, moving)
-        return correlation.respond(correlation.correlate(trained, spectrum))
-
-    inside = {
-        "call": (lambda pose: pose + 1, pose),
-        "motion": (independent_motion, known.last_picture, half[0], known.extent / 2),
-        "colours": (colour, half, known),
-        "features and response": (propose, planes.grey, half, moving, known.trained),
-        "particles and their solves": (
-            lambda *given: step.estimate(settings, *given, pose[:2]),
-            *(np.int32(0), known, planes.grey, response),
-        ),
-        "new templates": (dictionary.cut_templates, planes.grey, known.extent, pose),
-        "training the filter": (correlation.train, known.spectrum, known.extent / 4),
+    """Time the parts of an update, as they are called in it."""
+    (frames, box), tracker = swaying((512, 640), (48, 32)), Tracker()
+    parts = {
+        "the window, on the host": (model, "cut_window"),
+        "finding: proposal, particles and their solves": (tracker._model, "_find"),
+        "learning": (tracker._model, "_learn"),
     }
-    calls = {
-        name: functools.partial(compile_for("cpu", *parts), *jax.device_put(parts[1:]))
-        for name, parts in inside.items()
-    }
-    turns = itertools.cycle([state, model.step(state, frame)[0]])
-    calls |= {"window": cut, "model": lambda: model.step(next(turns), frame)}
-    calls["update"] = lambda: tracker.update(frame)
-    rounds = [[timed(call) for call in calls.values()] for _ in range(500)]
-    pairs = np.reshape(rounds, (-1, 2, len(calls))).mean(axis=1)
-    times = dict(zip(calls, np.median(pairs, axis=0), strict=True))
-    shares = {name: times[name] - times["call"] for name in list(inside)[1:]}
-    for name in ("new templates", "training the filter"):
-        shares[name] /= 2  # They take turns.
-    shares["window on the host"] = times["window"]
-    shares["dispatch, copies, the rest of the step"] = times["model"] - sum(shares.values())
-    shares["checks, confidence, result"] = times["update"] - times["model"]
-    for name, taken in (shares | {"update": times["update"]}).items():
-        print(f"{name:40}{taken:6.2f} ms{taken / times['update']:6.0%}")
+    totals = dict.fromkeys(parts, 0.0)
+
+    def clocked(name, function):
+        def call(*arguments):
+            began = time.process_time()
+            result = jax.block_until_ready(function(*arguments))
+            totals[name] += 1e3 * (time.process_time() - began)
+            return result
+
+        return call
+
+    with contextlib.ExitStack() as stack:
+        for name, (owner, member) in parts.items():
+            timer = clocked(name, getattr(owner, member))
+            stack.enter_context(mock.patch.object(owner, member, timer))
+        times = time_updates({"update": tracker}, 25 * frames, box)["update"]
+    totals["the rest: the whole picture, confidence, the result"] = sum(times) - sum(
+        totals.values()
+    )
+    for name, taken in totals.items():
+        print(f"{name:52}{taken / len(times):6.2f} ms{taken / sum(times):6.0%}")
 
 
 def sizes(_):

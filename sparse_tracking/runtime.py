@@ -1,5 +1,6 @@
 """Where and when JAX functions are compiled."""
 
+import contextlib
 import functools
 import os
 import uuid
@@ -24,6 +25,9 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_fast_math_honor_nans": True,
     "xla_cpu_fast_math_honor_infs": True,
 }
+
+# Newer releases of XLA need this too, or they hand each step to another thread. Older refuse it.
+_IN_ORDER = {"xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED"}
 
 
 def claim_process() -> None:
@@ -63,6 +67,9 @@ def compile_for(
         return jax.jit(renamed, in_shardings=placement, out_shardings=placement).lower(*examples)
 
     def build(afresh: bool) -> jax.stages.Compiled:
+        if options:
+            with contextlib.suppress(jax.errors.JaxRuntimeError):
+                return lower(afresh).compile(compiler_options=options | _IN_ORDER)
         return lower(afresh).compile(compiler_options=options)
 
     if device != "cpu" or (not name and compile_cache.jax_folder()):
@@ -73,7 +80,7 @@ def compile_for(
     else:
         traced = lower(False)
         code = traced.as_text(), f"{traced.in_tree} {traced.out_tree}"
-    return compile_cache.stored(ascii((code, options)), build)
+    return compile_cache.stored(ascii((code, options, _IN_ORDER)), build)
 
 
 def _under_new_name(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -18,6 +18,7 @@ Floats = NDArray[np.float32]
 LONGEST_SIDE = 8192
 """The widest or tallest frame accepted, in pixels."""
 
+_DENSE = 3  # With more pixels than this to a sample, interpolation alone would alias.
 _SMALL_AREA = 200 * 200
 _NATIVE_TYPES = tuple(map(np.dtype, ("uint8", "uint16", "int16", "float32", "float64")))
 
@@ -55,27 +56,52 @@ def crop(image: Image, region: Box, shape: tuple[int, int]) -> Floats:
     """
     rows, columns = shape
     area = region.w * region.h
-    density = 2 if area > 3 * rows * columns else 1
-    if area > max(3 * rows * columns, _SMALL_AREA):
+    density = 2 if area > _DENSE * rows * columns else 1
+    if area > max(_DENSE * rows * columns, _SMALL_AREA):
         # Too many pixels to convert them all, and enough that the nearest one will do.
         source, left, top, method = image, 0, 0, cv2.INTER_NEAREST
     else:
         top, bottom = _span(region.y, region.h, image.shape[0])
         left, right = _span(region.x, region.w, image.shape[1])
         source, method = _floats(image[top:bottom, left:right]), cv2.INTER_LINEAR
-    step_x, step_y = region.w / (columns * density), region.h / (rows * density)
-    first_x, first_y = region.x - left + (step_x - 1) / 2, region.y - top + (step_y - 1) / 2
-    samples = cv2.warpAffine(
-        source,
-        np.array([[step_x, 0, first_x], [0, step_y, first_y]]),
-        (columns * density, rows * density),
-        flags=method | cv2.WARP_INVERSE_MAP,
-        borderMode=cv2.BORDER_REPLICATE,
-    )
-    pixels = _floats(samples)
+    inside = Box(region.x - left, region.y - top, region.w, region.h)
+    pixels = _floats(resample(source, inside, (rows * density, columns * density), method))
     if density > 1:
         pixels = np.asarray(cv2.resize(pixels, (columns, rows), interpolation=cv2.INTER_AREA))
     return pixels
+
+
+def source_of(image: Image, region: Box, shape: tuple[int, int]) -> tuple[Floats, Box]:
+    """Return the pixels that `resample` needs to show `region` at `shape`, and its box in them.
+
+    The two together are a quicker `crop`, for a region that is wanted in several forms. A large
+    region is shrunk in the image's own type, so it is rounded to the image's levels.
+    """
+    rows, columns = shape
+    if region.w * region.h <= _DENSE * rows * columns:
+        top, bottom = _span(region.y, region.h, image.shape[0])
+        left, right = _span(region.x, region.w, image.shape[1])
+        inside = Box(region.x - left, region.y - top, region.w, region.h)
+        return _floats(image[top:bottom, left:right]), inside
+    samples = resample(image, region, (2 * rows, 2 * columns), cv2.INTER_NEAREST)
+    samples = _floats(samples) if samples.dtype.kind == "f" else samples
+    shrunk = cv2.resize(samples, (columns, rows), interpolation=cv2.INTER_AREA)
+    return np.asarray(shrunk, np.float32), Box(0, 0, columns, rows)
+
+
+def resample(
+    pixels: Image, region: Box, shape: tuple[int, int], method: int = cv2.INTER_LINEAR
+) -> Image:
+    """Interpolate `region` at `shape` (rows, columns), with the border repeated."""
+    step_x, step_y = region.w / shape[1], region.h / shape[0]
+    first_x, first_y = region.x + (step_x - 1) / 2, region.y + (step_y - 1) / 2
+    return cv2.warpAffine(
+        pixels,
+        np.array([[step_x, 0, first_x], [0, step_y, first_y]]),
+        shape[::-1],
+        flags=method | cv2.WARP_INVERSE_MAP,
+        borderMode=cv2.BORDER_REPLICATE,
+    )
 
 
 def _span(start: float, length: float, limit: int) -> tuple[int, int]:

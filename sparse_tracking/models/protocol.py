@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.imaging.images import Floats, Image
 
+LOOK_SHAPE = (32, 32)
+
 
 class StaticTemplates(NamedTuple):
     """A gallery's pictures, for a model that recognises while it tracks.
@@ -31,6 +33,8 @@ class Observation(NamedTuple):
         occluded_share: 0..1, the share of the target that the templates do not explain.
         class_scores: `(classes,)` shares of the static templates' coefficients, where the
             model codes over a gallery.
+        look: The standardised grey picture in the box, of `LOOK_SHAPE`, where the model has it
+            at hand. Otherwise the caller cuts it from the frame.
     """
 
     box: Box
@@ -38,6 +42,7 @@ class Observation(NamedTuple):
     match: float
     occluded_share: float
     class_scores: Floats | None = None
+    look: Floats | None = None
 
 
 class Explanation(NamedTuple):

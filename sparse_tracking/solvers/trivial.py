@@ -35,6 +35,7 @@ def code_with_trivial(
     penalty: Scalar,
     iterations: int,
     ridge: Scalar = 0.0,
+    gram: jax.Array | None = None,
 ) -> Code:
     """Minimise `|Ta + e - y|^2 + penalty * (sum(a) + |e|_1) + ridge * |e|^2` over `a >= 0` and `e`.
 
@@ -48,8 +49,9 @@ def code_with_trivial(
         iterations: Accelerated proximal gradient steps. They start from the code without
             trivial templates, which is cheap and close, so one or two do for tracking.
         ridge: L1-APG's penalty on the energy of the trivial coefficients.
+        gram: The templates' inner products, where the caller keeps them from frame to frame.
     """
-    gram = templates @ templates.T
+    gram = templates @ templates.T if gram is None else gram
     steps = step_sizes(gram)
     # XLA would fold the transposition into each product, which makes them slower.
     columns = jax.lax.optimization_barrier(templates.T)

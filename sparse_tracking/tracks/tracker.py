@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box, check_box, share_inside
 from sparse_tracking.imaging.images import Floats, Image, check_frame, grey_patch
-from sparse_tracking.models.protocol import Explanation, Model, Observation
+from sparse_tracking.models.protocol import LOOK_SHAPE, Explanation, Model, Observation
 from sparse_tracking.models.registry import find_model
 from sparse_tracking.recognition.gallery import Gallery
 from sparse_tracking.recognition.recogniser import Evidence, Recogniser
@@ -26,7 +26,6 @@ from sparse_tracking.tracks.coasting import coast, predicted
 from sparse_tracking.tracks.result import Indicators, TrackResult, TrackState
 from sparse_tracking.tracks.settings import TrackerSettings, resolve
 
-_LOOK_SHAPE = (32, 32)
 _CLEAR_CONFIDENCE = 0.6
 _CLEAR_OCCLUSION = 0.3
 _BLIND_FRAMES = 5
@@ -107,7 +106,7 @@ class Tracker:
         """
         image = check_frame(frame)
         box = check_box(box, image.shape)
-        look = grey_patch(image, box, _LOOK_SHAPE)
+        look = grey_patch(image, box, LOOK_SHAPE)
         evidence = self._current.evidence if keep_class and self._current else None
         evidence, vehicle_class = self._classified(evidence, image, box, None)
         result = TrackResult(
@@ -209,7 +208,9 @@ class Tracker:
         self, learned: Any, memory: confidence.Memory, image: Image, expected: Box
     ) -> _Sighting:
         learned, observation = self._model.step(learned, image)
-        look = grey_patch(image, observation.box, _LOOK_SHAPE)
+        look = observation.look
+        if look is None:
+            look = grey_patch(image, observation.box, LOOK_SHAPE)
         indicators = confidence.assess(memory, expected, observation, look)
         in_view = min(share_inside(observation.box, image.shape) / 0.5, 1.0)
         sure = confidence.combine(indicators) * in_view**2

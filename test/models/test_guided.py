@@ -7,7 +7,7 @@ from yard import box_of, picture
 
 from sparse_tracking import Box, Tracker
 from sparse_tracking.imaging.boxes import overlap
-from sparse_tracking.models.guided import correlation, dictionary, step, window
+from sparse_tracking.models.guided import correlation, dictionary, proposal, window
 from sparse_tracking.models.guided.motion import independent_motion
 
 BUS = ("bus", 120, 90)
@@ -22,7 +22,7 @@ def cut(frame):
 
 @jax.jit
 def error_of(grey, pose):
-    templates = dictionary.cut_templates(grey, EXTENT, CENTRE)
+    templates = dictionary.prepare(dictionary.cut_templates(grey, EXTENT, CENTRE))
     return dictionary.code(templates, dictionary.describe(grey, EXTENT, pose)).error
 
 
@@ -47,10 +47,10 @@ def test_the_filter_peaks_where_the_features_moved_and_is_confined_to_the_box():
 
 def test_motion_marks_the_target_and_not_a_background_that_pans():
     frames = picture(0, BUS, warmth=0.3), picture(1, BUS, view=(3, 1), warmth=0.3)
-    before, now = (step.halve(cut(frame))[0] for frame in frames)
+    before, now = (proposal.halve(cut(frame))[0] for frame in frames)
     moving = np.asarray(jax.jit(independent_motion)(before, now, EXTENT / 2))
     row, column = np.unravel_index(moving.argmax(), moving.shape)
-    assert (np.abs([column - 15.5, row - 15.5]) < EXTENT / 8 + 1).all()
+    assert (np.abs(np.subtract([column, row], (window.CELLS - 1) / 2)) < EXTENT / 8 + 1).all()
 
 
 def test_the_trivial_coefficients_show_which_side_is_hidden():

@@ -8,8 +8,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-_PEAK_WIDTH = 0.082
-_COUPLINGS = (0.4, 4.0)
+_PEAK_WIDTH = 0.082  # The deviation of the wanted response, as a share of the target's size.
+_COUPLINGS = (0.4, 4.0)  # ADMM's penalty in each round; it grows tenfold, as in the paper.
+_SUPPORT = 1.05  # The filter covers this many times the box, so that it sees the outline.
 
 
 def spectrum_of(features: jax.Array) -> jax.Array:
@@ -29,7 +30,7 @@ def train(spectrum: jax.Array, size: jax.Array) -> jax.Array:
     spread = 2 * _PEAK_WIDTH**2 * size[0] * size[1]
     wanted = jnp.fft.rfft2(jnp.exp(-np.add.outer(lags, lags) / spread))
     distances = np.abs(np.arange(cells, dtype=np.float32) - (cells - 1) / 2)
-    across, down = (jnp.clip(0.525 * side + 0.5 - distances, 0, 1) for side in size)
+    across, down = (jnp.clip(_SUPPORT * side / 2 + 0.5 - distances, 0, 1) for side in size)
     inside = jnp.outer(down, across)
     power = _channel_sum(spectrum * spectrum.conj())
     confined = dual = jnp.zeros_like(spectrum)

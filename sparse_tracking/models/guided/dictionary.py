@@ -20,16 +20,32 @@ from sparse_tracking.models.guided.grids import sample
 from sparse_tracking.solvers.trivial import code_with_trivial
 
 CELLS = 8
+"""A patch has this many cells a side."""
+
 CONTEXT = 1.12
 """A patch's cells cover this many times the box, so that they see its outline."""
 
+# How far apart the templates are: about what a box is off by from one frame to the next.
 _SHIFT_STEP = 0.05
 _SIZE_STEP = 0.055
-_PENALTY = 0.064
-_ITERATIONS = 1
-_NOISE = 0.035
-_CLIP = 0.22
-_CENTRING = 0.3
+
+_PENALTY = 0.064  # The l1 weight. A feature that is off by half of it counts as an outlier.
+_ITERATIONS = 1  # The solver starts close to its answer; more steps track no better.
+_NOISE = 0.035  # Gradients under this share of the window's deviation are not amplified.
+_CLIP = 0.22  # No one edge counts for more than this in its cell.
+_CENTRING = 0.3  # The share of the mean taken off, without which all patches would look alike.
+
+
+class Dictionary(NamedTuple):
+    """Templates that are ready to code over.
+
+    Attributes:
+        atoms: `(templates, features)`, each of unit length.
+        gram: Their inner products.
+    """
+
+    atoms: jax.Array
+    gram: jax.Array
 
 
 class Coding(NamedTuple):
@@ -71,10 +87,16 @@ def cut_templates(grey: jax.Array, extent: jax.Array, pose: jax.Array) -> jax.Ar
     return jax.vmap(describe, (None, None, 0))(grey, extent, pose[None] + displacements())
 
 
-def code(templates: jax.Array, features: jax.Array) -> Coding:
+def prepare(templates: jax.Array) -> Dictionary:
+    """Return the dictionary of `templates`."""
+    atoms = jax.vmap(unit)(templates).reshape(len(templates), -1)
+    return Dictionary(atoms, atoms @ atoms.T)
+
+
+def code(dictionary: Dictionary, features: jax.Array) -> Coding:
     """Code one particle over the templates, and positive and negative trivial templates."""
-    atoms = templates.reshape(len(templates), -1)
-    target, trivial = code_with_trivial(atoms, features.ravel(), _PENALTY, _ITERATIONS)
+    atoms, gram = dictionary
+    target, trivial = code_with_trivial(atoms, features.ravel(), _PENALTY, _ITERATIONS, gram=gram)
     reconstruction = target @ atoms
     dense = features.ravel() - reconstruction - trivial
     outliers = jnp.abs(trivial).reshape(ORIENTATIONS, CELLS, CELLS).sum(axis=0)

@@ -29,7 +29,9 @@ def summit(heights: jax.Array, allowed: jax.Array | None = None) -> jax.Array:
         allowed: The same shape, where the point may lie.
     """
     inner = (heights if allowed is None else jnp.where(allowed, heights, -1e6))[1:-1, 1:-1]
-    row, column = jnp.divmod(inner.argmax(), inner.shape[1])
+    # XLA's maximum is vectorised and its argmax is not, so the argmax gets one line at a time.
+    row = inner.max(axis=1).argmax()
+    column = jax.lax.dynamic_index_in_dim(inner, row, keepdims=False).argmax()
     near = jax.lax.dynamic_slice(heights, (row, column), (3, 3))
     before, top, after = jnp.stack([near[1], near[:, 1]], axis=1)
     shift = 0.5 * (after - before) / jnp.maximum(2 * top - before - after, 1e-9)

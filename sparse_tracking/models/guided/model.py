@@ -2,6 +2,7 @@
 
 import functools
 import math
+import zlib
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -10,41 +11,64 @@ import numpy as np
 
 from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.imaging.images import Floats, Image
-from sparse_tracking.models.guided import panel, step
+from sparse_tracking.models.guided import appearance, panel, step
 from sparse_tracking.models.guided.settings import GuidedSettings
-from sparse_tracking.models.guided.window import BLANK, cut_window, extent_of
-from sparse_tracking.models.parts.particles import table_place
+from sparse_tracking.models.guided.window import BLANK, cut_window, extent_of, look_in
 from sparse_tracking.models.protocol import Explanation, Observation, StaticTemplates
 from sparse_tracking.runtime import compile_for
 
-_MOMENTUM = 0.4
-_VELOCITY_RATE = 0.4
-_FIRST_SURPRISE = 0.15
-_SURPRISE_RATE = 0.1
-_LEAST_REACH = 0.15
-_REACH_GAIN = 3.0
-_FAR = 1.0
-_ASPECT_PULL = 0.012
-_SMALLEST_SIDE = 4.0
-_LARGEST_SHARE = 1.5
+_MOMENTUM = 0.4  # The window moves by this share of the velocity, so a sudden stop stays in view.
+_VELOCITY_RATE = 0.4  # A frame's share in the velocity.
+_FIRST_SURPRISE = 0.15  # Until it has been seen to move, a target may be a jerky one.
+_SURPRISE_RATE = 0.1  # A frame's share in the usual surprise.
+_LEAST_REACH = 0.15  # Even the smoothest target may be off its prediction by this share of it,
+_REACH_GAIN = 3.0  # and by this many times its usual surprise beyond that.
+_FAR = 1.0  # The reach around a box that the target was put in.
+_ASPECT_PULL = 0.012  # The share by which proportions return to the first box's in each frame.
+_SMALLEST_SIDE = 4.0  # In pixels; a smaller box has no shape left to grow back by.
+_LARGEST_SHARE = 1.5  # Of the image's side.
+_LESSON_EVERY = 4  # Learning costs as much as finding, and a target changes little meanwhile.
+_FIRST_LESSONS = 2  # So many frames all teach: one picture is little to go by.
+_NOISE_ROWS = 4093  # Drawing random numbers costs more than reading a stretch of a table.
+
+
+class Knowledge(NamedTuple):
+    """All that has been learned of a target. `first_templates` anchor the later ones."""
+
+    appearance: appearance.Appearance
+    averages: appearance.Averages
+    first_templates: jax.Array
 
 
 class State(NamedTuple):
     """A target's appearance and place.
 
-    `surprise` is how far off its predicted place it usually is, as a share of its size. `moved`
-    says that it was put in its box, not followed there.
+    Attributes:
+        knowledge: Works it out when first called, so a state that is not believed costs no
+            learning.
+        recent: What the last frame left.
+        extent: The target's width and height in the window's pixels.
+        first_box: Whose proportions are returned to.
+        box: Where it is.
+        seed: Of the particles' noise.
+        velocity: In pixels a frame.
+        surprise: How far off its predicted place it usually is, as a share of its size.
+        frames: How many it has been found in.
+        taught: The last of those that it learned from.
+        moved: Whether it was put in its box, not followed there.
     """
 
-    known: step.Appearance
+    knowledge: Callable[[], Knowledge]
+    recent: step.Recent
     extent: Floats
     first_box: Box
     box: Box
-    velocity: tuple[float, float]
-    surprise: float
     seed: int
-    frames: int
-    moved: bool
+    velocity: tuple[float, float] = (0.0, 0.0)
+    surprise: float = _FIRST_SURPRISE
+    frames: int = 0
+    taught: int = 0
+    moved: bool = False
 
 
 class Guided:
@@ -55,67 +79,109 @@ class Guided:
     def __init__(
         self, settings: GuidedSettings, device: str, static: StaticTemplates | None = None
     ) -> None:
+        def compiled(function: Callable[..., Any], *examples: Any) -> Callable[..., Any]:
+            name = f"{function.__name__} {settings!r}"
+            return compile_for(device, functools.partial(function, settings), *examples, name=name)
+
         self._settings, self._device = settings, device
-        self._init = compile_for(
-            device, step.init, BLANK, np.ones(2, np.float32), name="guided init"
-        )
-        self._examples = self._init(BLANK, np.ones(2, np.float32)), BLANK
-        one_frame = functools.partial(step.step, settings)
-        self._step = compile_for(
-            device, one_frame, *self._examples, np.ones(5, np.float32), name=repr(settings)
+        self._pairs = (settings.particles + 1) // 2
+        self._noise = np.random.RandomState(0).randn(_NOISE_ROWS + self._pairs, 4).astype("f4")
+        pair = np.ones(2, np.float32)
+        self._init = compile_for(device, appearance.init, BLANK, pair, name="init")
+        self._example, averages = self._init(BLANK, pair)
+        forecast = step.Forecast(pair, np.float32(1), np.False_, self._noise[: self._pairs])
+        given = self._example, step.NOTHING_RECENT, BLANK, forecast
+        self._find = compiled(step.find, *given)
+        lesson = self._find(*given)[1]
+        self._learn = compiled(
+            appearance.learn, self._example, averages, averages.templates, BLANK, lesson, pair
         )
 
     def init(self, image: Image, box: Box, seed: int) -> State:
         """Learn the target in `box`."""
         extent = extent_of(box, self._settings.search_area)
-        known = self._init(cut_window(image, box, extent), extent)
-        return State(known, extent, box, box, (0.0, 0.0), _FIRST_SURPRISE, seed, 0, moved=False)
+        window = cut_window(image, box, extent)
+
+        def knowledge() -> Knowledge:
+            first, averages = self._init(window, extent)
+            return Knowledge(first, averages, averages.templates)
+
+        return State(_Once(knowledge), step.NOTHING_RECENT, extent, box, box, seed)
 
     def step(self, state: State, image: Image) -> tuple[State, Observation]:
         """Find the target in the next frame and learn from it."""
-        last, (across, down) = state.box, state.velocity
-        ahead = last._replace(x=last.x + _MOMENTUM * across, y=last.y + _MOMENTUM * down)
+        last = state.box
+        across, down = (0.0, 0.0) if state.moved else state.velocity
+        ahead = Box(last.x + _MOMENTUM * across, last.y + _MOMENTUM * down, last.w, last.h)
         window = cut_window(image, ahead, state.extent)
         if window is BLANK:
             return state._replace(moved=True), Observation(last, last.corners, 0.0, 1.0)
-        course = (
-            (1 - _MOMENTUM) * across / last.w,
-            (1 - _MOMENTUM) * down / last.h,
-            not state.moved,
-            _FAR if state.moved else _LEAST_REACH + _REACH_GAIN * state.surprise,
-            table_place(state.seed, state.frames),
+        row = zlib.crc32(f"{state.seed} {state.frames}".encode()) % _NOISE_ROWS
+        forecast = step.Forecast(
+            np.array([(1 - _MOMENTUM) * across / last.w, (1 - _MOMENTUM) * down / last.h], "f4"),
+            np.float32(_FAR if state.moved else _LEAST_REACH + _REACH_GAIN * state.surprise),
+            np.bool_(state.frames > 0 and not state.moved),
+            self._noise[row : row + self._pairs],
         )
-        known, found = self._step(state.known, window, np.array(course, np.float32))
+        known = state.knowledge()
+        recent, lesson, found = self._find(known.appearance, state.recent, window, forecast)
         *pose, match, hidden = np.asarray(found).tolist()
         box = _posed(ahead, pose, state.first_box, image.shape)
-        off_x, off_y = (
-            box.centre[0] - last.centre[0] - across,
-            box.centre[1] - last.centre[1] - down,
-        )
-        surprise = math.hypot(off_x, off_y) / box.size
-        state = state._replace(
-            known=known,
-            box=box,
-            velocity=(across + _VELOCITY_RATE * off_x, down + _VELOCITY_RATE * off_y),
-            surprise=state.surprise + _SURPRISE_RATE * (surprise - state.surprise),
-            frames=state.frames + 1,
-            moved=False,
-        )
-        return state, Observation(box, box.corners, match, hidden)
+        state = _followed(state, box, recent)
+        untaught = state.frames - state.taught
+        if untaught >= _LESSON_EVERY or state.frames <= _FIRST_LESSONS:
+            frames = np.array([untaught, state.frames], np.float32)
+
+            def knowledge() -> Knowledge:
+                learned, averages = self._learn(*known, window, lesson, frames)
+                return Knowledge(learned, averages, known.first_templates)
+
+            state = state._replace(knowledge=_Once(knowledge), taught=state.frames)
+        look = look_in(window, state.extent, pose)
+        return state, Observation(box, box.corners, match, hidden, look=look)
 
     def move(self, state: State, box: Box) -> State:
-        """Put the target at rest in `box`."""
-        return state._replace(box=box, velocity=(0.0, 0.0), moved=True)
+        """Put the target in `box`, where the next frame is to find it at rest."""
+        return state._replace(box=box, moved=True)
 
     def explain(self, state: State, image: Image) -> Explanation:
         """Show the dictionary, and how it explains the target."""
-        parts = self._inspect(state.known, cut_window(image, state.box, state.extent))
+        window = cut_window(image, state.box, state.extent)
+        parts = self._inspect(state.knowledge().appearance, state.recent.usual_trivial, window)
         return panel.draw_panel(image, state.box, *jax.device_get(parts))
 
     @functools.cached_property
     def _inspect(self) -> Callable[..., Any]:
-        inspect = functools.partial(panel.inspect, self._settings)
-        return compile_for(self._device, inspect, *self._examples)
+        examples = self._example, step.NOTHING_RECENT.usual_trivial, BLANK
+        return compile_for(self._device, panel.inspect, *examples)
+
+
+class _Once:
+    """Calls a function when its value is first wanted, and then lets go of what that held."""
+
+    def __init__(self, work: Callable[[], Knowledge]) -> None:
+        self._held: Knowledge | Callable[[], Knowledge] = work
+
+    def __call__(self) -> Knowledge:
+        held = self._held
+        self._held = value = held if isinstance(held, Knowledge) else held()
+        return value
+
+
+def _followed(state: State, box: Box, recent: step.Recent) -> State:
+    """Return the state after the target was found in `box`. A jump says nothing of its motion."""
+    if state.moved:
+        return state._replace(recent=recent, box=box, frames=state.frames + 1, moved=False)
+    (x, y), (last_x, last_y), (across, down) = box.centre, state.box.centre, state.velocity
+    off_x, off_y = x - last_x - across, y - last_y - down
+    surprise = math.hypot(off_x, off_y) / box.size
+    return state._replace(
+        recent=recent,
+        box=box,
+        velocity=(across + _VELOCITY_RATE * off_x, down + _VELOCITY_RATE * off_y),
+        surprise=state.surprise + _SURPRISE_RATE * (surprise - state.surprise),
+        frames=state.frames + 1,
+    )
 
 
 def _posed(box: Box, pose: list[float], first: Box, shape: tuple[int, ...]) -> Box:

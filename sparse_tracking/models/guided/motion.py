@@ -12,9 +12,13 @@ import numpy as np
 from sparse_tracking.imaging.gradients import differences, pool
 from sparse_tracking.models.guided.grids import sample, summit
 
-_NOISE = 0.12
-_EDGE_SLACK = 0.5
-_CLUTTER_SLACK = 1.5
+# A change counts as motion once it exceeds the sum of three allowances.
+_NOISE = 0.12  # For the sensor, as a share of the window's deviation.
+_EDGE_SLACK = 0.5  # For an error of this many pixels in the background's motion.
+_CLUTTER_SLACK = 1.5  # For parallax: this many times the window's mean change.
+
+_FIT_ROUNDS = 2  # Of reweighted least squares, which approach the least absolute error.
+_FIT_FLOOR = 0.03  # Errors under this weigh alike in that fit.
 
 
 def independent_motion(before: jax.Array, now: jax.Array, size: jax.Array) -> jax.Array:
@@ -41,8 +45,8 @@ def independent_motion(before: jax.Array, now: jax.Array, size: jax.Array) -> ja
     background = (known & outside).ravel().astype(jnp.float32)
     # Every third pixel is enough to fit eight numbers.
     few, wanted, fit = causes[:, ::3], change[::3], jnp.zeros(8, jnp.float32)
-    for _ in range(2):
-        weighted = few * (3 * background[::3] / (jnp.abs(wanted - fit @ few) + 0.03))[None]
+    for _ in range(_FIT_ROUNDS):
+        weighted = few * (3 * background[::3] / (jnp.abs(wanted - fit @ few) + _FIT_FLOOR))[None]
         fit = jnp.linalg.solve(weighted @ few.T + np.eye(8, dtype=np.float32), weighted @ wanted)
     rest = change - fit @ causes
 

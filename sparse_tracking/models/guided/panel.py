@@ -9,21 +9,21 @@ from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.imaging.gradients import ORIENTATIONS
 from sparse_tracking.imaging.images import Floats, Image, grey_patch
 from sparse_tracking.models.guided import dictionary, step
-from sparse_tracking.models.guided.settings import GuidedSettings
+from sparse_tracking.models.guided.appearance import Appearance
 from sparse_tracking.models.guided.window import Window
 from sparse_tracking.models.protocol import Explanation
 
-_STROKE = 9
+_STROKE = 9  # The pixels a side in which one cell is drawn.
 
 
 def inspect(
-    settings: GuidedSettings, known: step.Appearance, window: Window
+    appearance: Appearance, usual_trivial: jax.Array, window: Window
 ) -> tuple[jax.Array, jax.Array, jax.Array]:
     """Return the templates, and the reconstruction and occlusion at the window's centre."""
-    templates = step.anchored(settings, known)
-    features = dictionary.describe(window.grey, known.extent, jnp.zeros(4, jnp.float32))
-    coding = dictionary.code(templates, features)
-    return templates, coding.reconstruction, step.occlusion(known, coding.trivial)
+    features = dictionary.describe(window.grey, appearance.extent, jnp.zeros(4, jnp.float32))
+    coding = dictionary.code(appearance.dictionary, features)
+    templates = appearance.dictionary.atoms.reshape(-1, *features.shape)
+    return templates, coding.reconstruction, step.occlusion(usual_trivial, coding.trivial)
 
 
 def draw_panel(

@@ -10,19 +10,27 @@ import numpy as np
 from sparse_tracking.imaging.gradients import CELL, orientation_cells, pool
 from sparse_tracking.models.guided import correlation
 from sparse_tracking.models.guided.grids import sample, summit
-from sparse_tracking.models.guided.window import CELLS
-from sparse_tracking.models.parts.particles import normal_noise
+from sparse_tracking.models.guided.window import CELLS, Window
 
-_NOISE = 0.07
-_CLIP = 0.47
+_NOISE = 0.07  # Gradients under this share of the window's deviation are not amplified.
+_CLIP = 0.47  # No one edge counts for more than this in its cell.
+
+# The weights of the other channels beside the signed orientations. Levels and hues change with
+# the light and the background, so they count least.
 _UNSIGNED_WEIGHT = 1.4
 _LEVEL_WEIGHT = 0.09
 _HUE_WEIGHT = 0.3
-_PRIOR_WIDTH = 1.4
-_JUMP_COST = 0.3
-_PEAKS = 3
-_PEAK_SPACING = 0.3
-_DEVIATIONS = (0.005, 0.005, 0.017, 0.017)
+
+_PRIOR_WIDTH = 1.4  # The deviation of the fade towards the border, in half windows.
+_JUMP_COST = 0.3  # The share of its height that a peak loses by being far from the prediction.
+_PEAKS = 3  # Particles are drawn about this many.
+_PEAK_SPACING = 0.3  # Peaks nearer than this share of the box are one.
+_DEVIATIONS = (0.005, 0.005, 0.017, 0.017)  # Of a pose; small, since each code corrects its own.
+
+
+def halve(window: Window) -> jax.Array:
+    """Return the window's `(3, side, side)` planes at half size."""
+    return jnp.concatenate([pool(window.grey[None], 2), jnp.moveaxis(window.hues, -1, 0)])
 
 
 def spectrum_of(grey: jax.Array, half: jax.Array, moving: jax.Array) -> jax.Array:
@@ -46,12 +54,13 @@ def with_prior(response: jax.Array, expected: jax.Array, reach: jax.Array) -> ja
 
 
 def draw(
-    lot: jax.Array, response: jax.Array, extent: jax.Array, coasted: jax.Array, count: int
+    noise: jax.Array, response: jax.Array, extent: jax.Array, coasted: jax.Array, count: int
 ) -> jax.Array:
     """Return `(count, 4)` poses.
 
     Half lie about the highest peak. The rest lie about the next two peaks and about `coasted`,
-    where the target's velocity leads. The noise comes in opposite pairs, so it has no mean.
+    where the target's velocity leads. Each row of the standard normal `noise` serves two particles
+    with opposite signs, so that it has no mean.
     """
     places = np.arange(-CELLS, CELLS, dtype=np.float32) * 2
     allowed, centres = jnp.ones(response.shape, bool), []
@@ -62,7 +71,6 @@ def draw(
         centres.append(centre)
     rank = np.arange(count)
     owners = np.where(rank < count // 2, 0, 1 + rank % _PEAKS)
-    noise = normal_noise(lot, ((count + 1) // 2, 4))
     noise = jnp.stack([noise, -noise], axis=1).reshape(-1, 4)[:count]
     poses = jnp.pad(jnp.stack([*centres, coasted])[owners], ((0, 0), (0, 2)))
     return poses + noise * np.array([_DEVIATIONS], np.float32)

@@ -10,7 +10,7 @@ class GuidedSettings(Settings):
     """How the default model searches and learns."""
 
     particles: int = setting(
-        12, "Candidates coded in each frame. More are steadier and slower.", 8, 1024
+        8, "Candidates coded in each frame. More are steadier and slower.", 4, 1024
     )
     search_area: float = setting(
         2.55,

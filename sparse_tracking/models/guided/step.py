@@ -1,56 +1,64 @@
-"""One frame of `guided`, as pure functions: propose, code, weigh, learn."""
+"""One frame of `guided`, as pure functions: propose, code, weigh."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from sparse_tracking.imaging.gradients import CELL, pool
+from sparse_tracking.imaging.gradients import CELL
 from sparse_tracking.models.guided import colours, correlation, dictionary, proposal
+from sparse_tracking.models.guided.appearance import Appearance, Lesson, towards
 from sparse_tracking.models.guided.motion import independent_motion
 from sparse_tracking.models.guided.settings import GuidedSettings
 from sparse_tracking.models.guided.window import CELLS, Window
 
-_RESIDUAL_WEIGHT = 0.7
-_SHARPNESS = 18.0
-_SAME_PLACE = 0.15
-_SHIFT_GAIN = 0.27
-_USUAL_RESIDUAL = 0.2
-_DOUBT = 3.5
-_OCCLUDED_EXCESS = 0.075
-_USUAL_RATE = 0.05
-_HIDDEN_COST = 0.55
-_MASKING = 0.75
-_GATING = 1.25
-_HEAD_START = 0.5
-_COLOUR_RATE = 0.033
+_RESIDUAL_WEIGHT = 0.7  # A particle's score is the response less this times its residual.
+_SHARPNESS = 18.0  # A score lower by the inverse of this weighs 1/e as much.
+_SAME_PLACE = 0.15  # Particles further than this share of the box from the best are not averaged.
+_SHIFT_GAIN = 0.27  # The share of a code's shift that is applied: the peak knows the place better.
+_USUAL_RESIDUAL = 0.2  # At this residual a code's correction is taken as it is.
+_DOUBT = 3.5  # A residual higher by the inverse of this leaves 1/e of the correction.
+_OCCLUDED_EXCESS = 0.075  # A cell is wholly hidden when its outliers exceed the usual by this.
+_USUAL_RATE = 0.05  # A frame's share in what is usual for a cell.
+_HIDDEN_COST = 0.55  # What a wholly hidden target loses of its match.
 
 
-class Appearance(NamedTuple):
-    """What has been learned of a target.
+class Forecast(NamedTuple):
+    """What the host expects of a frame.
 
     Attributes:
-        extent: `(2,)`, its width and height in the window's pixels.
-        spectrum: The running mean of the proposal's features.
-        trained: The correlation filter for them.
-        histograms: Of its colours and of those around it.
-        templates: The running mean of the displaced dictionary.
-        first_templates: The dictionary of the first frame.
-        usual_trivial: The running mean of the trivial coefficients in each cell.
-        last_picture: The last window at half size.
-        frames: How many frames it has learned from.
+        coasted: `(2,)`, `x, y` of the pose that the velocity leads to.
+        reach: By how many of its sizes the target may be off that.
+        follows: Whether `Recent.picture` is of the frame before, so that motion can be seen.
+        noise: `(particles / 2, 4)` standard normal numbers.
     """
 
-    extent: jax.Array
-    spectrum: jax.Array
-    trained: jax.Array
-    histograms: jax.Array
-    templates: jax.Array
-    first_templates: jax.Array
-    usual_trivial: jax.Array
-    last_picture: jax.Array
-    frames: jax.Array
+    coasted: Any
+    reach: Any
+    follows: Any
+    noise: Any
+
+
+class Recent(NamedTuple):
+    """What each frame hands to the next.
+
+    Attributes:
+        picture: Its window at half size.
+        usual_trivial: The running mean of the trivial coefficients in each cell.
+        frames: How many frames that mean is over.
+    """
+
+    picture: Any
+    usual_trivial: Any
+    frames: Any
+
+
+NOTHING_RECENT = Recent(
+    np.zeros((2 * CELLS + 2,) * 2, np.float32),
+    np.zeros((dictionary.CELLS,) * 2, np.float32),
+    np.float32(0),
+)
 
 
 class Estimate(NamedTuple):
@@ -60,104 +68,66 @@ class Estimate(NamedTuple):
     trivial: jax.Array
 
 
-def init(window: Window, extent: jax.Array) -> Appearance:
-    """Learn the target at the centre of its first window."""
-    half = halve(window)
-    spectrum = proposal.spectrum_of(window.grey, half, jnp.zeros((CELLS, CELLS), jnp.float32))
-    centre = jnp.zeros(4, jnp.float32)
-    templates = dictionary.cut_templates(window.grey, extent, centre)
-    return Appearance(
-        extent=extent,
-        spectrum=spectrum,
-        trained=correlation.train(spectrum, extent / CELL),
-        histograms=colours.histograms(colours.bins_of(half), centre, extent / 2),
-        templates=templates,
-        first_templates=templates,
-        usual_trivial=jnp.zeros(templates.shape[2:], jnp.float32),
-        last_picture=half[0],
-        frames=jnp.int32(1),
-    )
-
-
-def step(
-    settings: GuidedSettings, known: Appearance, window: Window, course: jax.Array
-) -> tuple[Appearance, jax.Array]:
-    """Find the target in a window and learn from it.
-
-    Args:
-        settings: Fixed at compilation.
-        known: The appearance so far.
-        window: Around the predicted box.
-        course: `x, y` of the pose that the velocity leads to; 1 if the last window is of
-            the frame before and 0 if not; by how many of its sizes the target may be off; and
-            this frame's place in the table of noise.
+def find(
+    settings: GuidedSettings,
+    appearance: Appearance,
+    recent: Recent,
+    window: Window,
+    forecast: Forecast,
+) -> tuple[Recent, Lesson, jax.Array]:
+    """Find the target in a window around its predicted box.
 
     Returns:
-        The new appearance, and in one array for one copy to the host: the pose, the match
-        and the occluded share.
+        What the next frame needs; what this one could teach; and in one array, for one copy to
+        the host, the pose, the match and the occluded share.
     """
-    half = halve(window)
-    bins = colours.bins_of(half)
-    moving = independent_motion(known.last_picture, half[0], known.extent / 2)
-    spectrum = proposal.spectrum_of(window.grey, half, settings.motion_weight * course[2] * moving)
-    # The motion channel is kept out of the match: a target that stops is still there.
-    by_look = correlation.correlate(known.trained[:-1], spectrum[:-1])
-    response = correlation.respond(by_look + _by_motion(known.trained, spectrum))
-    response += settings.colour_weight * colours.respond(known.histograms, bins, known.extent / 2)
-    reach = course[3] * jnp.sqrt(known.extent.prod())
-    response = proposal.with_prior(response, course[:2] * known.extent, reach)
-    found = estimate(settings, course[4].astype(int), known, window.grey, response, course[:2])
-    hidden = occlusion(known, found.trivial)
-
-    place = found.pose[:2] * known.extent
-    spectrum = correlation.centred(spectrum, place / CELL)
-    agreement = correlation.agreement(correlation.centred(by_look, place / CELL))
-    usual = 1 - correlation.agreement(_by_motion(known.trained, known.spectrum))
-    match = jnp.clip(agreement / jnp.maximum(usual, 1e-6) - _HIDDEN_COST * hidden.mean(), 0, 1)
-    histograms = colours.histograms(bins, place / 2, known.extent / 2)
-    learned = learn(
-        settings, known, window.grey, found.pose, spectrum, histograms, hidden
-    )._replace(
-        usual_trivial=_towards(
-            known.usual_trivial,
-            found.trivial,
-            jnp.maximum(_USUAL_RATE, 1 / known.frames.astype(jnp.float32)),
-        ),
-        last_picture=half[0],
-        frames=known.frames + 1,
+    extent, correlator = appearance.extent, appearance.correlator
+    half = proposal.halve(window)
+    moving = jax.lax.cond(
+        forecast.follows,
+        lambda: settings.motion_weight * independent_motion(recent.picture, half[0], extent / 2),
+        lambda: jnp.zeros((CELLS, CELLS), jnp.float32),
     )
-    return learned, jnp.concatenate([found.pose, jnp.stack([match, hidden.mean()])])
-
-
-def halve(window: Window) -> jax.Array:
-    """Return the window's planes at half size."""
-    return jnp.concatenate([pool(window.grey[None], 2), window.hues])
-
-
-def anchored(settings: GuidedSettings, known: Appearance) -> jax.Array:
-    """Return the dictionary to code over: the recent templates, blended with the first ones."""
-    blend = _towards(known.templates, known.first_templates, settings.anchor)
-    return jax.vmap(dictionary.unit)(blend)
+    spectrum = proposal.spectrum_of(window.grey, half, moving)
+    # The motion channel is kept out of the match: a target that stops is still there.
+    by_look = correlation.correlate(correlator[:-1], spectrum[:-1])
+    response = correlation.respond(by_look + correlation.correlate(correlator[-1:], spectrum[-1:]))
+    by_colour = colours.respond(appearance.histograms, colours.bins_of(half), extent / 2)
+    response = proposal.with_prior(
+        response + settings.colour_weight * by_colour,
+        forecast.coasted * extent,
+        forecast.reach * jnp.sqrt(extent.prod()),
+    )
+    found = estimate(settings, appearance, window.grey, response, forecast)
+    hidden = occlusion(recent.usual_trivial, found.trivial)
+    agreement = correlation.agreement(correlation.centred(by_look, found.pose[:2] * extent / CELL))
+    match = jnp.clip(agreement / appearance.usual_agreement - _HIDDEN_COST * hidden.mean(), 0, 1)
+    frames = recent.frames + 1
+    usual = towards(recent.usual_trivial, found.trivial, jnp.maximum(_USUAL_RATE, 1 / frames))
+    return (
+        Recent(half[0], usual, frames),
+        Lesson(found.pose, spectrum, hidden),
+        jnp.concatenate([found.pose, jnp.stack([match, hidden.mean()])]),
+    )
 
 
 def estimate(
     settings: GuidedSettings,
-    lot: jax.Array,
-    known: Appearance,
+    appearance: Appearance,
     grey: jax.Array,
     response: jax.Array,
-    coasted: jax.Array,
+    forecast: Forecast,
 ) -> Estimate:
     """Draw particles, solve for each, and average those that stand with the best one."""
-    poses = proposal.draw(lot, response, known.extent, coasted, settings.particles)
-    templates = anchored(settings, known)
-    gains = np.array([_SHIFT_GAIN, _SHIFT_GAIN, settings.scale_gain, settings.aspect_gain], "f4")
+    extent = appearance.extent
+    poses = proposal.draw(forecast.noise, response, extent, forecast.coasted, settings.particles)
+    gains = jnp.array([_SHIFT_GAIN, _SHIFT_GAIN, settings.scale_gain, settings.aspect_gain], "f4")
 
     def follow(pose: jax.Array) -> tuple[Estimate, jax.Array]:
-        coding = dictionary.code(templates, dictionary.describe(grey, known.extent, pose))
+        coding = dictionary.code(appearance.dictionary, dictionary.describe(grey, extent, pose))
         # A code that explains little says little about size.
         trust = jnp.exp(_DOUBT * (_USUAL_RESIDUAL - coding.residual))
-        score = proposal.height_at(response, known.extent, pose)
+        score = proposal.height_at(response, extent, pose)
         corrected = Estimate(pose - trust * gains * coding.error, coding.trivial)
         return corrected, score - _RESIDUAL_WEIGHT * coding.residual
 
@@ -167,51 +137,6 @@ def estimate(
     return Estimate(*(jnp.tensordot(weights, values, 1) for values in particles))
 
 
-def occlusion(known: Appearance, trivial: jax.Array) -> jax.Array:
+def occlusion(usual_trivial: jax.Array, trivial: jax.Array) -> jax.Array:
     """Return 0..1 for each cell: how far its trivial coefficients exceed their usual size."""
-    return jnp.clip((trivial - known.usual_trivial) / _OCCLUDED_EXCESS, 0, 1)
-
-
-def learn(
-    settings: GuidedSettings,
-    known: Appearance,
-    grey: jax.Array,
-    pose: jax.Array,
-    spectrum: jax.Array,
-    histograms: jax.Array,
-    hidden: jax.Array,
-) -> Appearance:
-    """Move the running means towards this frame, the less the more of the target is hidden."""
-    gate = jnp.clip(1 - _GATING * hidden.mean(), 0, 1)
-    early = _HEAD_START / (known.frames.astype(jnp.float32) + 1)
-    filter_rate = gate * jnp.maximum(settings.filter_rate, early)
-    cell_rates = (
-        gate
-        * jnp.minimum(2 * jnp.maximum(settings.template_rate, early), 1)
-        * (1 - _MASKING * hidden)
-    )
-    spectrum = _towards(known.spectrum, spectrum, filter_rate.astype(jnp.complex64))
-
-    def retrain() -> tuple[jax.Array, jax.Array]:
-        return correlation.train(spectrum, known.extent / CELL), known.templates
-
-    def recut() -> tuple[jax.Array, jax.Array]:
-        latest = dictionary.cut_templates(grey, known.extent, pose)
-        return known.trained, _towards(known.templates, latest, cell_rates[None, None])
-
-    # The two cost about the same and change slowly, so they take turns.
-    trained, templates = jax.lax.cond(known.frames % 2 == 1, retrain, recut)
-    return known._replace(
-        spectrum=spectrum,
-        trained=trained,
-        histograms=_towards(known.histograms, histograms, gate * _COLOUR_RATE),
-        templates=templates,
-    )
-
-
-def _by_motion(trained: jax.Array, spectrum: jax.Array) -> jax.Array:
-    return correlation.correlate(trained[-1:], spectrum[-1:])
-
-
-def _towards(mean: jax.Array, latest: jax.Array, rate: jax.Array | float) -> jax.Array:
-    return mean + rate * (latest - mean)
+    return jnp.clip((trivial - usual_trivial) / _OCCLUDED_EXCESS, 0, 1)
