@@ -49,11 +49,13 @@ class Matches(NamedTuple):
         pairs: Each track's own detection.
         merged: The tracks that lie in a blob together with another.
         unexplained: The detections that are no track's, nor a part of one.
+        split: The tracks whose box has turned out to hold several targets.
     """
 
     pairs: dict[int, int]
     merged: set[int]
     unexplained: list[int]
+    split: set[int]
 
 
 def match_objects(places: Sequence[Place], found: Sequence[Detection], confident: float) -> Matches:
@@ -70,7 +72,7 @@ def match_objects(places: Sequence[Place], found: Sequence[Detection], confident
     _extend(pairs, plain, _LEAST_WEAK_OVERLAP)
     _extend(pairs, _widened_overlap(places, boxes) * strong, _LEAST_OVERLAP)
     repeats = (overlap(boxes[list(pairs.values()), None], boxes[None]) > _SAME_THING).any(axis=0)
-    return Matches(pairs, set(), np.flatnonzero(strong & ~repeats).tolist())
+    return Matches(pairs, set(), np.flatnonzero(strong & ~repeats).tolist(), set())
 
 
 def match_blobs(places: Sequence[Place], found: Sequence[Detection]) -> Matches:
@@ -84,8 +86,15 @@ def match_blobs(places: Sequence[Place], found: Sequence[Detection]) -> Matches:
     _extend(pairs, _widened_overlap(places, boxes) * ~held, _LEAST_OVERLAP)
     inside = seen & (intersection(own[:, None], boxes[None]) > _TOUCHING * _areas(own)[:, None])
     merged = np.flatnonzero(inside[:, inside.sum(axis=0) > 1].any(axis=1)).tolist()
+    split = set()
+    for row, column in pairs.items():
+        strangers = nested[row] & seen[row] & ~_in_line(boxes[column], boxes)
+        strangers[list(pairs.values())] = False
+        if strangers.any() and _areas(boxes)[column] < _WITHIN * _areas(own)[row]:
+            split.add(row)
+            held[strangers] = False
     held[list(pairs.values())] = True
-    return Matches(pairs, set(merged), np.flatnonzero(~held).tolist())
+    return Matches(pairs, set(merged), np.flatnonzero(~held).tolist(), split)
 
 
 def twins(boxes: Sequence[Box]) -> list[tuple[int, int]]:
@@ -144,6 +153,13 @@ def _widened_overlap(places: Sequence[Place], boxes: Table) -> Table:
     widening = margins[:, None, None] * np.array([-1, -1, 2, 2])
     alike = np.abs(np.log(np.sqrt(_areas(boxes))[None] / sizes[:, None])) < np.log(_SIZE_RATIO)
     return np.asarray(overlap(own[:, None] + widening, boxes[None] + widening) * alike)
+
+
+def _in_line(box: Table, others: Table) -> NDArray[np.bool_]:
+    """Say which boxes span much the same rows as `box`, as a vehicle's pieces behind a post do."""
+    tops, bottoms = (box[1], others[:, 1]), (box[1] + box[3], others[:, 1] + others[:, 3])
+    shared = np.minimum(*bottoms) - np.maximum(*tops)
+    return np.asarray(shared > _SAME_THING * (np.maximum(*bottoms) - np.minimum(*tops)))
 
 
 def _areas(boxes: Table) -> Table:

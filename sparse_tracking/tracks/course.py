@@ -49,9 +49,16 @@ class Kind(enum.Enum):
     """What a measurement is of."""
 
     DETECTION = enum.auto()
+    RESHAPE = enum.auto()
+    """A detection that outlines something else than before, and so says nothing of the rates."""
     TRACKER = enum.auto()
     RESTART = enum.auto()
     """The tracker was put in this box, so its offset begins anew."""
+
+
+_DETECTED = (Kind.DETECTION, Kind.RESHAPE)
+_FREED = {Kind.RESHAPE: np.array([1.0, 0, -1, 0]), Kind.RESTART: np.array([0.0, 0, 1, 0])}
+"""The direction among the states in which a measurement of this kind forgets all that was known."""
 
 
 class Estimate(NamedTuple):
@@ -125,7 +132,7 @@ class Course:
         if kind is Kind.RESTART:
             for later in range(number - self._first, len(self._entries)):
                 entry = self._entries[later]
-                entry.measurements = [m for m in entry.measurements if m[0] is Kind.DETECTION]
+                entry.measurements = [m for m in entry.measurements if m[0] in _DETECTED]
         self._entries[number - self._first].measurements.append((kind, box, looseness))
         self._stale = min(self._stale, number)
 
@@ -179,13 +186,14 @@ def _predict(estimate: Estimate, seconds: float) -> Estimate:
 def _correct(estimate: Estimate, kind: Kind, box: Box, looseness: float) -> Estimate:
     mean, covariance = estimate
     scale = _scale(box.size)
-    if kind is Kind.DETECTION:
+    if kind in _FREED:
+        covariance = (
+            covariance + np.outer(_FREED[kind], _FREED[kind]) * (100 * scale[:, None, None]) ** 2
+        )
+    if kind in _DETECTED:
         cross, expected, noise = covariance[:, 0], mean[:, 0], _DETECTION_AXES
         variance = cross[:, 0]
     else:
-        if kind is Kind.RESTART:
-            covariance = covariance.copy()
-            covariance[:, 2, 2] += (100 * scale) ** 2
         cross, expected = covariance[:, 0] + covariance[:, 2], mean[:, 0] + mean[:, 2]
         variance, noise = cross[:, 0] + cross[:, 2], _TRACKER_AXES
     gain = cross / (variance + (looseness * noise * scale) ** 2)[:, None]

@@ -213,13 +213,15 @@ class TrackKeeper:
                 matches = association.match_blobs(places, found)
             for row, target in enumerate(targets):
                 if row in matches.pairs and row not in matches.merged:
-                    target.hit(seen, found[matches.pairs[row]], self.settings)
+                    target.hit(
+                        seen, found[matches.pairs[row]], self.settings, split=row in matches.split
+                    )
                 elif row not in matches.merged or not (target.life.proven or row in matches.pairs):
                     target.miss(seen)
             found = [found[column] for column in matches.unexplained]
         for detection in found[: max(MOST_USED - len(targets), 0)]:
             self._targets.append(Target(seen.moment, detection.box, self._history, requested=False))
-            self._targets[-1].hit(seen, detection, self.settings, first=True)
+            self._targets[-1].hit(seen, detection, self.settings)
 
     def _work(self, now: Moment) -> list[Target]:
         def urgency(target: Target) -> float | None:

@@ -85,6 +85,8 @@ _COAST_SECONDS = 1.0
 """After that a constant velocity says little about where a vehicle is."""
 _BORDER_SECONDS = 0.2
 """A target that is unseen for this long at the picture's edge has left."""
+_LAST_SHARE = 0.2
+"""With less of its box in the picture it has left; a quarter of that while it is still detected."""
 _TWIN_SECONDS = 0.15
 """Two tracks may cross in this time. For longer, they hold one target."""
 
@@ -208,7 +210,9 @@ class Life:
         elif self.phase is Phase.LOST:
             if unseen > settings.lost_frames * USUAL_PERIOD:
                 event = Event.TIMED_OUT
-        elif inside < 0.2 or (at_edge and unseen > _BORDER_SECONDS and not held):
+        elif inside < (_LAST_SHARE if self.misses else _LAST_SHARE / 4) or (
+            at_edge and unseen > _BORDER_SECONDS and not held
+        ):
             event = Event.LEFT
         elif now - self.twinned > _TWIN_SECONDS:
             event = Event.DUPLICATED if self.proven else Event.REFUTED

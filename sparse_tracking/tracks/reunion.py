@@ -18,8 +18,8 @@ _SAME_PROPOSAL = (0.7, 0.03)
 """A proposal is one just refused if it overlaps that by this much, and scores this little more."""
 _SIZE_RATIO = 2.0
 """A tracker does not know its target again at half or twice the size."""
-_REACH = (2.0, 4.0)
-"""Sizes from where it vanished within which a target comes back: at once, and more each second."""
+_REACH = 2.5
+"""Sizes from its expected place within which a target comes back, plus the way it could have come."""
 _EMERGING_SECONDS = 1.5
 """A blob near a hidden target may be its front, coming out. It gets no id of its own so soon."""
 
@@ -60,7 +60,7 @@ class Reunion:
             return False
         near = [track for track in unseen if _is_within_reach(track, moment, box)]
         for track in sorted(unseen, key=lambda track: _distance(track, moment, box)):
-            alike = 1 / _SIZE_RATIO < box.size / track.life.whole_size < _SIZE_RATIO
+            alike = 1 / _SIZE_RATIO < box.size / track.whole.size < _SIZE_RATIO
             refused = candidate.refusals.get(track.id, -math.inf)
             # Vehicles that a network finds are many and much alike, so their place must fit too.
             plausible = alike and (track in near or not track.life.recognised)
@@ -78,7 +78,7 @@ class Reunion:
             and life.alone < _EMERGING_SECONDS
             and not at_border(box, moment.image.shape)
         )
-        return not (emerging and any(box.size < 1.1 * track.life.whole_size for track in near))
+        return not (emerging and any(box.size < 1.1 * track.whole.size for track in near))
 
     def _check(self, track: Target, moment: Moment, box: Box, taken: Mapping[int, Box]) -> bool:
         others = [held for track_id, held in taken.items() if track_id != track.id]
@@ -99,11 +99,9 @@ class Reunion:
 
 
 def _distance(track: Target, moment: Moment, box: Box) -> float:
-    return math.dist(track.place(moment).box.centre, box.centre) / track.life.whole_size
+    return math.dist(track.place(moment).box.centre, box.centre) / track.whole.size
 
 
 def _is_within_reach(track: Target, moment: Moment, box: Box) -> bool:
-    at_once, each_second = _REACH
-    return _distance(track, moment, box) < at_once + each_second * max(
-        moment.time - track.life.sighted, 0
-    ) * (not track.life.recognised)
+    way = track.speed * max(moment.time - track.life.sighted, 0.0) / track.whole.size
+    return _distance(track, moment, box) < _REACH + way

@@ -28,6 +28,8 @@ _WEAK_LOOSENESS = 3.0
 """How much more a box of score 0 is off than one of score 1, in the latter's deviations."""
 _BLOB_LOOSENESS = 1.5
 """The same for a blob of motion, whose outline frays."""
+_RESHAPED = 0.55
+"""A blob that overlaps its track less has joined another or parted from one; it has not moved."""
 _DOUBT_LOOSENESS = 6.0
 """And for a tracker's box at confidence 0."""
 _STRIDE = 0.14
@@ -65,6 +67,8 @@ class Target:
         id: Its track's id; 0 for a candidate.
         latest: The frame and the box of its last detection.
         restart: The frame in which its tracker is to be started next, if any.
+        whole: Its box when last seen whole.
+        speed: Its pixels a second then.
         refusals: For a candidate, the unseen tracks that it is not, and since when.
     """
 
@@ -74,6 +78,7 @@ class Target:
         self.follower: Follower | None = None
         self.restart: Moment | None = None
         self.refusals: dict[int, float] = {}
+        self.whole, self.speed = box, 0.0
         self._votes, self._history = Votes(), history
         self._begin_course(moment, box)
 
@@ -94,19 +99,22 @@ class Target:
 
     def confirm(self, track_id: int) -> None:
         """Make a candidate a track, whose tracker starts where it was last detected."""
-        self.id, self.restart = track_id, self.latest[0]
+        self.id, (self.restart, self.whole) = track_id, self.latest
         self.born, self.life.sighted = self.restart.number, self.restart.time
         self.life.befall(Event.CONFIRMED)
 
     def hit(
-        self, seen: Evidence, detection: Detection, settings: KeeperSettings, *, first: bool = False
+        self, seen: Evidence, detection: Detection, settings: KeeperSettings, *, split: bool = False
     ) -> None:
-        """Take in its detection. With `first`, that is the one that its course began from."""
+        """Take in its detection. With `split`, that is one of several things that were in its box."""
         life, moment, box = self.life, seen.moment, detection.box
         self._votes.add(detection, seen.interval)
         if life.requested:
             return
         estimate, shape = self.course.at(moment.number), moment.image.shape
+        kind, first = Kind.DETECTION, not life.beliefs
+        if split and not life.recognised:
+            life.whole_size = box.size
         if seen.source.recognises:
             life.note_object(seen, box, detection.score, settings.start_score)
             looseness = 1 + _WEAK_LOOSENESS * max(1 - detection.score, 0.0)
@@ -119,12 +127,17 @@ class Target:
                 math.hypot(*estimate.velocity),
             )
             looseness = _BLOB_LOOSENESS
+            if agreement < _RESHAPED and life.alone > seen.interval:
+                kind = Kind.RESHAPE
             if life.recognised or not (life.is_whole(box) or at_border(box, shape) or not self.id):
                 return
         self.latest = moment, box
         if not first:
             self.course.measure(
-                moment.number, Kind.DETECTION, _uncut(box, estimate.box, shape), looseness
+                moment.number,
+                kind,
+                box if kind is Kind.RESHAPE else _uncut(box, estimate.box, shape),
+                looseness,
             )
         if self.follower is None or self.restart is not None:
             self.restart = moment if self.id else None
@@ -134,6 +147,7 @@ class Target:
         if agrees and self.follower.sees:
             if box.size >= _KEEPSAKE_SIZE * life.whole_size:
                 self.follower.keepsake = copy.copy(self.follower.tracker)
+                self.whole, self.speed = box, math.hypot(*fused.velocity)
         elif life.believed:
             self.restart = moment
 
@@ -158,7 +172,7 @@ class Target:
         box = Box(*np.multiply(self.course.at(before.number).box, factors).tolist())
         self.life.whole_size *= math.sqrt(factors[0] * factors[1])
         self._begin_course(moment, box)
-        self.latest = moment, box
+        self.latest, self.whole = (moment, box), box
         if self.id and not self.life.requested:
             self.restart = moment
 
@@ -211,7 +225,10 @@ class Target:
         estimate = self.course.at(now.number)
         box = estimate.box
         followed = self.restart is not None or (follower is not None and follower.sees)
-        held = followed or (life.recognised and estimate.spread < _KNOWN_PLACE * box.size)
+        held = followed or (
+            (life.recognised or now.number - self.latest[0].number <= 1)
+            and estimate.spread < _KNOWN_PLACE * box.size
+        )
         was_lost = life.phase is Phase.LOST
         life.review(
             now.time,
@@ -221,7 +238,7 @@ class Target:
             at_edge=at_border(box, shape),
         )
         if life.phase is Phase.LOST and not was_lost:
-            self.course.halt(Box.around(*box.centre, *self._whole_sides()))
+            self.course.halt(Box.around(*box.centre, *self.whole[2:]))
 
     def publish(self, now: Moment) -> Track:
         """Return its track in the newest frame."""
@@ -250,10 +267,6 @@ class Target:
         return Track(
             self.id, dataclasses.replace(result, **changes), appearance, now.number - self.born
         )  # type: ignore[arg-type]
-
-    def _whole_sides(self) -> tuple[float, float]:
-        box = self.latest[1]
-        return box.w, box.h
 
     def _follow_tracker(self, follower: Follower) -> None:
         """Make the course of a user's track that of its tracker."""
