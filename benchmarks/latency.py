@@ -57,7 +57,7 @@ def main():
     """Run the benchmark."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=20, help="of each row (default 20)")
-    parser.add_argument("--vehicles", type=int, nargs="+", default=[1, 4], help="(default 1 4)")
+    parser.add_argument("--vehicles", type=int, nargs="+", default=[1, 8], help="(default 1 8)")
     arguments = parser.parse_args()
     print("Times are in ms. `drift` is the median of the first third, and that of the last.")
     print("`CPU` is each process's, for each frame answered: the tracker's + the detector's.")

@@ -6,16 +6,29 @@ Run as a program, it is the bare transport: a node that answers each image with 
 import contextlib
 import time
 
+import numpy as np
 import rclpy
 from sensor_msgs.msg import Image
 from std_msgs.msg import Header
 
-from sparse_tracking.msg import TrackArray
+from sparse_tracking.imaging.images import to_grey
+from sparse_tracking.msg import DetectionArray, TrackArray
 from sparse_tracking.nodes.following import Quality
 from sparse_tracking.nodes.images import to_message
 from sparse_tracking.sources.encodings import stamp_of
 
 BEST_EFFORT = Quality(reliable=False).profile(1)
+
+
+def as_mono16(image):
+    """Return an 8-bit picture in the counts of a thermal camera, 16 to a level."""
+    return 7168 + 16 * to_grey(image).astype(np.uint16)
+
+
+def start_nodes(graph, composed=False, **parameters):
+    """Start the tracker and the detector, and return their processes."""
+    programs = ["composed_node"] if composed else ["tracker_node", "detector_node"]
+    return [graph.start(program, parameters) for program in programs]
 
 
 def message_of(image):
@@ -24,12 +37,22 @@ def message_of(image):
 
 
 class Camera:
-    """Stamps each image as it publishes it, and times the `tracks` that bear that stamp."""
+    """Stamps each image as it publishes it, and times the `tracks` that bear that stamp.
+
+    Attributes:
+        lags: Of the last `play`, the milliseconds until each answer.
+        counts: The tracks in each answer.
+        looks: The milliseconds until each answer of the network.
+        stamps: The stamp of each image.
+        answers: Each `TrackArray` by its stamp, if `play` was to keep them.
+    """
 
     def __init__(self, graph):
         self.graph, self.lags, self.counts, self.newest_id = graph, [], [], 0
+        self.looks, self.stamps, self.answers, self._keep = [], [], {}, False
         self._publisher = graph.node.create_publisher(Image, "image", BEST_EFFORT)
         graph.node.create_subscription(TrackArray, "tracks", self._receive, 100)
+        graph.node.create_subscription(DetectionArray, "network_detections", self._look, 100)
 
     def connect(self, message, subscribers):
         """Wait until the nodes are there and answer."""
@@ -37,13 +60,15 @@ class Camera:
         self.graph.wait(lambda: count() >= subscribers, "the nodes")
         self.graph.wait(lambda: self.play([message] * 5, 30)[1], "the first tracks")
 
-    def play(self, messages, rate):
+    def play(self, messages, rate, keep=False):
         """Publish at `rate`; return how many were sent, and each answer's lag in milliseconds."""
         self.lags, self.counts, sent, due = [], [], 0, time.monotonic()
+        self.looks, self.stamps, self.answers, self._keep = [], [], {}, keep
         for message in messages:
             due = max(due + 1 / rate, time.monotonic())
             self._spin_until(due)
-            message.header.stamp.sec, message.header.stamp.nanosec = divmod(time.time_ns(), 10**9)
+            self.stamps.append(time.time_ns())
+            message.header.stamp.sec, message.header.stamp.nanosec = divmod(self.stamps[-1], 10**9)
             self._publisher.publish(message)
             sent += 1
         self._spin_until(time.monotonic() + 0.2)
@@ -58,6 +83,11 @@ class Camera:
         self.lags.append((time.time_ns() - stamp_of(message.header)) / 1e6)
         self.counts.append(len(message.tracks))
         self.newest_id = max([self.newest_id, *(track.id for track in message.tracks)])
+        if self._keep:
+            self.answers[stamp_of(message.header)] = message
+
+    def _look(self, message):
+        self.looks.append((time.time_ns() - stamp_of(message.header)) / 1e6)
 
 
 if __name__ == "__main__":
