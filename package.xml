@@ -26,9 +26,10 @@
   <exec_depend>rosidl_default_runtime</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
 
-  <!-- JAX and the other Python dependencies go into a virtual environment, since a system-wide
-       pip would replace the NumPy that the distribution was built with. See docs/robot.md.
-       cv_bridge and vision_msgs are used where they are installed. -->
+  <!-- JAX, PyAV, ONNX Runtime and the other Python dependencies are those of pyproject.toml. They
+       go into a virtual environment, since a system-wide pip would replace the NumPy that the
+       distribution was built with. See docs/robot.md. cv_bridge, vision_msgs, foxglove_msgs and
+       ffmpeg_image_transport_msgs are used where they are installed. -->
   <exec_depend>python3-venv</exec_depend>
 
   <test_depend>launch_testing</test_depend>

@@ -11,10 +11,9 @@ from launch import LaunchContext, LaunchDescription
 from launch.actions import (
     DeclareLaunchArgument,
     IncludeLaunchDescription,
-    RegisterEventHandler,
+    OpaqueFunction,
     Shutdown,
 )
-from launch.event_handlers import OnProcessExit
 from launch.events.process import ProcessExited
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
@@ -22,11 +21,12 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from sparse_tracking.nodes.transport import profile_variables
+from sparse_tracking.sources.addresses import is_address
 
 SHARE = Path(get_package_share_directory("sparse_tracking"))
 
 ARGUMENTS = {
-    "source": ("", str, "A bag, a video or a folder of pictures; by default the demo's scene."),
+    "source": ("", str, "A bag, video, folder or camera's address; by default the demo's scene."),
     "topic": ("", str, "A bag's image topic, where it has several."),
     "start": ("0", float, "Begin this many seconds after the first frame."),
     "end": ("0", float, "Stop this many seconds after the first frame; 0 for never."),
@@ -44,29 +44,38 @@ def generate_launch_description() -> LaunchDescription:
     ]
     tracking = IncludeLaunchDescription(
         PythonLaunchDescriptionSource(str(SHARE / "launch" / "tracking.launch.py")),
-        launch_arguments={"use_sim_time": "true", "transport": "raw"}.items(),
+        launch_arguments={"use_sim_time": "true", "transport": "raw", "required": "true"}.items(),
     )
+    return LaunchDescription([*declarations, tracking, OpaqueFunction(function=player)])
+
+
+def player(context: LaunchContext) -> list[Node]:
+    """Return the player."""
     values = {
         name: ParameterValue(LaunchConfiguration(name), value_type=kind)
         for name, (_, kind, _) in ARGUMENTS.items()
     }
-    player = Node(
+    variables = profile_variables(SHARE / "config", os.environ)
+    # launch_ros leaves parameters in a file, and an address may hold a password.
+    if is_address(source := LaunchConfiguration("source").perform(context)):
+        variables["SPARSE_TRACKING_SOURCE"] = source
+        values["source"] = ParameterValue("$SPARSE_TRACKING_SOURCE", value_type=str)
+    node = Node(
         package="sparse_tracking",
         executable="player_node",
         namespace=LaunchConfiguration("namespace"),
         parameters=[{**values, "bag_time": True}],
         remappings=[("image", LaunchConfiguration("image"))],
-        additional_env=profile_variables(SHARE / "config", os.environ),
+        additional_env=variables,
         output="screen",
-        on_exit=Shutdown(reason="the footage has ended"),
+        on_exit=end_with_player,
     )
-    watch = RegisterEventHandler(OnProcessExit(on_exit=end_on_failure))
-    return LaunchDescription([*declarations, watch, tracking, player])
+    return [node]
 
 
-def end_on_failure(event: ProcessExited, context: LaunchContext) -> None:
-    """End the replay if one of our nodes failed, since the player would wait for it for ever."""
-    ours = isinstance(event.action, Node) and event.action.node_package == "sparse_tracking"
-    if ours and event.returncode and not context.is_shutdown:
+def end_with_player(event: ProcessExited, context: LaunchContext) -> list[Shutdown]:
+    """End the replay, as a failure if the player failed."""
+    if event.returncode and not context.is_shutdown:
         # Only an exception makes launch exit with 1; after a Shutdown it reports success.
-        raise RuntimeError(f"{event.action.node_executable} failed; its reason is above")
+        raise RuntimeError("player_node failed; its reason is above")
+    return [Shutdown(reason="the footage has ended")]

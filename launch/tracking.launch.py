@@ -8,32 +8,47 @@ from pathlib import Path
 
 from ament_index_python.packages import get_package_share_directory
 from launch import LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch.conditions import IfCondition
+from launch.events.process import ProcessExited
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from sparse_tracking.nodes.transport import profile_variables
+from sparse_tracking.nodes.transport import TRANSPORTS, profile_variables
 
 CONFIG = Path(get_package_share_directory("sparse_tracking"), "config")
 
 ARGUMENTS = {
-    "image": ("image", "The camera's image topic, without /compressed."),
+    "image": ("image", "The camera's image topic, without the transport's name."),
     "camera_info": ("", "The calibration's topic; by default camera_info beside the image topic."),
-    "transport": ("", "raw or compressed."),
+    "transport": ("", "raw, compressed, or for H.264 and H.265 ffmpeg or foxglove."),
+    "network": ("", "A detection network: an ONNX file, or `detr`."),
+    "network_rate": ("", "The most frames a second that the network looks at."),
+    "detection_wait": ("", "The most seconds that a frame waits for its own detections."),
+    "crop": ("", "Only this part of a frame is picture, as x,y,w,h."),
+    "mask": ("", "A picture file; what is black in it is ignored."),
+    "palette": ("", "A thermal camera's false colours, if they are not recognised; or `none`."),
     "model": ("", "The tracking model."),
     "gallery": ("", "A gallery file, to have targets classified."),
     "initial_box": ("", "A target in the first frame, as x,y,w,h."),
     "detector": ("true", "Run the detector."),
     "composed": ("false", "Run the tracker and the detector in one process."),
     "vision_bridge": ("false", "Run the bridge to vision_msgs."),
+    "required": ("true", "End the launch when one of these nodes ends: with 1 if it failed."),
     "rviz": ("false", "Show debug_image in RViz."),
     "params_file": ("", "A YAML file of parameters, or `thermal` or `visible` for one of ours."),
     "namespace": ("", "The namespace of the nodes and their topics."),
     "use_sim_time": ("", "Take the time from /clock."),
     "lossless": ("", "Take every frame in order, as replay.launch.py does."),
+    "detect_every": ("", "With `lossless`, the detector sees every Nth frame."),
+    "detect_delay": ("", "With `lossless`, what it finds acts this many frames later."),
 }
+# The nodes read numbers from text as well, and name the parameter if it is none.
+PASSED_AS_TEXT = (
+    *("transport", "network", "network_rate", "detection_wait", "crop", "mask", "palette"),
+    *("model", "gallery", "initial_box", "detect_every", "detect_delay"),
+)
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -53,14 +68,15 @@ def nodes(context: LaunchContext) -> list[Node]:
         return IfCondition(given[name]).evaluate(context)
 
     values = {
-        name: ParameterValue(given[name], value_type=str)
-        for name in ("transport", "model", "gallery", "initial_box")
-        if given[name]
+        name: ParameterValue(given[name], value_type=str) for name in PASSED_AS_TEXT if given[name]
     }
     values.update({name: is_on(name) for name in ("use_sim_time", "lossless") if given[name]})
     if values.get("lossless"):
         values["use_detections"] = is_on("detector")
-    image = given["image"].removesuffix("/compressed")
+    if given["network"] and not is_on("detector"):
+        raise ValueError("the detector runs the network: leave out network:= or detector:=false")
+    base, _, last = given["image"].rpartition("/")
+    image = base if base and last in TRANSPORTS.keys() - {"raw"} else given["image"]
     beside_image = "/".join([*image.split("/")[:-1], "camera_info"])
     shared = {
         "namespace": given["namespace"] or None,
@@ -71,6 +87,7 @@ def nodes(context: LaunchContext) -> list[Node]:
         "package": "sparse_tracking",
         "parameters": [*parameter_files(given["params_file"]), *([values] if values else [])],
         "remappings": [("image", image), ("camera_info", given["camera_info"] or beside_image)],
+        "on_exit": end_with_node if is_on("required") else None,
         **shared,
     }
     executables = ["tracker_node"]
@@ -83,6 +100,16 @@ def nodes(context: LaunchContext) -> list[Node]:
         view = ["-d", str(CONFIG / "tracking.rviz")]
         actions.append(Node(package="rviz2", executable="rviz2", arguments=view, **shared))
     return actions
+
+
+def end_with_node(event: ProcessExited, context: LaunchContext) -> list[Shutdown]:
+    """End the launch: the other nodes would run on to no purpose, and look well."""
+    if context.is_shutdown:
+        return []
+    if event.returncode:
+        # Only an exception makes launch exit with 1; after a Shutdown it reports success.
+        raise RuntimeError(f"{event.action.node_executable} failed; its reason is above")
+    return [Shutdown(reason=f"{event.action.node_executable} has ended")]
 
 
 def parameter_files(name: str) -> list[str]:

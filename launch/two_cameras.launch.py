@@ -10,25 +10,40 @@ from launch.substitutions import LaunchConfiguration
 
 TRACKING = Path(get_package_share_directory("sparse_tracking"), "launch", "tracking.launch.py")
 
+EACH = {
+    "network": "Its detection network, in place of `network`.",
+    "gallery": "Its gallery file.",
+    "crop": "The part of its frames that is picture, as x,y,w,h.",
+    "mask": "A picture file; what is black in it is ignored.",
+    "palette": "Its false colours, if they are not recognised; or `none`.",
+}
+
 
 def generate_launch_description() -> LaunchDescription:
-    """Include tracking.launch.py once for each camera."""
-    actions = []
+    """Include tracking.launch.py once for each camera. Its other arguments apply to both."""
+    actions = [
+        DeclareLaunchArgument("network", default_value="", description="A network for both.")
+    ]
     for camera in ("thermal", "visible"):
-        image, gallery = f"{camera}_image", f"{camera}_gallery"
-        arguments = {
-            "namespace": camera,
-            "params_file": camera,
-            "image": LaunchConfiguration(image),
-            "gallery": LaunchConfiguration(gallery),
-        }
-        source = PythonLaunchDescriptionSource(str(TRACKING))
-        actions += [
+        actions.append(
             DeclareLaunchArgument(
-                image, default_value=f"/{camera}/image_raw", description="Its image topic."
-            ),
-            DeclareLaunchArgument(gallery, default_value="", description="Its gallery file."),
-            # A group keeps one camera's arguments from reaching the next.
-            GroupAction([IncludeLaunchDescription(source, launch_arguments=arguments.items())]),
-        ]
+                f"{camera}_image",
+                default_value=f"/{camera}/image_raw",
+                description="Its image topic.",
+            )
+        )
+        for name, description in EACH.items():
+            shared = LaunchConfiguration(name, default="")
+            actions.append(
+                DeclareLaunchArgument(
+                    f"{camera}_{name}", default_value=shared, description=description
+                )
+            )
+        own = {name: LaunchConfiguration(f"{camera}_{name}") for name in ("image", *EACH)}
+        arguments = {"namespace": camera, "params_file": camera, **own}
+        source = PythonLaunchDescriptionSource(str(TRACKING))
+        # A group keeps one camera's arguments from reaching the next.
+        actions.append(
+            GroupAction([IncludeLaunchDescription(source, launch_arguments=arguments.items())])
+        )
     return LaunchDescription(actions)

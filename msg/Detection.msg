@@ -6,5 +6,5 @@ float64 score
 # The unseen track that this looks like, or 0. Such a detection may resume that track, and never
 # starts another.
 uint32 track_id
-# The class that an outside detector gave it, if any.
+# The class that a network or an outside detector gave it, if any.
 string label

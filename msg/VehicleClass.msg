@@ -1,6 +1,7 @@
-# A target's class, from every clear view of it so far. Empty without a gallery.
+# A target's class, from every view of it so far: by a gallery, or by its detections' labels.
+# Empty with neither.
 
-# The likeliest class, or "unknown" for a target like nothing in the gallery.
+# The likeliest class, or "unknown" for a target that nothing can name.
 string label
 float64 probability
 

@@ -1,58 +1,32 @@
 """What the tracker and the detector share: a lifecycle, a camera's frames and diagnostics."""
 
-import dataclasses
+import functools
+import math
 import time
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from lifecycle_msgs.srv import ChangeState
 from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from rclpy.serialization import deserialize_message
-from sensor_msgs.msg import CompressedImage
-from sensor_msgs.msg import Image as ImageMessage
 
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.images import Image
 from sparse_tracking.nodes import lockstep
+from sparse_tracking.nodes.camera_settings import CameraSettings
 from sparse_tracking.nodes.following import Follower, Quality
-from sparse_tracking.nodes.health import Health, explain_silence
-from sparse_tracking.nodes.images import bridge_for, to_array
+from sparse_tracking.nodes.health import Health
+from sparse_tracking.nodes.images import bridge_for
+from sparse_tracking.nodes.intake import Intake, Shot, message_type
 from sparse_tracking.nodes.logs import Warnings
-from sparse_tracking.settings import Settings, setting
+from sparse_tracking.nodes.turns import InStep, InTime, Schedule
 from sparse_tracking.sources.encodings import stamp_of
 from sparse_tracking.sources.frame import SECOND
 
 _SUCCESS, _FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
 _RESULT_DEPTH = 10
-
-
-@dataclasses.dataclass(frozen=True)
-class CameraSettings(Settings):
-    """How a node starts, and how it takes frames."""
-
-    autostart: bool = setting(
-        True, "Configure and activate at once. When off, a lifecycle manager does that."
-    )
-    transport: str = setting(
-        "raw",
-        "`compressed` reads `sensor_msgs/CompressedImage` from `image/compressed`.",
-        choices=("raw", "compressed"),
-    )
-    reliability: str = setting(
-        "auto",
-        "Of the image subscription. `auto` follows the publisher.",
-        choices=("auto", "reliable", "best_effort"),
-    )
-    lossless: bool = setting(
-        False,
-        "For replay: queue frames, and wait for the other node's result before each. "
-        "When off, the newest frame is always taken.",
-    )
-    timeout: float = setting(
-        3.0, "Seconds without a frame after which the node warns.", 0.1, 3600.0, live=True
-    )
-
 
 CameraSettingsT = TypeVar("CameraSettingsT", bound=CameraSettings)
 
@@ -66,17 +40,19 @@ class CameraNode(LifecycleNode, Generic[CameraSettingsT]):
     Attributes:
         settings: The parameters' current values.
         active: Whether frames are being taken.
+        index: The number of the frame at hand, from 0 when the node became active.
     """
 
     settings: CameraSettingsT
 
     def __init__(self, name: str, **options: Any) -> None:
         super().__init__(name, **options)
-        self.active = False
+        self.active, self.index = False, -1
         self.health = Health()
         self.warnings = Warnings(self.get_logger())
         self._followers: list[Follower] = []
-        self._lockstep: lockstep.Lockstep[Any, Any] | None = None
+        self._peers: dict[str, Follower] = {}
+        self._turns: InStep[Shot] | InTime[Shot] = InStep()
         self._refusal: InputError | None = None
         self._oversized = 0
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
@@ -85,6 +61,8 @@ class CameraNode(LifecycleNode, Generic[CameraSettingsT]):
         self.create_timer(1.0, self._report, clock=steady)
         self._search = self.create_timer(0.05, self._refresh, clock=steady)
         self._search.cancel()
+        self._alarm = self.create_timer(1.0, self._advance, clock=steady)
+        self._alarm.cancel()
         self._survive_invalid_transitions()
 
     def start(self) -> None:
@@ -103,17 +81,17 @@ class CameraNode(LifecycleNode, Generic[CameraSettingsT]):
         """Subscribe to everything but the camera, with `follow` and `follow_peer`."""
         raise NotImplementedError
 
-    def hear(self, message: Any) -> None:
-        """Take a message of the other node."""
-        raise NotImplementedError
-
     def process(self, header: Any, image: Image) -> None:
         """Publish the result for a frame."""
         raise NotImplementedError
 
-    def figures(self) -> dict[str, object]:
-        """Return the node's own part of the diagnostics."""
+    def diagnose(self) -> tuple[dict[str, object], str]:
+        """Return the node's own figures, and what is wrong with its work, if anything."""
         raise NotImplementedError
+
+    def patience(self) -> float:
+        """Return the seconds for which a live frame waits for the other nodes' answers to it."""
+        return 0.0
 
     def create_result_publisher(self, kind: Any, topic: str) -> Any:
         """Return a reliable publisher. In replay, a node that joins late gets what it missed."""
@@ -128,32 +106,44 @@ class CameraNode(LifecycleNode, Generic[CameraSettingsT]):
         self._followers.append(Follower(self, kind, topic, callback, depth, **options))
         return self._followers[-1]
 
-    def follow_peer(self, kind: Any, topic: str, depth: int, most_bytes: int) -> None:
-        """Pass the other node's messages to `hear`, but for those over `most_bytes`."""
+    def follow_peer(
+        self,
+        kind: Any,
+        topic: str,
+        hear: Callable[[Any], None],
+        depth: int,
+        most_bytes: int,
+        schedule: Schedule | None = Schedule(),  # noqa: B008
+    ) -> None:
+        """Pass another node's answers to frames on to `hear`, but for those over `most_bytes`.
+
+        Lossless replay waits for them by the `schedule`, if there is one.
+        """
 
         def receive(data: bytes, _: int | None) -> None:
             # Unpacking ten thousand boxes would hold up the frames for a third of a second.
             if len(data) > most_bytes:
                 self._oversized += 1
-                text = f"ignored {len(data)} bytes on {self._peer.name}: the limit is {most_bytes}"
+                name = self._peers[topic].name
+                text = f"ignored {len(data)} bytes on {name}: the limit is {most_bytes}"
                 self.warnings.warn("oversized", text)
                 return
             message = deserialize_message(data, kind)
-            if self._lockstep is None:
-                self.hear(message)
-            else:
-                self._lockstep.answers.append((stamp_of(message.header), message))
-                self._advance(self._lockstep)
+            answer = functools.partial(hear, message)
+            self._turns.add_answer(topic, stamp_of(message.header), answer)
+            self._advance()
 
-        lossless = self.settings.lossless
-        self._lockstep = lockstep.Lockstep() if lossless else None
-        depth = lockstep.DEPTH if lossless else depth
-        self._peer = self.follow(kind, topic, receive, depth, backlog=lossless, raw=True)
+        in_step = False
+        if isinstance(self._turns, InStep) and schedule is not None:
+            self._turns.expect(topic, schedule)
+            in_step, depth = True, lockstep.DEPTH
+        self._peers[topic] = self.follow(kind, topic, receive, depth, backlog=in_step, raw=True)
 
     def on_configure(self, state: Any) -> Any:
         """Prepare, or stay unconfigured and say why."""
         try:
             bridge_for("mono8")  # Imports cv_bridge now, not while the first frame waits.
+            message_type(self.settings.transport)
             self.prepare()
         except Exception as error:  # rclpy would swallow it without a word.
             known = isinstance(error, InputError)
@@ -165,31 +155,23 @@ class CameraNode(LifecycleNode, Generic[CameraSettingsT]):
 
     def on_activate(self, state: Any) -> Any:
         """Subscribe."""
+        self._turns = InStep() if self.settings.lossless else InTime(self.patience, self._speakers)
         self.connect()
-        settings, topic = self.settings, "image"
-        compressed = settings.transport == "compressed"
-        if compressed and not (base := self.resolve_topic_name(topic)).endswith("/compressed"):
-            topic = f"{base}/compressed"
-        self._kind = CompressedImage if compressed else ImageMessage
-        # A queue of one holds only the newest frame, so lag cannot build up.
-        self._camera = self.follow(
-            self._kind,
-            topic,
-            self._receive,
-            lockstep.DEPTH if settings.lossless else 1,
-            reliability=settings.reliability,
-            backlog=settings.lossless,
-        )
-        self.active = True
+        self._intake = Intake(self, self.settings, self.health, self._receive, self._refuse)
+        self.active, self.index = True, -1
         self.health.restart()
         self._search.reset()
-        self.get_logger().info(f"active, reading {self._camera.name}")
+        self.get_logger().info(f"active, reading {self._intake.camera.name}")
         return _SUCCESS
 
     def on_deactivate(self, state: Any) -> Any:
         """Unsubscribe. What has been learned is kept until the node is configured again."""
+        if self.active:
+            self._intake.close()
         self.active = False
         self._search.cancel()
+        self._alarm.cancel()
+        self._peers.clear()
         while self._followers:
             self._followers.pop().close()
         return _SUCCESS
@@ -199,11 +181,9 @@ class CameraNode(LifecycleNode, Generic[CameraSettingsT]):
         return self.on_deactivate(state)
 
     def _survive_invalid_transitions(self) -> None:
-        """Make the service refuse an impossible transition, for which rclpy would raise."""
-        service = self._service_change_state
-        change = service.callback
+        """Make the service, if any, refuse an impossible transition, where rclpy would raise."""
 
-        def guarded(request: Any, response: Any) -> Any:
+        def guarded(change: Callable[[Any, Any], Any], request: Any, response: Any) -> Any:
             try:
                 return change(request, response)
             except RuntimeError as error:
@@ -211,64 +191,72 @@ class CameraNode(LifecycleNode, Generic[CameraSettingsT]):
                 response.success = False
                 return response
 
-        service.callback = guarded
+        for service in self.services:
+            if service.srv_type is ChangeState:
+                service.callback = functools.partial(guarded, service.callback)
 
-    def _receive(self, message: Any, number: int | None) -> None:
-        stamp = stamp_of(message.header)
-        # Each publisher counts for itself.
-        self.health.note_arrival(stamp, number if len(self._camera.publishers) < 2 else 0)
-        if self._lockstep is None:
-            self._take(message)
-            return
-        self.health.counts["dropped"] += len(self._lockstep.frames) == lockstep.DEPTH
-        self._lockstep.frames.append((stamp, message))
-        self._advance(self._lockstep)
+    def _speakers(self) -> list[str]:
+        return [topic for topic, peer in self._peers.items() if peer.publishers]
 
-    def _advance(self, steps: lockstep.Lockstep[Any, Any]) -> None:
-        for answer, frame in steps.ready():
-            if answer is not None:
-                self.hear(answer)
-            if not self._take(frame):
-                steps.expect_nothing()
+    def _receive(self, shot: Shot) -> None:
+        self.health.counts["dropped"] += self._turns.add_frame(stamp_of(shot.header), shot)
+        self._advance()
 
-    def _take(self, message: Any) -> bool:
+    def _advance(self) -> None:
+        """Take the frames that are due, and set the alarm for the next."""
+        for shot in self._turns.due():
+            self._take(shot)
+        if math.isfinite(left := self._turns.deadline - time.monotonic()):
+            self._alarm.timer_period_ns = max(round(left * SECOND), 1)
+            self._alarm.reset()
+        else:
+            self._alarm.cancel()
+
+    def _take(self, shot: Shot) -> None:
         began = time.perf_counter()
+        self.index += 1
         try:
-            self.process(message.header, to_array(message))
+            self.process(shot.header, shot.image())
         except InputError as error:
-            self.health.counts["malformed"] += 1
-            total = self.health.counts["malformed"]
-            text = f"dropped a frame of {self._camera.name} ({total} so far): {error}"
-            self.warnings.warn("malformed", text)
-            return False
-        stamp = stamp_of(message.header)
+            self._turns.expect_nothing()
+            self._refuse(error)
+            return
+        stamp = stamp_of(shot.header)
         age = (self.get_clock().now().nanoseconds - stamp) / SECOND if stamp else None
         self.health.note_update(time.perf_counter() - began, age)
-        return True
+
+    def _refuse(self, error: InputError) -> None:
+        self.health.counts["malformed"] += 1
+        name, total = self._intake.camera.name, self.health.counts["malformed"]
+        self.warnings.warn("malformed", f"dropped a frame of {name} ({total} so far): {error}")
 
     def _refresh(self) -> None:
+        self._intake.refresh()
         for follower in self._followers:
             follower.refresh()
         # Look often only while the first frames are at stake.
-        settled = self._camera.publishers and (self._lockstep is None or self._peer.publishers)
-        if settled:
+        if self._intake.camera.publishers and all(f.quality for f in self._peers.values()):
             self._search.cancel()
         elif self._search.is_canceled():
             self._search.reset()
 
     def _report(self) -> None:
-        figures, trouble = self.health.report()
+        figures, trouble = self.health.report(fragile=self.active and self._intake.fragile)
         status = DiagnosticStatus(name=self.get_fully_qualified_name().lstrip("/"))
         values: dict[str, object] = dict(figures)
         if self.active:
             self._refresh()
-            trouble = self._silence() or (trouble and f"{self._camera.name}: {trouble}")
+            status.hardware_id = name = self._intake.camera.name
+            own_figures, own_trouble = self.diagnose()
+            trouble = self._silence() or (trouble and f"{name}: {trouble}")
             if trouble and not trouble.endswith("malformed"):  # Those have been logged.
                 self.warnings.warn("stream", trouble)
-            status.hardware_id, status.message = self._camera.name, trouble or "ok"
-            quality = self._camera.quality
-            values["reliability"] = "reliable" if quality and quality.reliable else "best_effort"
-            values.update({"oversized messages": self._oversized, **self.figures()})
+            if own_trouble:
+                self.warnings.warn("work", own_trouble)
+            troubles = filter(None, (trouble, own_trouble, self._intake.flaw))
+            status.message = ". Also: ".join(troubles) or "ok"
+            values["reliability"] = "reliable" if self._intake.reliable else "best_effort"
+            values.update({"oversized messages": self._oversized, **own_figures})
         else:
             status.message = "not active"
         status.level = DiagnosticStatus.OK if status.message == "ok" else DiagnosticStatus.WARN
@@ -280,15 +268,10 @@ class CameraNode(LifecycleNode, Generic[CameraSettingsT]):
     def _silence(self) -> str:
         if self.health.silence < self.settings.timeout:
             return ""
-        if self._lockstep is not None and self._lockstep.frames:
-            return f"lossless replay is waiting for {self._peer.name}; is that node lossless too?"
-        camera = self._camera
-        topics = [
-            (name, kinds)
-            for name, kinds in self.get_topic_names_and_types()
-            if not name.endswith("/debug_image") and self.count_publishers(name)
-        ]
-        kind = f"sensor_msgs/msg/{self._kind.__name__}"
-        reliable = bool(camera.quality and camera.quality.reliable)
-        cause = explain_silence(kind, reliable, camera.publishers, topics)
-        return f"no frames on {camera.name} for {self.health.silence:.0f} s: {cause}"
+        if isinstance(self._turns, InStep) and (topics := self._turns.awaited):
+            return (
+                f"lossless replay is waiting for {self._peers[topics[0]].name}; is that node "
+                "lossless too, with the same network, detect_every and detect_delay?"
+            )
+        name, cause = self._intake.camera.name, self._intake.explain_silence()
+        return f"no frames on {name} for {self.health.silence:.0f} s: {cause}"

@@ -7,8 +7,6 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
 
-from sparse_tracking.sources.encodings import stamp_of
-
 _HAS_MESSAGE_INFO = hasattr(Subscription, "CallbackType")  # From Iron on.
 
 
@@ -30,7 +28,7 @@ class Follower:
 
     Args:
         node: The node that subscribes.
-        kind: The message type, which has a `header`.
+        kind: The message type, which has a `header` or a `timestamp`.
         topic: Its name before remapping.
         callback: Gets each message, and its publisher's count of messages where that is known.
         depth: How many messages may wait.
@@ -105,7 +103,7 @@ class Follower:
         # The old subscription serves until the new one delivers, so a change loses nothing. For
         # that moment both may bring the same message.
         if len(self._subscriptions) > 1 or self._handed_over:
-            mark = (number, message if self._raw else stamp_of(message.header))
+            mark = (number, message if self._raw else _time_of(message))
             if quality != self.quality:
                 self._handed_over = [*self._handed_over[-self._depth :], mark]
             else:
@@ -119,3 +117,7 @@ class Follower:
     def _keep_only(self, quality: Quality | None) -> None:
         for other in [other for other in self._subscriptions if other != quality]:
             self._node.destroy_subscription(self._subscriptions.pop(other))
+
+
+def _time_of(message: Any) -> Any:
+    return message.header.stamp if hasattr(message, "header") else message.timestamp

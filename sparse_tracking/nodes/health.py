@@ -1,13 +1,14 @@
 """How a stream of frames is faring, and the likely cause when it fares badly."""
 
 import collections
+import statistics
 import time
 from collections.abc import Sequence
 from typing import Any
 
 from rclpy.qos import ReliabilityPolicy
 
-from sparse_tracking.nodes.transport import PROFILE
+from sparse_tracking.nodes.transport import PROFILE, TRANSPORTS
 from sparse_tracking.sources.frame import DEFAULT_RATE, SECOND
 
 _LONGEST_STEP = 2.0
@@ -24,11 +25,13 @@ class Health:
         counts: Frames so far that were `processed`, `dropped` (skipped for a newer one, or lost
             on the way) or `malformed`; and how often the stamps `jumped back`.
         rate: Processed frames a second of the camera's time, smoothed.
+        period: Seconds from one of the camera's frames to the next, dropped ones included.
     """
 
     def __init__(self) -> None:
         self.counts = {"processed": 0, "dropped": 0, "malformed": 0, "jumped back": 0}
-        self.rate = DEFAULT_RATE
+        self.rate, self.period = DEFAULT_RATE, 1 / DEFAULT_RATE
+        self._periods: collections.deque[float] = collections.deque(maxlen=9)
         self._steps: collections.deque[float] = collections.deque(maxlen=8)
         self.restart()
 
@@ -40,6 +43,7 @@ class Health:
         self._before = dict(self.counts)
         self._durations: list[float] = []
         self._ages: list[float] = []
+        self._gaps = 0
 
     @property
     def silence(self) -> float:
@@ -51,14 +55,19 @@ class Health:
         if self._stamp is not None:
             step = (stamp - self._stamp) / SECOND
             self.counts["jumped back"] += step < 0
+            missed = 0
             if number is not None and self._number is not None:
-                self.counts["dropped"] += max(number - self._number - 1, 0)
+                missed = max(number - self._number - 1, 0)
             elif number is None and self._steps and 0 < step < _LONGEST_STEP:
-                self.counts["dropped"] += max(round(step / min(self._steps)) - 1, 0)
+                missed = max(round(step / min(self._steps)) - 1, 0)
+            self.counts["dropped"] += missed
+            self._gaps += missed > 0
             step = step if stamp and step > 0 else self.silence
             if 0 < step < _LONGEST_STEP:
                 self._steps.append(step)
                 self.rate = len(self._steps) / sum(self._steps)
+                self._periods.append(step / (1 + missed))
+                self.period = statistics.median(self._periods)
         self._stamp, self._number, self._arrival = stamp, number, time.monotonic()
 
     def note_update(self, duration: float, age: float | None) -> None:
@@ -68,8 +77,11 @@ class Health:
         if age is not None:
             self._ages.append(age)
 
-    def report(self) -> tuple[dict[str, str], str]:
-        """Return the figures since the last report, and what is wrong with them, if anything."""
+    def report(self, *, fragile: bool = True) -> tuple[dict[str, str], str]:
+        """Return the figures since the last report, and what is wrong with them, if anything.
+
+        `fragile` says that the messages are large, and come by best effort.
+        """
         elapsed = max(time.monotonic() - self._opened, 1e-9)
         new = {name: count - self._before[name] for name, count in self.counts.items()}
         durations, ages = self._durations, self._ages
@@ -87,18 +99,32 @@ class Health:
         if new["malformed"]:
             trouble = "frames are malformed"
         elif new["dropped"] > max(new["processed"], 2):
-            slow = f"an update takes {_mean(durations)} ms, which is too slow for this camera"
-            cause = slow if sum(durations) > 0.5 * elapsed else _PROFILE_ADVICE
+            cause = self._explain_loss(elapsed, fragile)
             trouble = (
                 f"{new['dropped']} of {new['dropped'] + new['processed']} frames lost: {cause}"
             )
         self._opened, self._before = time.monotonic(), dict(self.counts)
-        self._durations, self._ages = [], []
+        self._durations, self._ages, self._gaps = [], [], 0
         return figures, trouble
+
+    def _explain_loss(self, elapsed: float, fragile: bool) -> str:
+        if sum(self._durations) > 0.5 * elapsed:
+            return f"an update takes {_mean(self._durations)} ms, which is too slow for this camera"
+        if self._gaps <= 1:
+            stall = "this process or the connection stalled for a moment"
+            return f"{stall}. If that goes on: {_PROFILE_ADVICE}" if fragile else stall
+        if fragile:
+            return _PROFILE_ADVICE
+        return "other work keeps this process from running, or the connection loses them"
 
 
 def explain_silence(
-    kind: str, reliable: bool, publishers: Sequence[Any], topics: Sequence[tuple[str, list[str]]]
+    kind: str,
+    reliable: bool,
+    publishers: Sequence[Any],
+    topics: Sequence[tuple[str, list[str]]],
+    *,
+    fragile: bool = True,
 ) -> str:
     """Return the likely reason why no frames come.
 
@@ -107,21 +133,23 @@ def explain_silence(
         reliable: Whether the subscription is.
         publishers: The topic's, as rclpy's `TopicEndpointInfo`.
         topics: Names and types of the topics that have publishers.
+        fragile: Whether the messages may be large.
     """
+    transports = {carried: name for name, carried in TRANSPORTS.items()}
     if not publishers:
-        images = [name for name, kinds in topics if any(k.endswith("Image") for k in kinds)]
+        images = [name for name, kinds in topics if transports.keys() & kinds]
         if images:
             return f"nothing publishes it; remap `image` to one of {', '.join(images[:8])}"
         return "nothing publishes it; is the camera running, with the same ROS_DOMAIN_ID?"
     if other := next((p.topic_type for p in publishers if p.topic_type != kind), None):
-        transport = "compressed" if other.endswith("CompressedImage") else "raw"
-        advice = f"; set transport:={transport}" if other.endswith("Image") else ""
+        advice = f"; set transport:={transports[other]}" if other in transports else ""
         return f"it carries {other}, not {kind}{advice}"
     if all(p.qos_profile.reliability == ReliabilityPolicy.RELIABLE for p in publishers):
         return "its publisher is silent"
     if reliable:
         return "its publisher is best effort, so reliability must be auto or best_effort"
-    return f"its publisher is silent, or every frame is lost: {_PROFILE_ADVICE}"
+    lost = f", or every frame is lost: {_PROFILE_ADVICE}" if fragile else ""
+    return f"its publisher is silent{lost}"
 
 
 def _mean(seconds: Sequence[float]) -> str:

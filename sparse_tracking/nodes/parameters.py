@@ -15,8 +15,9 @@ from rclpy.parameter import Parameter
 
 from sparse_tracking.errors import InputError
 from sparse_tracking.settings import Entry, Settings, SettingsT, entries, override
+from sparse_tracking.sources.addresses import redacted
 
-_LISTS = ("initial_box", "classes")
+_LISTS = ("initial_box", "classes", "crop", "net.labels", "net.names")
 """Text settings that may also be given as arrays."""
 
 
@@ -29,9 +30,9 @@ def given_for(node: Node, settings: Settings) -> dict[str, object]:
 def declare(node: Node, settings: Settings, *, live: bool = True) -> None:
     """Declare every setting with its value. With `live` off, all are read-only."""
     for entry in entries(settings):
-        node.declare_parameter(
-            entry.name, entry.value, _descriptor(entry, live), ignore_override=True
-        )
+        # Anyone can read a parameter, and bags record them: a camera's password stays out.
+        value = redacted(entry.value) if isinstance(entry.value, str) else entry.value
+        node.declare_parameter(entry.name, value, _descriptor(entry, live), ignore_override=True)
 
 
 def adopt(node: Node, defaults: SettingsT, changed: Callable[[SettingsT], None]) -> SettingsT:

@@ -1,11 +1,12 @@
-"""`player_node`: publishes recorded footage as a camera would."""
+"""`player_node`: publishes recorded footage or a live stream as a ROS camera would."""
 
 import concurrent.futures
 import dataclasses
 import itertools
+import os
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -18,15 +19,16 @@ from sensor_msgs.msg import Image as ImageMessage
 from std_msgs.msg import Header
 
 from sparse_tracking import msg  # type: ignore[attr-defined]
+from sparse_tracking.errors import InputError
 from sparse_tracking.nodes import lockstep, parameters
 from sparse_tracking.nodes.following import Follower, Quality
 from sparse_tracking.nodes.images import to_message
 from sparse_tracking.nodes.logs import QUIET_SECONDS
-from sparse_tracking.scene.world import demo_scene
 from sparse_tracking.settings import Settings, setting
+from sparse_tracking.sources.addresses import is_address
 from sparse_tracking.sources.encodings import stamp_of
-from sparse_tracking.sources.frame import SECOND, Frame
-from sparse_tracking.sources.opening import open_source
+from sparse_tracking.sources.frame import SECOND, Source
+from sparse_tracking.sources.opening import open_scene, open_source
 
 _KEPT_FRAMES = 4
 _SETTLING_SECONDS = 0.5
@@ -37,7 +39,10 @@ class PlayerSettings(Settings):
     """The parameters of `player_node`."""
 
     source: str = setting(
-        "", "A video, a folder of pictures, a sequence folder or a bag. Empty for the demo's scene."
+        "",
+        "A video, a folder of pictures, a sequence folder, a bag, an RTSP or HTTP address or "
+        "`/dev/video0`. `$NAME` takes it from that environment variable, which keeps a password "
+        "out of `ps`. Empty for the demo's scene.",
     )
     topic: str = setting("", "A bag's image topic, where it has several.")
     start: float = setting(0.0, "Begin this many seconds after the first frame.", 0.0, 1e9)
@@ -48,7 +53,11 @@ class PlayerSettings(Settings):
         0.0, "Frames a second of pictures, or to correct a video's; 0 for their own.", 0.0, 1e4
     )
     rate: float = setting(
-        1.0, "The speed, where 1 is as recorded and 0 is as fast as possible.", 0.0, 1e3, live=True
+        1.0,
+        "The speed of a recording, where 1 is as recorded and 0 is as fast as possible.",
+        0.0,
+        1e3,
+        live=True,
     )
     loop: bool = setting(False, "Start again at the end, where the node would exit.", live=True)
     bag_time: bool = setting(
@@ -104,6 +113,7 @@ class PlayerNode(Node):
         with self._changed:
             self._closed = True
             self._changed.notify()
+        self._source.close()
         self._thread.join()
         super().destroy_node()
 
@@ -119,9 +129,9 @@ class PlayerNode(Node):
     def _run(self) -> None:
         try:
             self._meet_subscribers()
-            count = self._play(self._source)
-            while self.settings.loop:
-                count += self._play(self._source)
+            count = self._play()
+            while self.settings.loop and not self._source.live:
+                count += self._play()
             self._await_tracks()
             self._images.wait_for_all_acked(Duration(seconds=1))
             self.get_logger().info(f"published {count} frames")
@@ -138,14 +148,14 @@ class PlayerNode(Node):
         if wanted and not self.settings.lossless:
             self._sleep(_SETTLING_SECONDS)  # They have yet to discover us in turn.
 
-    def _play(self, frames: Iterable[Frame]) -> int:
-        frame_id = self.settings.frame_id or getattr(self._source, "frame_id", "camera")
+    def _play(self) -> int:
+        frame_id = self.settings.frame_id or self._source.frame_id
         due, last, count = time.monotonic(), None, 0
-        for frame in frames:
+        for frame in self._source:
             message = to_message(frame.image, Header(frame_id=frame_id))
             self._await_tracks()
             step = 0 if last is None else (frame.stamp - last) / SECOND
-            if rate := self.settings.rate:
+            if not self._source.live and (rate := self.settings.rate):
                 # A camera that falls behind sends no burst to catch up.
                 due += (step if step > 0 else 1 / self._source.rate) / rate
                 due = max(due, time.monotonic() - 0.005)
@@ -177,9 +187,15 @@ class PlayerNode(Node):
         return met
 
 
-def _open(settings: PlayerSettings) -> Any:
-    if not settings.source:
-        return demo_scene()
-    path = Path(settings.source).expanduser()
-    topic, end, fps = settings.topic or None, settings.end or None, settings.fps or None
-    return open_source(path, topic, settings.start, end, rate=fps)
+def _open(settings: PlayerSettings) -> Source:
+    name, end, fps = settings.source, settings.end or None, settings.fps or None
+    if name.startswith("$") and name[1:].isidentifier():
+        if not os.environ.get(name[1:]):
+            raise InputError(f"source is {name}, but that environment variable is not set")
+        name = os.environ[name[1:]]
+    if not name:
+        if settings.topic:
+            raise InputError(f"topic {settings.topic} is for bags; set source too")
+        return open_scene(settings.start, end, fps)
+    path = name if is_address(name) else Path(name).expanduser()
+    return open_source(path, settings.topic or None, settings.start, end, rate=fps)

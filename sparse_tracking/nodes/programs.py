@@ -18,10 +18,13 @@ from typing import Any
 from sparse_tracking.errors import InputError
 from sparse_tracking.nodes.logs import Warnings
 from sparse_tracking.nodes.transport import use_profile
+from sparse_tracking.sources.addresses import redacted_text
 
 _SIGNALS = {signal.SIGINT, signal.SIGTERM}
 _GRACE_SECONDS = 1.0
+_SWITCH_SECONDS = 0.001
 _SET_PARENT_DEATH_SIGNAL = 1
+_TRACKER = "tracker.TrackerNode"
 _USAGE = (
     "usage: {} [--ros-args [-r TOPIC:=NEW] [-p PARAMETER:=VALUE] [--params-file FILE.yaml]]\n"
     "The topics and parameters are listed in docs/reference.md."
@@ -30,7 +33,7 @@ _USAGE = (
 
 def tracker() -> int:
     """Run `tracker_node`."""
-    return _run("tracker.TrackerNode")
+    return _run(_TRACKER)
 
 
 def detector() -> int:
@@ -40,7 +43,7 @@ def detector() -> int:
 
 def composed() -> int:
     """Run `composed_node`: the tracker and the detector on one executor."""
-    return _run("tracker.TrackerNode", "detector.DetectorNode")
+    return _run(_TRACKER, "detector.DetectorNode")
 
 
 def player() -> int:
@@ -82,12 +85,19 @@ def _run(*classes: str) -> int:
         print(usage)
         return 0
     if own:
-        print(f"warning: {' '.join(own)} sets no parameter\n{usage}", file=sys.stderr)
+        print(f"warning: {redacted_text(' '.join(own))} sets no parameter", file=sys.stderr)
+        print(usage, file=sys.stderr)
     # The arrays are too small to gain from threads, and the cores are shared with other nodes.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OPENCV_FOR_THREADS_NUM"):
         os.environ.setdefault(variable, "1")
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")
     use_profile()
+    if _TRACKER in classes:
+        from sparse_tracking.runtime import claim_process
+
+        claim_process()
+    # A network's thread would else keep the interpreter from the frames for 5 ms at a time.
+    sys.setswitchinterval(_SWITCH_SECONDS)
 
     import rclpy
     from rclpy.signals import SignalHandlerOptions
@@ -95,7 +105,8 @@ def _run(*classes: str) -> int:
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
-        print(f"error: cannot start ROS with {' '.join(sys.argv[1:])}: {error}", file=sys.stderr)
+        reason = f"cannot start ROS with {' '.join(sys.argv[1:])}: {error}"
+        print(f"error: {redacted_text(reason)}", file=sys.stderr)
         return 2
     nodes: list[Any] = []
     status = 0

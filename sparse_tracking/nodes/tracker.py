@@ -17,11 +17,14 @@ from sparse_tracking.detection.messages import Detection
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box, check_box
 from sparse_tracking.imaging.images import LONGEST_SIDE, Image
+from sparse_tracking.imaging.view import View
 from sparse_tracking.models.registry import MODEL_NAMES
 from sparse_tracking.nodes import parameters
 from sparse_tracking.nodes.bearings import bearings
-from sparse_tracking.nodes.camera import CameraNode, CameraSettings
+from sparse_tracking.nodes.camera import CameraNode
+from sparse_tracking.nodes.camera_settings import CameraSettings
 from sparse_tracking.nodes.images import to_message
+from sparse_tracking.nodes.turns import Schedule
 from sparse_tracking.outputs.drawing import draw_tracks
 from sparse_tracking.recognition.gallery import Gallery
 from sparse_tracking.settings import setting
@@ -50,7 +53,25 @@ class TrackerNodeSettings(CameraSettings):
         "`keeper.start_from_detections` is off unless it is set.",
     )
     use_detections: bool = setting(
-        True, "Read `detections`. Turn it off for lossless replay without a detector."
+        True,
+        "Read `detections` and `network_detections`. Turn it off for lossless replay without a "
+        "detector.",
+    )
+    detection_wait: float = setting(
+        0.0,
+        "The most seconds that a frame waits for its own detections, which then act on it and not "
+        "on a later one. It adds to the latency. Not used with `lossless`.",
+        0.0,
+        1.0,
+        live=True,
+    )
+    time_share: float = setting(
+        0.6,
+        "The share of the camera's period that a frame's tracking may take. Beyond it the least "
+        "urgent tracks are only predicted. 0 for no limit, as with `lossless`.",
+        0.0,
+        10.0,
+        live=True,
     )
     click_size: float = setting(
         48.0,
@@ -71,7 +92,7 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
     """Takes `image` and `detections`, and gives `tracks`. `options` are those of rclpy's `Node`.
 
     Raises:
-        InputError: A parameter or the gallery is unusable.
+        InputError: A parameter, the mask or the gallery is unusable.
     """
 
     def __init__(self, name: str = "tracker_node", **options: Any) -> None:
@@ -103,33 +124,37 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
                 gallery=Gallery.load(path) if settings.gallery else None,
                 settings=self._tracker_settings,
             )
-            self._keeper = TrackKeeper(make_tracker, settings.keeper)
+            self._keeper = TrackKeeper(make_tracker, settings.keeper, View(settings))
         self._keeper.reset()
         if self._first_box is not None:
             self._keeper.start_track(self._first_box)
         self._frame_id = ""
         self._camera_info: Any = None
         self._latest: list[Track] = []
-        self._detections: list[Detection] = []
-        self._heard = 0.0
+        self._heard: dict[str, tuple[float, list[Detection]]] = {}
 
     def connect(self) -> None:
         """Subscribe to the detections and the calibration."""
-        if self.settings.use_detections:
-            self.follow_peer(msg.DetectionArray, "detections", 4, _MOST_DETECTION_BYTES)
+        settings = self.settings
+        if settings.use_detections:
+            # As in `Pipeline`: the schedule is the network's alone, where there is one.
+            slow = Schedule(settings.detect_every, settings.detect_delay)
+            prompt = Schedule(1, min(settings.detect_delay, 1))
+            self._follow_detections("detections", "", prompt if settings.network else slow)
+            self._follow_detections(
+                "network_detections", "network", slow if settings.network else None
+            )
         self.follow(CameraInfo, "camera_info", self._calibrate, 1, backlog=True)
 
-    def hear(self, message: Any) -> None:
-        """Hand detections to the keeper, for the next frame."""
-        self._detections, self._heard = (
-            list(map(detection_of, message.detections)),
-            time.monotonic(),
-        )
-        self._active_keeper.add_detections(stamp_of(message.header), self._detections)
+    def patience(self) -> float:
+        """Return `detection_wait`."""
+        return self.settings.detection_wait
 
     def process(self, header: Any, image: Image) -> None:
         """Publish the frame's tracks; then its picture, if anyone is looking."""
-        tracks = self._active_keeper.update(image, stamp_of(header))
+        share = 0.0 if self.settings.lossless else self.settings.time_share
+        budget = share * self.health.period or None
+        tracks = self._active_keeper.update(image, stamp_of(header), budget)
         message = track_array(_TYPES, header, tracks, self.health.rate)
         if self._camera_info is not None and tracks:
             self._add_bearings(message, tracks, image.shape)
@@ -138,14 +163,17 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
         if self._debug_image.get_subscription_count():
             self._debug_image.publish(to_message(draw_tracks(image, tracks), header))
 
-    def figures(self) -> dict[str, object]:
-        """Return the number of tracks in each state, and of detections that were of no use."""
+    def diagnose(self) -> tuple[dict[str, object], str]:
+        """Return the tracks in each state, the detections of no use, and the keeper's trouble."""
         states = collections.Counter(track.result.state for track in self._latest)
-        unused = self._active_keeper.counts
-        return {
+        keeper = self._active_keeper
+        figures: dict[str, object] = {
             **{f"{state.value} tracks": states[state] for state in TrackState},
-            **{f"{why} detections": count for why, count in unused.items()},
+            "unserved tracks": keeper.unserved,
+            **{f"{why} detections": count for why, count in keeper.counts.items()},
         }
+        # Its trouble is about the last few frames, which may be long ago.
+        return figures, keeper.trouble if self.health.silence < self.settings.timeout else ""
 
     @property
     def _active_keeper(self) -> TrackKeeper:
@@ -157,6 +185,17 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
         self.settings = settings
         if self._keeper is not None:
             self._keeper.settings = settings.keeper
+
+    def _follow_detections(self, topic: str, source: str, schedule: Schedule | None) -> None:
+        def hear(message: Any) -> None:
+            if schedule is None and self.settings.lossless:
+                text = f"lossless replay does not wait for {topic}: set `network` on this node too"
+                self.warnings.warn("unscheduled", text)
+            detections = list(map(detection_of, message.detections))
+            self._heard[source] = time.monotonic(), detections
+            self._active_keeper.add_detections(stamp_of(message.header), detections, source)
+
+        self.follow_peer(msg.DetectionArray, topic, hear, 4, _MOST_DETECTION_BYTES, schedule)
 
     def _calibrate(self, info: Any, _: int | None) -> None:
         self._camera_info = info
@@ -204,7 +243,8 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
 
     def _box_at(self, x: float, y: float) -> Box:
         """Return the smallest detection around the point, or else a square."""
-        recent = self._detections if time.monotonic() - self._heard < _CLICKABLE_SECONDS else []
+        since = time.monotonic() - _CLICKABLE_SECONDS
+        recent = (d for when, found in self._heard.values() if when > since for d in found)
         boxes = (detection.box for detection in recent if not detection.track_id)
         around = (b for b in boxes if 0 <= x - b.x < b.w and 0 <= y - b.y < b.h)
         side = self.settings.click_size

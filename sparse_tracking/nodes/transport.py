@@ -1,11 +1,21 @@
-"""When to give a process the Fast DDS profile for large images. Needs only the standard library."""
+"""How images travel, and when to use our Fast DDS profile. Needs only the standard library."""
 
 import os
 import shutil
 from collections.abc import Mapping
 from pathlib import Path
 
+TRANSPORTS = {
+    "raw": "sensor_msgs/msg/Image",
+    "compressed": "sensor_msgs/msg/CompressedImage",
+    "ffmpeg": "ffmpeg_image_transport_msgs/msg/FFMPEGPacket",
+    "foxglove": "foxglove_msgs/msg/CompressedVideo",
+}
+"""The message types, under the names of image_transport's plugins."""
+
 PROFILE = "fastdds_large_images.xml"
+SMALL_BYTES = 2**16
+"""A message up to this size is sent in one piece, so it needs no profile."""
 
 _OLD_VARIABLE, _NEW_VARIABLE = "FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"
 _CHOSEN_BY = (_OLD_VARIABLE, _NEW_VARIABLE, "FASTDDS_BUILTIN_TRANSPORTS")

@@ -50,7 +50,7 @@ def detection_2d_array(types: Any, tracks: Any, settings: BridgeSettings) -> Any
     """Return a `TrackArray` as a `Detection2DArray`.
 
     Each class is a hypothesis, likeliest first, whose score is the track's confidence times the
-    class's probability. Without a gallery there is one, with an empty class.
+    class's probability. A track that nothing has named has one, with an empty class.
     """
     states = ("tracking", "coasting") if settings.coasting else ("tracking",)
     message = types.Detection2DArray(header=tracks.header)

@@ -1,5 +1,6 @@
 """The player, the detector and the tracker as processes, on whole clips."""
 
+import csv
 import functools
 import itertools
 import subprocess
@@ -10,10 +11,12 @@ import numpy as np
 import psutil
 import pytest
 from nodes.rig import BOX, picture
+from nodes.spotter import write_spotter
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Image
 
 from sparse_tracking import Tracker
+from sparse_tracking.cli.main import main
 from sparse_tracking.imaging.boxes import overlap
 from sparse_tracking.msg import DetectionArray, TrackArray
 from sparse_tracking.nodes.following import Quality
@@ -28,9 +31,10 @@ from sparse_tracking.tracks.pipeline import Pipeline
 from sparse_tracking.truth.matching import sequence_truth
 
 NO_LONG_COAST = {"confidence.coast_frames": 3}
+SEPARATE = ("tracker_node", "detector_node")
 
 
-def replay(graph, frames, playing, tracking, programs=("tracker_node", "detector_node")):
+def replay(graph, frames, playing, tracking, programs=SEPARATE):
     """Return the `TrackArray` and the `DetectionArray` of each frame."""
     tracks, detections, quality = [], [], Quality(True, True).profile(100)
     graph.node.create_subscription(TrackArray, "tracks", tracks.append, quality)
@@ -116,6 +120,57 @@ def test_composed_nodes_start_tracks_unaided_on_real_traffic(graph, data):
         if overlap(box_of(track.box), truth[truth[:, 0] == index, 1:]).max(initial=0) > 0.5
     }
     assert len(on_a_car) >= 3
+
+
+def assert_replay_gives_the_rows_of_track(graph, source, shared, programs, end=0):
+    """`shared` are parameters of both nodes, and options of `track`. Return the last tracks."""
+    options = [f"--{name.replace('_', '-')}={value}" for name, value in shared.items()]
+    table = graph.folder / "tracks.csv"
+    assert not main(
+        ["track", str(source), "--out", str(table), *options, *[f"--end={end}"] * bool(end)]
+    )
+    rows = list(csv.DictReader(table.read_text().splitlines()))
+    tracks, frames = [], len(list(open_source(source, end=end or None)))
+    graph.node.create_subscription(
+        TrackArray, "tracks", tracks.append, Quality(True, True).profile(100)
+    )
+    playing = {"source": source, "end": end, "lossless": True, "bag_time": True, "rate": 0}
+    player = graph.start("player_node", playing)
+    for program in programs:
+        graph.start(program, {"lossless": True, **shared})
+    graph.wait(lambda: player.poll() == 0 and len(tracks) == frames, "every frame's tracks", 900)
+    live = [(index, track) for index, message in enumerate(tracks) for track in message.tracks]
+    assert rows and [(i, t.id, t.state, t.vehicle_class.label) for i, t in live] == [
+        (int(row["frame"]), int(row["track_id"]), row["state"], row["label"]) for row in rows
+    ]
+    boxes = [[float(row[name]) for name in "xywh"] for row in rows]
+    assert np.allclose([box_of(track.box) for _, track in live], boxes, rtol=0, atol=0.01)
+    return tracks[-1].tracks
+
+
+@pytest.mark.parametrize(
+    ("shared", "programs"),
+    [
+        ({"network": True, "detect_delay": 0, "crop": "4,10,216,162"}, ["composed_node"]),
+        ({"network": True, "detect_every": 3, "detect_delay": 5}, SEPARATE),
+        ({"detect_every": 2, "detect_delay": 6}, SEPARATE),
+    ],
+)
+def test_lossless_replay_keeps_the_schedule_of_the_command_line(graph, tmp_path, shared, programs):
+    for index in range(60):
+        box = (3 * index - 60, *BOX[1:]) if index >= 20 else None
+        cv2.imwrite(str(tmp_path / f"{index}.png"), picture(box, index))
+    if "network" in shared:
+        shared = {**shared, "network": write_spotter(graph.folder / "spotter.onnx")}
+    (track,) = assert_replay_gives_the_rows_of_track(graph, tmp_path, shared, programs)
+    assert track.vehicle_class.label == ("truck" if "network" in shared else "")
+
+
+def test_a_network_names_the_cars_in_a_driving_clip(graph, data):
+    shared = {"network": data / "peers" / "yolox_nano.onnx", "detect_every": 4, "detect_delay": 4}
+    clip = data / "traffic" / "flir_SCiK"
+    tracks = assert_replay_gives_the_rows_of_track(graph, clip, shared, SEPARATE, end=2)
+    assert any(t.state == "tracking" and t.vehicle_class.label == "car" for t in tracks)
 
 
 @pytest.fixture

@@ -2,11 +2,14 @@
 
 import importlib.util
 import shutil
+import signal
 from pathlib import Path
 
 import cv2
+import psutil
 import pytest
 from nodes.rig import BOX, ELSEWHERE, Rig, is_on, picture
+from nodes.spotter import write_spotter
 
 from sparse_tracking.errors import InputError
 from sparse_tracking.msg import TrackArray
@@ -58,7 +61,7 @@ def test_a_replay_answers_every_frame_and_ends(graph, tmp_path, argument):
 
 
 @needs("ros2launch")
-@pytest.mark.parametrize("argument", ["gallery", "source"])
+@pytest.mark.parametrize("argument", ["gallery", "source", "network"])
 def test_a_replay_fails_when_a_node_does(graph, tmp_path, argument):
     missing = tmp_path / "missing"
     process = launch(graph, "replay.launch.py", f"{argument}:={missing}")
@@ -67,6 +70,26 @@ def test_a_replay_fails_when_a_node_does(graph, tmp_path, argument):
     assert process.returncode == 1
     assert any("FATAL" in line and str(missing) in line for line in process.log.splitlines())
     assert process.log.count("finished cleanly") == 2
+
+
+@needs("ros2launch")
+@needs("vision_msgs")
+def test_a_network_names_tracks_for_standard_tools_until_the_tracker_dies(graph, tmp_path):
+    from vision_msgs.msg import Detection2DArray
+
+    network = write_spotter(tmp_path / "spotter.onnx")
+    arguments = [f"network:={network}", "network_rate:=20", "crop:=20,10,200,150"]
+    process = launch(graph, "tracking.launch.py", *arguments, "vision_bridge:=true")
+    rig = Rig(graph)
+    passed_on = rig.listen(Detection2DArray, "tracks_2d")
+    rig.connect(rig.tracks, rig.detections)
+    rig.repeat(rig.show, lambda: passed_on and passed_on[-1].detections)
+    assert passed_on[-1].detections[0].results[0].hypothesis.class_id == "truck"
+    nodes = psutil.Process(process.pid).children()
+    process.vital = False
+    next(n for n in nodes if "tracker_node" in n.cmdline()[1]).send_signal(signal.SIGKILL)
+    assert graph.wait(process.poll, "the launch to fail", 60) == 1
+    assert not any(node.is_running() for node in nodes)
 
 
 @needs("vision_msgs")
@@ -105,6 +128,7 @@ def test_an_outside_detector_starts_and_restarts_a_track_that_standard_tools_can
     rig.wait(lambda: passed_on and passed_on[-1].header == rig.tracks[-1].header)
     (detection,) = passed_on[-1].detections
     assert detection.id == "1" and detection.results[0].hypothesis.score > 0.5
+    assert detection.results[0].hypothesis.class_id == "car"
     assert detection.bbox.center.position.x == pytest.approx(190, abs=3)
 
 
