@@ -61,7 +61,8 @@ def detection_2d_array(types: Any, tracks: Any, settings: BridgeSettings) -> Any
             position.x, position.y = box.centre
             detection.bbox.size_x, detection.bbox.size_y = box.w, box.h
             verdict = track.vehicle_class
-            classes = sorted(zip(verdict.probabilities, verdict.labels, strict=False), reverse=True)
+            classes = list(zip(verdict.probabilities, verdict.labels, strict=False))
+            classes.sort(key=lambda pair: (-pair[0], pair[1] != verdict.label))
             for probability, label in classes or [(1.0, "")]:
                 guess = types.ObjectHypothesis(class_id=label, score=probability * track.confidence)
                 detection.results.append(types.ObjectHypothesisWithPose(hypothesis=guess))

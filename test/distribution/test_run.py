@@ -90,3 +90,21 @@ def test_the_wheel_tracks_outside_the_checkout(tmp_path):
     done = run(sys.executable, "-m", "sparse_tracking", *track, cwd=tmp_path, env=variables)
     assert done.returncode == 0, done.stderr
     assert (tmp_path / "t.csv").read_text().count(",tracking,") == 3
+
+
+def test_an_old_setuptools_is_refused_with_the_remedy():
+    pytest.importorskip("setuptools")
+    program = (
+        "import runpy, setuptools; setuptools.__version__ = '59.6.0'; runpy.run_path('setup.py')"
+    )
+    done = run(sys.executable, "-c", program, cwd=ROOT)
+    assert done.returncode == 1 and "this is 59.6.0" in done.stderr
+    assert "install --upgrade pip" in done.stderr
+
+
+def test_the_oldest_set_says_that_it_is_skipped_where_there_is_no_python_for_it(tmp_path):
+    for name in ("dirname", "timeout"):
+        (tmp_path / name).symlink_to(shutil.which(name))
+    variables = {"PATH": str(tmp_path), "HOME": str(tmp_path)}
+    done = run(shutil.which("bash"), ROOT / ".ci" / "oldest", env=variables)
+    assert done.returncode == 77 and "found no Python 3.10" in done.stderr

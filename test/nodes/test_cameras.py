@@ -1,23 +1,21 @@
 """Cameras that compress, stream or stall."""
 
-import fractions
-import http.server
 import importlib.util
 import signal
 import sys
-import threading
-import time
 
-import av
+import cameras
 import cv2
 import numpy as np
 import pytest
+import videos
 from nodes.rig import BOX, Rig, is_on, picture
 from rcl_interfaces.srv import GetParameters
 from sensor_msgs.msg import CompressedImage, Image
 
 from sparse_tracking.errors import InputError
 from sparse_tracking.nodes.health import Health
+from sparse_tracking.nodes.images import to_array
 from sparse_tracking.nodes.intake import message_type
 from sparse_tracking.nodes.transport import PROFILE, TRANSPORTS
 from sparse_tracking.sources.encodings import stamp_of
@@ -78,17 +76,6 @@ def test_the_profile_is_advised_only_for_large_best_effort_images(numbers, fragi
     assert health.period == pytest.approx(0.01)
 
 
-def packets(codec, boxes):
-    encoder = av.CodecContext.create(codec, "w")
-    encoder.width, encoder.height, encoder.pix_fmt = 240, 180, "yuv420p"
-    encoder.time_base = fractions.Fraction(1, 30)
-    encoder.options = {"tune": "zerolatency", "g": "1000", "x265-params": "log-level=none"}
-    for index, box in enumerate(boxes):
-        frame = av.VideoFrame.from_ndarray(low_byte(box, index), "gray").reformat(format="yuv420p")
-        frame.pts = index
-        yield from map(bytes, encoder.encode(frame))
-
-
 @pytest.mark.parametrize(
     ("transport", "codec"),
     [("compressed", "libx264"), ("ffmpeg", "libx264"), ("foxglove", "libx265")],
@@ -111,7 +98,8 @@ def test_every_video_packet_is_decoded_though_frames_are_skipped(graph, transpor
             camera.publish(kind(timestamp=header.stamp, frame_id="lens", format="h265", data=data))
 
     boxes = [(BOX[0] + step // 4, *BOX[1:]) for step in range(60)]
-    first, *rest = packets(codec, boxes)
+    frames = [low_byte(box, index) for index, box in enumerate(boxes)]
+    first, *rest = (data for _, data in videos.packets(frames, codec, gop=1000))
     rig.repeat(lambda: send(first), lambda: rig.tracks)
     answered = len(rig.tracks)
     for data in rest:
@@ -150,31 +138,17 @@ def test_the_player_keeps_to_start_and_end_on_the_generated_scene(graph):
     assert "published 6 frames" in player.log
 
 
-class Webcam(http.server.BaseHTTPRequestHandler):
-    def do_GET(self):
-        self.send_response(200)
-        self.send_header("Content-Type", "multipart/x-mixed-replace; boundary=next")
-        self.end_headers()
-        data = cv2.imencode(".jpg", low_byte())[1].tobytes()
-        head = b"--next\r\nContent-Type: image/jpeg\r\nContent-Length: %d\r\n\r\n" % len(data)
-        try:
-            for _ in range(3000):
-                self.wfile.write(head + data + b"\r\n")
-                time.sleep(0.05)
-        except OSError:
-            pass
-
-
-def test_the_player_publishes_a_live_stream_and_keeps_its_password(graph):
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Webcam) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        address = f"http://admin:hunter2@127.0.0.1:{server.server_port}/video"
-        player = graph.start("player_node", {"source": address})
+@pytest.mark.parametrize("scheme", ["rtsp", "http"])
+def test_the_player_publishes_a_live_stream_and_keeps_its_password(graph, scheme):
+    with cameras.Camera(scheme) as camera:
+        graph.environment["CAMERA"] = camera.address
+        source = "$CAMERA" if scheme == "rtsp" else camera.address
+        player = graph.start("player_node", {"source": source, "rate": 0.001})
         rig = Rig(graph, camera=None)
         images = rig.listen(Image, "image")
         rig.wait(lambda: len(images) > 3)
         (shown,) = rig.call(GetParameters, "player_node/get_parameters", names=["source"]).values
         assert player.stop() == 0
-        server.shutdown()
-    assert (images[-1].width, images[-1].height) == (240, 180)
-    assert "127.0.0.1" in shown.string_value and "hunter2" not in shown.string_value + player.log
+    numbers = [videos.number_of(to_array(image)) for image in images]
+    assert numbers == sorted(set(numbers))
+    assert shown.string_value and cameras.PASSWORD not in shown.string_value + player.log

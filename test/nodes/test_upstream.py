@@ -5,6 +5,7 @@ import shutil
 import signal
 from pathlib import Path
 
+import cameras
 import cv2
 import psutil
 import pytest
@@ -70,6 +71,18 @@ def test_a_replay_fails_when_a_node_does(graph, tmp_path, argument):
     assert process.returncode == 1
     assert any("FATAL" in line and str(missing) in line for line in process.log.splitlines())
     assert process.log.count("finished cleanly") == 2
+
+
+@needs("ros2launch")
+def test_a_launch_writes_no_password(graph):
+    graph.environment["TMPDIR"] = str(graph.folder)
+    with cameras.Camera("rtsp") as camera:
+        arguments = [f"source:={camera.address}", "end:=0.5", "detector:=false"]
+        process = launch(graph, "replay.launch.py", *arguments)
+        graph.wait(lambda: process.poll() == 0, "the replay to end")
+    written = [path.read_text() for path in graph.folder.rglob("*") if path.is_file()]
+    assert "published" in process.log and any("ros__parameters" in text for text in written)
+    assert not any(cameras.PASSWORD in text for text in written)
 
 
 @needs("ros2launch")
