@@ -63,7 +63,8 @@ class MotPeer:
         import supervision
         import trackers
 
-        shared = {"frame_rate": rate, "high_conf_det_threshold": THRESHOLD}
+        self._tracker: Any
+        shared: dict[str, Any] = {"frame_rate": rate, "high_conf_det_threshold": THRESHOLD}
         if name == "ocsort":
             self._tracker = trackers.OCSORTTracker(**shared)
         else:

@@ -44,9 +44,12 @@ def run_job(job: Job) -> Json:
 def _measure(job: Job) -> Json:
     footage = job.footage
     source = footage.open()
-    truth, crowd = _truth(job, source)
+    view = _fitted_view(job, source)
+    truth, crowd = _truth(job, source, view)
     known = truth or crowd
     frames, box = _from_first_box(source, truth, footage.box)
+    if footage.box and box and not view.admits(box):
+        raise InputError(f"{source.path}: --box lies outside the crop or under the mask; move it")
     if job.tracker == NETWORK:
         return run_network(job, source, frames)
     if box and job.tracker in MOT_PEER_NAMES:
@@ -77,16 +80,20 @@ def _measure(job: Job) -> Json:
     }
 
 
-def _truth(job: Job, source: Source) -> tuple[Truth | None, Crowd | None]:
+def _fitted_view(job: Job, source: Source) -> View:
+    view, image = View(job.configuration.view), next(iter(source)).image
+    try:
+        view.prepare(image)
+    except InputError as error:
+        raise InputError(f"{source.path}: {error}") from error
+    return view
+
+
+def _truth(job: Job, source: Source, view: View) -> tuple[Truth | None, Crowd | None]:
     """Return the truth of one target or of many. What a crop or a mask hides is not scored."""
     file = job.footage.read_truth(source)
     if file is None:
         return None, None
-    view = View(job.configuration.view)
-    try:
-        view.prepare(next(iter(source)).image)  # Fits the mask to the frames.
-    except InputError as error:
-        raise InputError(f"{source.path}: {error}") from error
     if job.footage.is_crowd(file, job.recognising):
         return None, file.many().within(view.admits)
     truth = file.one()

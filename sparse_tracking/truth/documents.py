@@ -1,13 +1,12 @@
 """XML and JSON within limits, so that no file takes the machine's memory or time."""
 
 import contextlib
-import io
 import json
 import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
-from xml.etree.ElementTree import Element
+from xml.etree.ElementTree import Element, TreeBuilder
 
 import numpy as np
 from defusedxml import DefusedXmlException, ElementTree
@@ -21,32 +20,34 @@ LARGEST_DOCUMENT = 64 << 20
 DEEPEST = 32
 """Levels of nesting. The tools' exports have about ten."""
 
+MOST_PARTS = 3_000_000
+"""Elements, or objects and lists: more than a real export of the largest size has."""
+
+_TOO_MANY = f"it has over {MOST_PARTS:,} elements; export one clip at a time"
 _TOO_DEEP = f"it is nested over {DEEPEST} levels deep, which no export of labels is"
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 
 
 def read_xml(path: Path) -> Element:
     """Return the root. A DTD is refused, so no entity is ever expanded or fetched."""
-    stream, depth = io.StringIO(read_text(path, LARGEST_DOCUMENT).lstrip()), 0
+    text = read_text(path, LARGEST_DOCUMENT).lstrip()
+    if text.count("<") - text.count("</") > MOST_PARTS:
+        raise InputError(_TOO_MANY)
+    parser = ElementTree.XMLParser(target=_ShallowBuilder(), forbid_dtd=True)
     try:
-        events = ElementTree.iterparse(stream, ("start", "end"), forbid_dtd=True)
-        for event, _ in events:
-            depth += 1 if event == "start" else -1
-            if depth > DEEPEST:
-                raise InputError(_TOO_DEEP)
+        parser.feed(text)
+        root: Element = parser.close()
     except DefusedXmlException as error:
         raise InputError("XML entities are not read; delete its <!DOCTYPE ...>") from error
     except ElementTree.ParseError as error:
         raise InputError(f"its XML is broken ({error}); export it again") from error
-    root: Element = events.root
     return root
 
 
 def read_json(path: Path) -> Any:
     """Return the document."""
     text = read_text(path, LARGEST_DOCUMENT)
-    if _depth(text) > DEEPEST:
-        raise InputError(_TOO_DEEP)
+    _check_brackets(text)
     try:
         return json.loads(text, strict=False)
     except ValueError as error:
@@ -92,11 +93,31 @@ def expecting(format_name: str) -> Iterator[None]:
         raise InputError(f"it is not {format_name} ({cause[:80]}); export it again") from error
 
 
-def _depth(text: str) -> int:
-    """Measure the nesting without parsing, as the parser recurses."""
+class _ShallowBuilder(TreeBuilder):
+    """Stops the parser at the first element that lies too deep."""
+
+    _depth = 0
+
+    def start(self, tag: Any, attrs: Any) -> Element:
+        self._depth += 1
+        if self._depth > DEEPEST:
+            raise InputError(_TOO_DEEP)
+        return super().start(tag, attrs)
+
+    def end(self, tag: str) -> Element:
+        self._depth -= 1
+        return super().end(tag)
+
+
+def _check_brackets(text: str) -> None:
+    """Hold JSON to the limits without parsing it, as the parser recurses."""
     bare = text.encode(errors="replace").replace(b"\\\\", b"").replace(b'\\"', b"")
     marks = np.frombuffer(bare.translate(None, _NOT_STRUCTURE), np.uint8)
     quotes = marks == ord('"')
     brackets = marks[~(np.logical_xor.accumulate(quotes) | quotes)]
     opening = (brackets == ord("[")) | (brackets == ord("{"))
-    return int(np.cumsum(2 * opening.astype(np.int8) - 1, dtype=np.int32).max(initial=0))
+    steps = 2 * opening[: 2 * MOST_PARTS].astype(np.int32) - 1
+    if np.cumsum(steps).max(initial=0) > DEEPEST:
+        raise InputError(_TOO_DEEP)
+    if len(brackets) > 2 * MOST_PARTS:
+        raise InputError(_TOO_MANY)

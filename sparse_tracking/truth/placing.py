@@ -5,7 +5,7 @@ import dataclasses
 import itertools
 import re
 from collections.abc import Sequence
-from pathlib import Path, PurePosixPath
+from pathlib import PurePosixPath
 from typing import NamedTuple
 
 import numpy as np
@@ -106,7 +106,7 @@ def _by_frame(file: Annotations, source: Source, options: TruthOptions) -> Place
 def _pace(file: Annotations, source: Source, total: int) -> float:
     """Return the source's frames for each of the tool's, which may count at a rate of its own."""
     counted_alike = file.length is not None and abs(file.length - total) <= 1
-    if not file.rate or counted_alike or (_pictures_of(source) and file.length is None):
+    if not file.rate or counted_alike or (source.pictures and file.length is None):
         return 1.0
     pace = source.rate / file.rate
     return 1.0 if abs(pace - 1) < 1e-4 else pace
@@ -118,14 +118,14 @@ def _by_picture(file: Annotations, source: Source, options: TruthOptions) -> Pla
     labels = [label for label in file.labels if label.key in stems]
     boxed = {label.key for label in labels}
     labels += [Label(0, ABSENT, key) for key in stems if key not in boxed]
-    by_name = {path.stem.lower(): frame for frame, path in enumerate(_pictures_of(source))}
+    by_name = {path.stem.lower(): frame for frame, path in enumerate(source.pictures)}
     found = {k: by_name.get(s, by_name.get(_RENAMING.sub("", s))) for k, s in stems.items()}
     frames = {key: frame for key, frame in found.items() if frame is not None}
     if frames and options.first_frame is None:
         if missing := [stems[key] for key in stems if key not in frames]:
             source.warn(f"it lacks {len(missing)} of the truth's pictures, such as {missing[0]}")
         placed = [(frames.get(int(label.key or 0), -1), label) for label in labels]
-        return Placed(placed, np.zeros(len(_pictures_of(source)), bool), "pictures by name")
+        return Placed(placed, np.zeros(len(source.pictures), bool), "pictures by name")
     digits = {key: re.findall(r"\d{1,18}", _RENAMING.sub("", stem)) for key, stem in stems.items()}
     numbers = {key: int(runs[-1]) for key, runs in digits.items() if runs}
     if len(set(numbers.values())) < len(stems):
@@ -217,7 +217,3 @@ def _between_keyframes(
 def _frame_count(source: Source, expected: int) -> int:
     """Count the frames, unless the source's header already agrees with the truth."""
     return expected if source.total == expected else len(source.stamps())
-
-
-def _pictures_of(source: Source) -> list[Path]:
-    return getattr(source, "pictures", None) or getattr(source, "_pictures", [])

@@ -159,6 +159,7 @@ def test_bytetrack_scores_what_the_data_set_states(evaluate, data):
     ("options", "said"),
     [
         ("--box 30,40,28,20", "several targets; choose one with --truth-id: 1, 2"),
+        ("--truth-id 1 --box 30,40,28,20 --crop 0,96,128,96", "outside the crop"),
         ("--model bytetrack", "--network or --detections for many"),
         ("--truth-classes bus", "choose from car, truck"),
         ("--detections none.txt", "none.txt"),

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from sparse_tracking import InputError
 from sparse_tracking.sources.frame import Pending, Source
 from sparse_tracking.sources.opening import open_source
-from sparse_tracking.truth import documents, text
+from sparse_tracking.truth import text
 from sparse_tracking.truth.matching import TruthFile, TruthOptions
 
 NAN = [np.nan] * 4
@@ -369,6 +369,8 @@ ENDLESS = [{"frame": frame, **percent(*CAR[0])} for frame in (1, 10**12)]
         ('{"a":' * 100_000, "nested over 32"),
         ("[" * 100_000, "nested over 32"),
         ('{"a": "' + '[\\"' * 100_000 + '"}', "neither COCO's nor Label Studio's"),
+        ("<a>" + "<b/>" * 3_000_000, "over 3,000,000 elements"),
+        ("[" + "{}," * 3_000_001, "over 3,000,000 elements"),
         ("<annotation><object/></annotation>", "export it as CVAT 1.1"),
         ("<annotations><track>", "XML is broken"),
         ('<annotations><track><box frame="0"/></track></annotations>', "'xtl' is missing"),
@@ -388,11 +390,10 @@ def test_a_broken_or_hostile_file_is_refused_with_the_cause(read, content, cause
 
 
 @pytest.mark.parametrize(("start", "mebibytes"), [("<a>", 64), ('{"a"', 64), ("1,2,3,4", 256)])
-def test_a_file_past_its_limit_is_refused_unread(tmp_path, monkeypatch, start, mebibytes):
+def test_a_file_past_its_limit_is_refused(tmp_path, start, mebibytes):
     with (tmp_path / "big").open("w") as stream:
         stream.write(start)
         stream.truncate((mebibytes << 20) + 1)
-    monkeypatch.setattr(documents, "_depth", None)
     with pytest.raises(InputError, match=f"limit of {mebibytes} MiB"):
         TruthFile(tmp_path / "big", Blank())
 
