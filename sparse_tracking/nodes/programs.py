@@ -131,6 +131,8 @@ def _spin(nodes: list[Any], stop: _Stop) -> None:
     logging.getLogger("sparse_tracking").addHandler(warnings)
     for node in nodes:
         executor.add_node(node)
+        if hasattr(node, "health"):  # While the next node was loading, it could take no frames.
+            node.health.restart()
     finished = getattr(nodes[0], "finished", None)
     # A wake-up alone does not end `spin_once`; a task does.
     stop.wake = lambda: executor.create_task(bool)
