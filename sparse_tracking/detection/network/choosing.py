@@ -14,10 +14,11 @@ from sparse_tracking.detection.network import names as naming
 from sparse_tracking.detection.network.layouts import CONFIDENT, Candidates
 from sparse_tracking.imaging.boxes import Box, overlap
 
-WEAKEST = 0.1
+WEAKEST = 0.05
 """The lowest score that is reported."""
 
-_SAME_OBJECT = 0.5  # The overlap above which the weaker of two boxes is dropped.
+_SAME_OBJECT = 0.5  # Above this overlap, a weaker box is dropped and only votes on the class.
+_SAME_BOX = 0.7  # Above this, it is also averaged into the box.
 _MOST_CANDIDATES = 1000  # A group; it bounds the time that a broken network can cost.
 _MOST_DETECTIONS = 200
 
@@ -52,20 +53,21 @@ class Chooser:
         else:
             shares = np.where(classes[:, None] == np.array([group]), scores[:, None], 0.0)
         totals = np.minimum(shares.sum(axis=1), 1.0) * (1.0 if presence is None else presence)
-        boxes = np.hstack([corners[:, :2], corners[:, 2:] - corners[:, :2]]).astype(np.float64)
-        # Rows of one class each are added up below, so a weak one may yet count.
-        least = WEAKEST if classes is None else WEAKEST / len(group)
-        (left,) = np.nonzero(self._rescaled(totals) >= least)
-        left = left[np.isfinite(boxes[left]).all(axis=1) & (boxes[left, 2:] > 0).all(axis=1)]
+        (rows,) = np.nonzero(self._rescaled(totals) >= WEAKEST)
+        boxes = np.hstack([corners[rows, :2], corners[rows, 2:] - corners[rows, :2]])
+        (left,) = np.nonzero((boxes[:, 2:] > 0).all(axis=1))
+        shares, totals = shares[rows], totals[rows]
         left = left[np.argsort(-totals[left], kind="stable")][:_MOST_CANDIDATES]
         found = []
         while len(left):
-            same = overlap(boxes[left[0]], boxes[left]) > _SAME_OBJECT
-            same[0] = True
-            best, cluster, left = left[0], left[same], left[~same]
-            votes = shares[best] if classes is None else shares[cluster].max(axis=0)
-            score = float(self._rescaled(totals[best] if classes is None else votes.sum()))
-            number = group[int(votes.argmax())]
-            if number in self._wanted and score >= WEAKEST:
-                found.append(Detection(Box(*boxes[best].tolist()), score, 0, self._names[number]))
+            best, overlaps = left[0], overlap(boxes[left[0]], boxes[left])
+            overlaps[0] = 1.0
+            same, close = left[overlaps > _SAME_OBJECT], left[overlaps > _SAME_BOX]
+            left = left[overlaps <= _SAME_OBJECT]
+            # Where a row has one class, an object's other classes are in rows of their own.
+            total = totals[best] if classes is None else shares[same].max(axis=0).sum()
+            number = group[int((totals[same] @ shares[same]).argmax())]
+            if number in self._wanted:
+                box = Box(*(totals[close] @ boxes[close] / totals[close].sum()).tolist())
+                found.append(Detection(box, float(self._rescaled(total)), 0, self._names[number]))
         return found

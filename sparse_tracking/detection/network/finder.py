@@ -6,7 +6,7 @@ import numpy as np
 from sparse_tracking.detection.messages import Detection
 from sparse_tracking.detection.network.choosing import Chooser
 from sparse_tracking.detection.network.feeding import Bytes, feed, input_shape
-from sparse_tracking.detection.network.opening import Model
+from sparse_tracking.detection.network.model import Model
 from sparse_tracking.detection.network.polarity import Polarity
 from sparse_tracking.detection.network.settings import NetworkSettings
 from sparse_tracking.imaging.images import Image, check_frame
@@ -35,9 +35,9 @@ class Network:
         return self._detect(picture, self._settings.polarity == "inverted")
 
     def _detect(self, picture: Bytes, inverted: bool) -> list[Detection]:
-        session, layout, _, stride = self._model
+        session, layout, _, sides, stride = self._model
         height, width = picture.shape[:2]
-        shape = input_shape(picture.shape, session.shape, self._settings.size, stride)
+        shape = input_shape(picture.shape, sides, self._settings.size, stride)
         planes, place = feed(~picture if inverted else picture, shape, layout.diet)
         candidates = layout.read(session.run(planes), shape)
         origin = np.tile([[place.left, place.top]], 2)

@@ -8,17 +8,22 @@ from numpy.typing import NDArray
 from scipy.special import expit, softmax
 
 from sparse_tracking.detection.network.feeding import LEVELS, Diet
+from sparse_tracking.detection.network.names import COCO_80, COCO_91
 from sparse_tracking.detection.network.session import Outputs
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.images import Floats
 
 Shape = tuple[int, int]
 
+ANCHORS = 3
+"""The rows that YOLOv5 and v7 give for a cell."""
+
 _PYRAMIDS = ((8, 16, 32), (8, 16, 32, 64), (4, 8, 16, 32), (16, 32))
-_ANCHORS = 3  # A cell of YOLOv5 or v7.
 _SLACK = 0.01  # By which a quantised or half-precision network's scores may leave 0..1.
 _LARGEST_SHARE = 2.0  # Boxes whose numbers all stay under this are in shares of the picture.
-_LARGEST_LOG = 10.0
+_LARGEST_LOG = 10.0  # A size above this is in pixels, as it cannot be the logarithm of one.
+_MOST_LISTED = 300  # The rows that end-to-end exports have.
+_TRIPLE = {"labels", "boxes", "scores"}
 
 
 class Candidates(NamedTuple):
@@ -56,27 +61,28 @@ def recognise(outputs: Outputs, shape: Shape, classes: int | None) -> str:
 
     `classes` is how many the network says that it has, if it does.
     """
-    if {"labels", "boxes", "scores"} <= outputs.keys():
-        return "end-to-end"
-    if pair := _pair(outputs):
+    if outputs.keys() >= _TRIPLE:
+        return "rt-detr"
+    if len(pair := _pair(outputs)) == 2:
         # A softmax has a last class for "no object", which wins where there is none.
-        empty = np.mean(pair[0].argmax(axis=1) == pair[0].shape[1] - 1) > 0.5
-        return "detr" if empty and pair[0][:, -1].mean() > 0 else "detr-sigmoid"
-    if outputs and all(np.squeeze(value).ndim <= 1 < value.size for value in outputs.values()):
-        lone = next(iter(outputs.values()))
-        if lone.shape[-1] not in (6, 7):
-            raise InputError(
-                f"it gives {lone.size} numbers for a whole picture and no boxes, as a classifier "
-                "does; give an object detector, such as YOLOX or detr"
-            )
+        logits = pair[0]
+        empty = np.mean((logits.argmax(axis=1) == logits.shape[1] - 1) & (logits[:, -1] > 0)) > 0.5
+        return "detr" if empty or logits.shape[1] == len(COCO_91) + 1 else "detr-sigmoid"
     tables = _tables(outputs)
-    name = _of_table(tables[0], shape, classes) if len(tables) == 1 else None
-    if name is None:
+    if len(tables) == 1:
+        table = tables[0]
+        name = _of_grids(table, shape, classes) or _of_list(table, classes)
+        if name:
+            return name
+    if outputs and all(np.squeeze(value).ndim <= 1 for value in outputs.values()):
         raise InputError(
-            f"its outputs ({describe(outputs)}) are in no known layout; export it as "
-            "docs/networks.md says, or name the layout with net.layout"
+            f"it gives scores for a whole picture and no boxes ({describe(outputs)}), as a "
+            "classifier does; give an object detector, such as YOLOX or detr"
         )
-    return name
+    raise InputError(
+        f"its outputs ({describe(outputs)}) are in no known layout; export it as "
+        "docs/networks.md says, or name the layout with net.layout"
+    )
 
 
 def describe(outputs: Outputs) -> str:
@@ -84,22 +90,45 @@ def describe(outputs: Outputs) -> str:
     return ", ".join(f"{n} {'x'.join(map(str, v.shape))}" for n, v in list(outputs.items())[:6])
 
 
-def _of_table(table: Floats, shape: Shape, classes: int | None) -> str | None:
+def pyramid(cells: float, shape: Shape) -> tuple[int, ...]:
+    """Return the strides whose grids have that many cells in all; none if there are none."""
+    for strides in _PYRAMIDS:
+        if cells == sum(-(-shape[0] // s) * -(-shape[1] // s) for s in strides):
+            return strides
+    return ()
+
+
+def _of_grids(table: Floats, shape: Shape, classes: int | None) -> str | None:
+    """Name a table that has a row, or a column, for each cell of a pyramid of grids."""
     rows, columns = table.shape
+    if rows <= _MOST_LISTED and columns == 6 and _are_ranked(table):
+        return None  # It has as many rows only by chance.
     if columns >= 6 and _are_scores(table[:, 4:6]):
-        if _pyramid(rows / _ANCHORS, shape):
-            return "yolov5"
-        if _pyramid(rows, shape):
-            if columns - 4 == (classes or 80):
+        if pyramid(rows, shape):
+            if columns - 4 == (classes or len(COCO_80)):
                 return "yolov8"
             # YOLOv6 has YOLOX's rows with an objectness of 1, and YOLOv5's pictures.
             return "yolov5" if (table[:, 4] == 1).all() else "yolox"
-    if rows >= 5 and _pyramid(columns, shape) and _are_scores(table[4]):
-        return "yolov8"
-    centred = columns > 4 and rows and _in_shares(table[:, :4]) and table[:, 2:4].min() > 0
-    if centred and (_are_scores(table[:, 4:]) or _are_ranked(table)):
+        if pyramid(rows / ANCHORS, shape):
+            return "yolov5"
+    return "yolov8" if rows >= 5 and pyramid(columns, shape) and _are_scores(table[4]) else None
+
+
+def _of_list(table: Floats, classes: int | None) -> str | None:
+    """Name a table of any length by its width."""
+    rows, columns = table.shape
+    count = classes or len(COCO_80)
+    scored = columns > 4 and _are_scores(table[:, 4:])
+    # Masks or key points may follow the six, from an exporter that states its classes.
+    ranked = (columns in (6, 7) or classes) and _are_ranked(_without_batch(table))
+    centred = _in_shares(table[:, :4]) and columns > 4 and (table[:, 2:4] < table[:, :2]).any()
+    if centred and (scored or ranked):
         return "rt-detr"
-    return "end-to-end" if _are_ranked(_without_batch(table)) else None
+    if ranked and (columns <= 7 or not scored or not table.any()):
+        return "end-to-end"
+    if rows == count + 4 and _are_scores(table[4:]):
+        return "yolov8"
+    return {count + 4: "rt-detr", count + 5: "yolov5"}.get(columns) if scored else None
 
 
 def _tables(outputs: Outputs) -> list[Floats]:
@@ -108,23 +137,18 @@ def _tables(outputs: Outputs) -> list[Floats]:
     return [value.astype(np.float32, copy=False) for value in values if value.ndim == 2]
 
 
-def _pair(outputs: Outputs) -> tuple[Floats, Floats] | None:
-    """Return a DETR's logits and boxes, if that is what the outputs are."""
-    named = {name: outputs[name] for name in ("logits", "pred_boxes") if name in outputs}
-    tables = _tables(named if len(named) == 2 else outputs)
+def _pair(outputs: Outputs) -> list[Floats]:
+    """Return a DETR's logits and boxes, if that is what the outputs are; else nothing."""
+    for boxes_name in ("pred_boxes", "boxes"):
+        for logits_name in ("logits", "pred_logits"):
+            if outputs.keys() >= {logits_name, boxes_name}:
+                return _tables({name: outputs[name] for name in (logits_name, boxes_name)})
+    tables = _tables(outputs)
     if len(tables) == 2 and len(tables[0]) == len(tables[1]):
         for logits, boxes in (tables, tables[::-1]):
             if boxes.shape[1] == 4 and _in_shares(boxes) and not _are_scores(logits):
-                return logits, boxes
-    return None
-
-
-def _pyramid(cells: float, shape: Shape) -> tuple[int, ...]:
-    """Return the strides whose grids have that many cells in all; none if there are none."""
-    for strides in _PYRAMIDS:
-        if cells == sum(-(-shape[0] // s) * -(-shape[1] // s) for s in strides):
-            return strides
-    return ()
+                return [logits, boxes]
+    return []
 
 
 def _are_scores(values: Floats) -> bool:
@@ -166,43 +190,39 @@ def _read_yolov5(outputs: Outputs, shape: Shape) -> Candidates:
 
 def _read_yolox(outputs: Outputs, shape: Shape) -> Candidates:
     table = _tables(outputs)[0]
-    # Offsets from a cell are a few cells at most; pixels, of a decoded export, span the picture.
-    if np.median(table[:, 0]) > shape[1] / 8:
+    if (table[:, 2:4] > _LARGEST_LOG).any():  # It was exported with `--decode_in_inference`.
         return _read_yolov5(outputs, shape)
     cells, steps = [], []
-    for stride in _pyramid(len(table), shape):
+    for stride in pyramid(len(table), shape):
         row, column = np.indices((-(-shape[0] // stride), -(-shape[1] // stride)))
         cells.append(np.stack([column.ravel(), row.ravel()], axis=1))
         steps.append(np.full((row.size, 1), stride))
-    sizes = np.exp(np.minimum(table[:, 2:4], _LARGEST_LOG))
+    sizes = np.exp(table[:, 2:4])
     centred = np.hstack([table[:, :2] + np.concatenate(cells), sizes]) * np.concatenate(steps)
     return Candidates(_corners(centred), table[:, 5:], table[:, 4])
 
 
 def _read_yolov8(outputs: Outputs, shape: Shape) -> Candidates:
     table = _tables(outputs)[0]
-    table = table if _pyramid(len(table), shape) else table.T
+    table = table if pyramid(len(table), shape) else table.T
     return Candidates(_corners(table), table[:, 4:])
 
 
 def _read_end_to_end(outputs: Outputs, shape: Shape) -> Candidates:
-    if {"labels", "boxes", "scores"} <= outputs.keys():
-        parts = (
-            outputs["boxes"].reshape(-1, 4),
-            outputs["scores"].ravel(),
-            outputs["labels"].ravel(),
-        )
-        table = np.column_stack(parts).astype(np.float32)
-    else:
-        table = _without_batch(_tables(outputs)[0])
-    return Candidates(table[:, :4], table[:, 4], classes=table[:, 5].astype(np.int64))
+    table = _without_batch(_tables(outputs)[0])
+    corners = table[:, :4] * (np.tile([shape[::-1]], 2) if _in_shares(table[:, :4]) else 1)
+    return Candidates(corners, table[:, 4], classes=table[:, 5].astype(np.int64))
 
 
 def _read_rt_detr(outputs: Outputs, shape: Shape) -> Candidates:
+    if outputs.keys() >= _TRIPLE:
+        corners, classes = outputs["boxes"].reshape(-1, 4), outputs["labels"].ravel()
+        return Candidates(corners, outputs["scores"].ravel(), classes=classes.astype(np.int64))
     table = _tables(outputs)[0]
     if table.shape[1] == 6 and _are_ranked(table):
         return Candidates(_pixels(table, shape), table[:, 4], classes=table[:, 5].astype(np.int64))
-    return Candidates(_pixels(table, shape), table[:, 4:])
+    corners = _pixels(table, shape) if _in_shares(table[:, :4]) else _corners(table)
+    return Candidates(corners, table[:, 4:])
 
 
 def _read_detr(outputs: Outputs, shape: Shape) -> Candidates:

@@ -1,14 +1,10 @@
-"""From the name that a user gives to a graph, and to all that must be known to use it."""
+"""From the name that a user gives to a graph that is ready to use."""
 
-import json
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from sparse_tracking.detection.network import layouts, require
-from sparse_tracking.detection.network import names as naming
-from sparse_tracking.detection.network.feeding import LEVELS, PADDING, Diet, feed, input_shape
+from sparse_tracking.detection.network import require
+from sparse_tracking.detection.network.model import Model, description, examine
 from sparse_tracking.detection.network.session import Session
 from sparse_tracking.detection.network.settings import NetworkSettings
 from sparse_tracking.errors import InputError
@@ -16,25 +12,7 @@ from sparse_tracking.errors import InputError
 _DETR = ("detr", "facebook/detr-resnet-50")
 _WEIGHTS = "model.safetensors"
 _UNFINISHED = (".incomplete", ".part", ".crdownload")
-_STRIDE = 32
-_PROBE_SIZE = 256  # Small, as it is only to see the outputs; yet more cells than any top-k takes.
 _OTHER_FORMATS = (".pt", ".pth", ".engine", ".trt", ".tflite", ".pb", ".h5", ".weights", ".bin")
-
-
-class Model(NamedTuple):
-    """A graph and how to use it.
-
-    Attributes:
-        session: Runs it.
-        layout: Its family, with the diet and threshold of this very network.
-        names: Its classes.
-        stride: What the sides of a free input must be multiples of.
-    """
-
-    session: Session
-    layout: layouts.Layout
-    names: list[str]
-    stride: int
 
 
 def open_model(name: str, settings: NetworkSettings) -> Model:
@@ -47,8 +25,8 @@ def open_model(name: str, settings: NetworkSettings) -> Model:
     _check_file(path)
     graph: Path | bytes = path
     if path.suffix == ".safetensors":
-        graph = _detr().load_graph(path, _beside(path.parent, "config.json"))
-    return _examine(Session(graph, settings), path.parent, settings)
+        graph = _detr().load_graph(path, description(path.parent, "config.json"))
+    return examine(Session(graph, settings), path.parent, settings)
 
 
 def _detr() -> Any:
@@ -60,7 +38,9 @@ def _detr() -> Any:
 
 def _network_in(folder: Path) -> Path:
     """Return the network in a folder: a clone or the cache of Hugging Face's, or an export."""
-    for pattern in ("*.onnx", "onnx/model.onnx", _WEIGHTS, f"snapshots/*/{_WEIGHTS}"):
+    weights, graphs = (_WEIGHTS, f"snapshots/*/{_WEIGHTS}"), ("*.onnx", "onnx/model.onnx")
+    ours = description(folder, "config.json").get("model_type", "detr") == "detr"
+    for pattern in weights + graphs if ours else graphs + weights:
         found = sorted(folder.glob(pattern))
         if len(found) > 1:
             raise InputError(f"it holds {len(found)} networks; give one, such as {found[0]}")
@@ -91,63 +71,3 @@ def _check_file(path: Path) -> None:
             "it is not an ONNX file but a checkpoint or an archive; export it to ONNX as "
             "docs/networks.md says"
         )
-
-
-def _examine(session: Session, folder: Path, settings: NetworkSettings) -> Model:
-    task = session.metadata.get("task", "detect")
-    if task == "obb":
-        raise InputError("it gives rotated boxes, which are not read; export a `detect` model")
-    stated = session.metadata.get("stride", "")
-    stride = max(int(stated), _STRIDE) if stated.isdigit() else _STRIDE
-    names = (
-        naming.from_setting(settings.names)
-        or naming.from_table(session.metadata.get("names"))
-        or naming.from_table(_beside(folder, "config.json").get("id2label"))
-    )
-    shape = input_shape((_PROBE_SIZE, _PROBE_SIZE), session.shape, _PROBE_SIZE, stride)
-    diet = _diet(Diet("rgb", LEVELS["unit"], "stretch"), session, folder, settings)
-    outputs = session.run(feed(np.full(shape, PADDING, np.uint8), shape, diet)[0])
-    kind = settings.layout
-    if kind == "auto":
-        kind = layouts.recognise(outputs, shape, len(names) or None)
-    layout = layouts.LAYOUTS[kind]
-    try:
-        found = layout.read(outputs, shape)
-    except (ValueError, IndexError) as error:
-        raise InputError(
-            f"its outputs ({layouts.describe(outputs)}) are not in the layout {kind}; "
-            "set net.layout to another"
-        ) from error
-    count = found.scores.shape[1] if found.classes is None else None
-    # Masks and key points follow the scores; only the exporter's own names can be fewer.
-    exact = settings.names and len(outputs) == 1 and task == "detect"
-    if count is not None and names and (len(names) > count or (exact and len(names) < count)):
-        raise InputError(f"it has {count} classes but {len(names)} names; list all in net.names")
-    layout = layout._replace(
-        diet=_diet(layout.diet, session, folder, settings),
-        threshold=settings.threshold or layout.threshold,
-    )
-    return Model(session, layout, names or naming.guess(count), stride)
-
-
-def _diet(usual: Diet, session: Session, folder: Path, settings: NetworkSettings) -> Diet:
-    """Return the family's diet, corrected by what the files say and then by the settings."""
-    channels, levels, fit = usual
-    if session.takes_bytes:
-        levels = LEVELS["byte"]
-    return Diet(
-        "grey" if session.grey else channels if settings.channels == "auto" else settings.channels,
-        LEVELS.get(settings.levels, levels),
-        fit,
-    )
-
-
-def _beside(folder: Path, name: str) -> dict[str, Any]:
-    """Read one of Hugging Face's descriptions, which lie beside a graph or above its `onnx/`."""
-    for place in (folder, folder.parent) if folder.name == "onnx" else (folder,):
-        try:
-            content = json.loads((place / name).read_bytes())
-        except (OSError, ValueError):
-            continue
-        return content if isinstance(content, dict) else {}
-    return {}

@@ -78,8 +78,7 @@ class Session:
             values = self._session.run(None, feed)
         except Exception as error:  # ONNX Runtime's errors share no other base.
             raise InputError(
-                f"it failed on a {columns}x{rows} picture ({_gist(error)}); set net.size, or "
-                "export it at a fixed size"
+                f"the graph failed on a {columns}x{rows} picture ({_gist(error)})"
             ) from error
         return {
             name: value[:1] if self._batch > 1 and value.shape[:1] == (self._batch,) else value

@@ -1,0 +1,143 @@
+"""Finding out how to feed and read a graph: from its outputs, its files and the settings."""
+
+import contextlib
+import json
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sparse_tracking.detection.network import layouts
+from sparse_tracking.detection.network import names as naming
+from sparse_tracking.detection.network.feeding import (
+    LEVELS,
+    PADDING,
+    Diet,
+    Levels,
+    feed,
+    input_shape,
+)
+from sparse_tracking.detection.network.session import Outputs, Session
+from sparse_tracking.detection.network.settings import NetworkSettings
+from sparse_tracking.errors import InputError
+
+Sides = tuple[int | None, int | None]
+
+_STRIDE = 32
+_PROBE = (256, 320)  # Small, to be quick; oblong, to show up a graph that takes only squares.
+_USUAL_SIDE = 640
+
+
+class Model(NamedTuple):
+    """A graph and how to use it.
+
+    Attributes:
+        session: Runs it.
+        layout: Its family, with the diet and threshold of this very network.
+        names: Its classes.
+        sides: The rows and columns that it takes; None for each that is free.
+        stride: What free sides must be multiples of.
+    """
+
+    session: Session
+    layout: layouts.Layout
+    names: list[str]
+    sides: Sides
+    stride: int
+
+
+def examine(session: Session, folder: Path, settings: NetworkSettings) -> Model:
+    """Run a graph from `folder` on a blank picture, and return how to use it."""
+    task = session.metadata.get("task", "detect")
+    if task == "obb":
+        raise InputError("it gives rotated boxes, which are not read; export a `detect` model")
+    names = naming.from_setting(settings.names) or naming.from_table(session.metadata.get("names"))
+    sides, shape, outputs = _probe(session, settings)
+    kind = settings.layout
+    if kind == "auto":
+        kind = layouts.recognise(outputs, shape, len(names) or None)
+    layout = layouts.LAYOUTS[kind]
+    try:
+        found = layout.read(outputs, shape)
+    except (ValueError, IndexError) as error:
+        raise InputError(
+            f"its outputs ({layouts.describe(outputs)}) are not in the layout {kind}; "
+            "set net.layout to another"
+        ) from error
+    channels, levels, fit = layout.diet
+    count = found.scores.shape[1] if found.classes is None else None
+    if kind.startswith("detr"):
+        stated = naming.from_table(description(folder, "config.json").get("id2label"))
+        names = names or (stated if len(stated) == count else [])
+        levels = _levels(description(folder, "preprocessor_config.json"), levels)
+    # Masks, key points or an unused class may follow those that are named.
+    spare = len(outputs) > 1 or task != "detect"
+    if count is not None and names and (len(names) > count or (len(names) < count and not spare)):
+        raise InputError(
+            f"as {kind} it has {count} classes, but there are {len(names)} names; list them all "
+            "in net.names, or set net.layout"
+        )
+    layout = layout._replace(
+        diet=_diet(Diet(channels, levels, fit), session, settings),
+        threshold=settings.threshold or layout.threshold,
+    )
+    cells = len(found.corners) / (layouts.ANCHORS if kind == "yolov5" else 1)
+    stride = max((_STRIDE, *layouts.pyramid(cells, shape)))
+    return Model(session, layout, names or naming.guess(count), sides, stride)
+
+
+def description(folder: Path, name: str) -> dict[str, Any]:
+    """Read one of Hugging Face's JSON files, which lie beside a graph or above its `onnx/`."""
+    for place in (folder, folder.parent) if folder.name == "onnx" else (folder,):
+        try:
+            content = json.loads((place / name).read_bytes())
+        except FileNotFoundError:
+            continue
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"{place / name} is damaged or unreadable; download it again"
+            ) from error
+        return content if isinstance(content, dict) else {}
+    return {}
+
+
+def _probe(session: Session, settings: NetworkSettings) -> tuple[Sides, layouts.Shape, Outputs]:
+    """Return the sides that a graph takes, and a blank picture's shape and outputs."""
+    diet = _diet(Diet("rgb", LEVELS["unit"], "stretch"), session, settings)
+
+    def attempt(sides: Sides) -> tuple[Sides, layouts.Shape, Outputs]:
+        shape = input_shape(_PROBE, sides, round(np.sqrt(np.prod(_PROBE))), 2 * _STRIDE)
+        return sides, shape, session.run(feed(np.full(shape, PADDING, np.uint8), shape, diet)[0])
+
+    if all(session.shape):
+        return attempt(session.shape)
+    # Tracing often leaves a graph that declares a free size, and works only at that of its export.
+    rows, columns = session.shape
+    for sides in (session.shape, (rows or _USUAL_SIDE, columns or _USUAL_SIDE)):
+        with contextlib.suppress(InputError):
+            return attempt(sides)
+    try:
+        return attempt((rows or settings.size, columns or settings.size))
+    except InputError as error:
+        raise InputError(f"{error}; set net.size to the side that it was exported at") from error
+
+
+def _levels(processor: dict[str, Any], usual: Levels) -> Levels:
+    """Return the scaling that a `preprocessor_config.json` states."""
+    whole = 255.0 if processor.get("do_rescale", True) else 1.0
+    if not processor.get("do_normalize", True):
+        return (0.0,) * 3, (whole,) * 3
+    try:
+        mean, deviation = (
+            np.ones(3) * processor[key] * whole for key in ("image_mean", "image_std")
+        )
+    except (KeyError, TypeError, ValueError):
+        return usual
+    return tuple(mean.tolist()), tuple(deviation.tolist())
+
+
+def _diet(usual: Diet, session: Session, settings: NetworkSettings) -> Diet:
+    """Return a diet, corrected by the graph's input and then by the settings."""
+    channels = usual.channels if settings.channels == "auto" else settings.channels
+    levels = LEVELS["byte"] if session.takes_bytes else LEVELS.get(settings.levels, usual.levels)
+    return Diet("grey" if session.grey else channels, levels, usual.fit)
