@@ -105,7 +105,7 @@ def accuracy(data, names):
             polarity, rows, truths, runs = Polarity(), [], [], []
             for image, truth in footage:
                 both = [network.find(image, 0) for network in fixed]
-                rows.append((*both, polarity.look(functools.partial(replay, both, runs))))
+                rows.append((*both, polarity.look(image, functools.partial(replay, both, runs))))
                 truths.append(truth)
             normal, inverted, auto = (average_precision(f, truths) for f in zip(*rows, strict=True))
             print(

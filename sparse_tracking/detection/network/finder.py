@@ -31,7 +31,7 @@ class Network:
         image = check_frame(image)
         picture = image if image.dtype == np.uint8 else to_bytes(image)
         if self._settings.polarity == "auto" and _is_grey(picture):
-            return self._polarity.look(lambda inverted: self._detect(picture, inverted))
+            return self._polarity.look(picture, lambda inverted: self._detect(picture, inverted))
         return self._detect(picture, self._settings.polarity == "inverted")
 
     def _detect(self, picture: Bytes, inverted: bool) -> list[Detection]:
