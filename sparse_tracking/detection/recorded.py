@@ -112,7 +112,9 @@ _Table = list[tuple[int, list[str]]]
 def _headed(lines: list[tuple[int, str]]) -> tuple[_Table, _Columns] | None:
     for (place, (_, text)), mark in itertools.product(enumerate(lines[:_TITLE_LINES]), ",;\t| "):
         names = split_at(text.lstrip("#% "), mark)
-        layout = columns.from_header(names, None)
+        # MOTChallenge's own header ends with the x, y and z of the world.
+        world = [name.lower() for name in names[7:]] == ["x", "y", "z"]
+        layout = columns.from_header(names[:7] if world else names, None)
         if layout is None:
             continue
         if layout.keyed_by != "frame" or len(layout.box) != 4:

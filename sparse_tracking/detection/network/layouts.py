@@ -18,11 +18,10 @@ Shape = tuple[int, int]
 ANCHORS = 3
 """The rows that YOLOv5 and v7 give for a cell."""
 
-_PYRAMIDS = ((8, 16, 32), (8, 16, 32, 64), (4, 8, 16, 32), (16, 32))
+_PYRAMIDS = ((8, 16, 32), (8, 16, 32, 64), (4, 8, 16, 32))
 _SLACK = 0.01  # By which a quantised or half-precision network's scores may leave 0..1.
 _LARGEST_SHARE = 2.0  # Boxes whose numbers all stay under this are in shares of the picture.
 _LARGEST_LOG = 10.0  # A size above this is in pixels, as it cannot be the logarithm of one.
-_MOST_LISTED = 300  # The rows that end-to-end exports have.
 _TRIPLE = {"labels", "boxes", "scores"}
 
 
@@ -69,12 +68,13 @@ def recognise(outputs: Outputs, shape: Shape, classes: int | None) -> str:
         empty = np.mean((logits.argmax(axis=1) == logits.shape[1] - 1) & (logits[:, -1] > 0)) > 0.5
         return "detr" if empty or logits.shape[1] == len(COCO_91) + 1 else "detr-sigmoid"
     tables = _tables(outputs)
-    if len(tables) == 1:
-        table = tables[0]
-        name = _of_grids(table, shape, classes) or _of_list(table, classes)
-        if name:
+    whole = bool(outputs) and all(np.squeeze(value).ndim <= 1 for value in outputs.values())
+    # One row may also be the one box that an end-to-end export has found.
+    if len(tables) == 1 and (not whole or tables[0].shape[1] in (6, 7)):
+        name = _of_grids(tables[0], shape, classes) or _of_list(tables[0], classes)
+        if name == "end-to-end" or (name and not whole):
             return name
-    if outputs and all(np.squeeze(value).ndim <= 1 for value in outputs.values()):
+    if whole:
         raise InputError(
             f"it gives scores for a whole picture and no boxes ({describe(outputs)}), as a "
             "classifier does; give an object detector, such as YOLOX or detr"
@@ -101,8 +101,8 @@ def pyramid(cells: float, shape: Shape) -> tuple[int, ...]:
 def _of_grids(table: Floats, shape: Shape, classes: int | None) -> str | None:
     """Name a table that has a row, or a column, for each cell of a pyramid of grids."""
     rows, columns = table.shape
-    if rows <= _MOST_LISTED and columns == 6 and _are_ranked(table):
-        return None  # It has as many rows only by chance.
+    if columns == 6 and _are_ranked(table) and table[:, 5].max(initial=0) != 1:
+        return None  # It lists boxes, and has as many rows only by chance.
     if columns >= 6 and _are_scores(table[:, 4:6]):
         if pyramid(rows, shape):
             if columns - 4 == (classes or len(COCO_80)):
