@@ -31,10 +31,12 @@ class Reading(NamedTuple):
     Attributes:
         probabilities: `(classes,)`, supposing that the target is of one of them.
         strangeness: How unlike the gallery it is. Above 1 it is more likely of none of them.
+        trust: Up to 1, how well the gallery's own pictures bore this answer out.
     """
 
     probabilities: NDArray[np.float64]
     strangeness: float
+    trust: float = 1.0
 
 
 class Classifier:
@@ -76,7 +78,9 @@ class Classifier:
             return Reading(np.full(len(self.confusion), 1 / len(self.confusion)), np.inf)
         probe = self._space.place(view)
         probabilities = self._calibration.probabilities(self._scorer.scores(probe))
-        return Reading(probabilities, float((self._space.misfits(probe) / self._limits).max()))
+        strangeness = float((self._space.misfits(probe) / self._limits).max())
+        trust = float(self._calibration.trust[probabilities.argmax()])
+        return Reading(probabilities, strangeness, trust)
 
     def _fit(self, known: NDArray[np.bool_]) -> SparseCoder | MixtureScorer:
         settings = self._settings

@@ -2,6 +2,9 @@
 
 The paper multiplies the frames' scores as if they were independent, which gives certainty within
 a second, right or wrong. Here `n` views with correlation `r` count as `n / (1 + (n - 1) r)`.
+
+Where a class has unlike members, even that is too many. A car that looks like the gallery's buses
+does so in every frame, so its views are averaged, and the track is no surer than they are.
 """
 
 import math
@@ -61,17 +64,27 @@ def no_evidence(labels: tuple[str, ...]) -> Evidence:
 
 
 def accumulate(
-    evidence: Evidence, reading: Reading, weight: float, decay: float, correlation: float
+    evidence: Evidence,
+    reading: Reading,
+    weight: float,
+    decay: float,
+    correlation: float,
+    *,
+    mistakes_last: bool = False,
 ) -> Evidence:
-    """Add one view's reading, of `weight` up to 1, after weighing the earlier ones by `decay`."""
+    """Add one view's reading, of `weight` up to 1, after weighing the earlier ones by `decay`.
+
+    With `mistakes_last`, all the views count as one in the choice between classes.
+    """
     lowest, highest = _LOG_ODDS_RANGE
     log_odds = min(max(_ODDS_SLOPE * (1 - reading.strangeness), lowest), highest)
     say = weight * max(_probability(log_odds), _LEAST_SAY)
-    classes = evidence.classes.plus(np.log(reading.probabilities + _FLOOR), say, decay)
+    logs = reading.trust * np.log(reading.probabilities + _FLOOR)
+    classes = evidence.classes.plus(logs, say, decay)
     # A target that has been recognised and now looks strange has probably only turned.
     doubt = max(evidence.verdict.probabilities[-1], _LEAST_SAY) if log_odds < 0 else 1.0
     known = evidence.known.plus(log_odds, weight * doubt, decay)
-    logits = classes.tempered(correlation)
+    logits = classes.tempered(1.0 if mistakes_last else correlation)
     odds, familiar = np.exp(logits - logits.max()), _probability(float(known.tempered(correlation)))
     probabilities = (*(odds * (familiar / odds.sum())).tolist(), 1 - familiar)
     best, labels = max(probabilities), evidence.verdict.labels

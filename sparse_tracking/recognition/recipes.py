@@ -22,6 +22,8 @@ class Recipe(NamedTuple):
         size_weight: Of the log of its size in pixels.
         class_weight: Of the sparse coder's class coordinates.
         either_polarity: Whether negatives of the pictures are templates too.
+        mistakes_last: Whether a wrong answer is the target's doing rather than the view's, so
+            that more views of it will not put it right.
     """
 
     name: str
@@ -30,6 +32,7 @@ class Recipe(NamedTuple):
     size_weight: float
     class_weight: float
     either_polarity: bool
+    mistakes_last: bool = False
 
     @property
     def columns(self) -> slice:
@@ -41,7 +44,7 @@ LOOKS = Recipe("looks", (OUTLINE, SHADING), 0.25, 0.0, 0.0, either_polarity=Fals
 """For classes whose members look alike, such as one vehicle or one model. The coarse picture
 lasts while the vehicle comes nearer and turns, which sharpness and size do not."""
 
-KINDS = Recipe("kinds", (EDGES, TEXTURE), 0.55, 0.3, 0.63, either_polarity=True)
+KINDS = Recipe("kinds", (EDGES, TEXTURE), 0.55, 0.3, 0.63, either_polarity=True, mistakes_last=True)
 """For classes of unlike members, such as cars and trucks. Some of them will be warmer than their
 ground and some cooler, whatever the hour of the gallery's pictures was."""
 

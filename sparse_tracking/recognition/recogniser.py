@@ -6,7 +6,7 @@ import numpy as np
 
 from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.imaging.images import Floats, Image
-from sparse_tracking.recognition.classifier import Classifier
+from sparse_tracking.recognition.classifier import Classifier, Reading
 from sparse_tracking.recognition.evidence import Evidence, accumulate, no_evidence
 from sparse_tracking.recognition.gallery import Gallery
 from sparse_tracking.recognition.settings import RecognitionSettings
@@ -53,7 +53,7 @@ class Recogniser:
             return evidence
         reading = self._classifier.read(view)
         if settings.simultaneous and scores is not None:
-            reading = reading._replace(probabilities=np.asarray(scores, np.float64))
+            reading = Reading(np.asarray(scores, np.float64), reading.strangeness)
         margin = min(box.x, box.y, image.shape[1] - box.x - box.w, image.shape[0] - box.y - box.h)
         return accumulate(
             evidence._replace(wait=settings.interval - 1),
@@ -61,6 +61,7 @@ class Recogniser:
             weight=1.0 if margin >= 1 else _WEIGHT_AT_BORDER,
             decay=math.exp(-settings.interval / settings.memory),
             correlation=settings.correlation,
+            mistakes_last=self._classifier.recipe.mistakes_last,
         )
 
     def verdict(self, evidence: Evidence) -> VehicleClass:

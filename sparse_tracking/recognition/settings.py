@@ -25,7 +25,8 @@ class RecognitionSettings(Settings):
     correlation: float = setting(
         0.3,
         "How far the views of one target repeat each other. A whole track counts as at most "
-        "1 / this independent views, so larger gives humbler probabilities.",
+        "1 / this independent views, so larger gives humbler probabilities. Between the classes "
+        "of a gallery of kinds, it always counts as one.",
         0.0,
         1.0,
     )

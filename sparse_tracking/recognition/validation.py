@@ -13,13 +13,22 @@ NEVER_HELD_OUT = -1
 
 _USUAL_SHARPNESS = 5.0
 _BIAS_PENALTY = 0.02
+_LEAST_TRUST = 0.05
 
 
 class Calibration(NamedTuple):
-    """Turns a classifier's scores into probabilities, with every class as likely beforehand."""
+    """Turns a classifier's scores into probabilities, with every class as likely beforehand.
+
+    Attributes:
+        sharpness: Multiplies the scores.
+        biases: `(classes,)`, added to them then.
+        trust: `(classes,)`, up to 1: what a view's log-probabilities are worth to a track, by
+            the view's answer. It is low for an answer that was often wrong for held-out pictures.
+    """
 
     sharpness: float
     biases: NDArray[np.float64]
+    trust: NDArray[np.float64]
 
     def probabilities(self, scores: Floats) -> NDArray[np.float64]:
         """Return the probabilities of `(..., classes)` scores."""
@@ -58,7 +67,7 @@ def calibrate(scores: Floats, classes: NDArray[np.int32]) -> Calibration:
     """
     count, kinds = scores.shape
     if count == 0:
-        return Calibration(_USUAL_SHARPNESS, np.zeros(kinds))
+        return Calibration(_USUAL_SHARPNESS, np.zeros(kinds), np.ones(kinds))
     members = np.bincount(classes, minlength=kinds)[classes][:, None]
     targets = (np.eye(kinds)[classes] * members + 1 / kinds) / (members + 1)
     weights = 1 / (members * len(np.unique(classes)))
@@ -73,7 +82,29 @@ def calibrate(scores: Floats, classes: NDArray[np.int32]) -> Calibration:
     bounds = [(0.5, 100.0)] + [(-5.0, 5.0)] * kinds
     start = np.append(_USUAL_SHARPNESS, np.zeros(kinds))
     best = scipy.optimize.minimize(loss, start, jac=True, bounds=bounds).x
-    return Calibration(float(best[0]), best[1:])
+    logits = best[0] * scores + best[1:]
+    answered = (logits.argmax(axis=1) == answer for answer in range(kinds))
+    trust = [_trust(logits[own], (weights * targets)[own]) for own in answered]
+    return Calibration(float(best[0]), best[1:], np.array(trust))
+
+
+def _trust(logits: NDArray[np.float64], targets: NDArray[np.float64]) -> float:
+    """Return the factor at which pictures with one answer are, on average, as sure as right.
+
+    The sharpness cannot see to that, as it is shared: a class that collects whatever fits nowhere
+    would be as sure as one that is never mistaken.
+    """
+    answers = np.eye(logits.shape[1])[logits.argmax(axis=1)]
+
+    def excess(trust: float) -> float:
+        claimed = scipy.special.softmax(trust * logits, axis=1) * targets.sum(axis=1)[:, None]
+        return float(((claimed - targets) * answers).sum())
+
+    if len(logits) == 0 or excess(1.0) <= 0:
+        return 1.0
+    if excess(_LEAST_TRUST) >= 0:
+        return _LEAST_TRUST
+    return float(scipy.optimize.brentq(excess, _LEAST_TRUST, 1.0))
 
 
 def confusion(

@@ -8,6 +8,7 @@ from sparse_tracking.recognition.building import build_gallery
 from sparse_tracking.recognition.classifier import Reading
 from sparse_tracking.recognition.evidence import accumulate, no_evidence
 from sparse_tracking.recognition.recogniser import Recogniser, RecognitionSettings
+from sparse_tracking.recognition.validation import calibrate
 from sparse_tracking.scene.world import demo_scene
 
 
@@ -116,3 +117,24 @@ def test_unseen_frames_add_no_evidence_and_no_gallery_gives_no_class(gallery, va
         result = tracker.update(empty_road)
         assert result.state != "tracking"
         assert result.vehicle_class == first
+
+
+def test_where_mistakes_last_a_track_is_no_surer_than_its_views_and_their_record():
+    def ends_at(trust):
+        evidence = no_evidence(("a", "b"))
+        for _ in range(100):
+            reading = Reading(np.array([0.7, 0.3]), 0.2, trust)
+            evidence = accumulate(evidence, reading, 1.0, 0.99, 0.3, mistakes_last=True)
+        return evidence.verdict.probability
+
+    assert after([(0.7, 0.2)] * 100).probability > 0.9
+    assert ends_at(1.0) == pytest.approx(0.7, abs=0.01)
+    assert 0.5 < ends_at(0.3) < 0.58
+
+
+def test_an_answer_that_collects_other_classes_pictures_is_trusted_less():
+    classes = np.repeat(np.arange(3, dtype=np.int32), 60)
+    answers = np.where(np.arange(180) % 3 == 0, 2, classes)
+    trust = calibrate(np.eye(3, dtype="f")[answers], classes).trust
+    assert trust[2] < 0.8
+    assert trust[0] == trust[1] == 1
