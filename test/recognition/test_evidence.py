@@ -135,6 +135,9 @@ def test_where_mistakes_last_a_track_is_no_surer_than_its_views_and_their_record
 def test_an_answer_that_collects_other_classes_pictures_is_trusted_less():
     classes = np.repeat(np.arange(3, dtype=np.int32), 60)
     answers = np.where(np.arange(180) % 3 == 0, 2, classes)
-    trust = calibrate(np.eye(3, dtype="f")[answers], classes).trust
-    assert trust[2] < 0.8
-    assert trust[0] == trust[1] == 1
+    calibration = calibrate(np.eye(3, dtype="f")[answers], classes)
+    claimed = calibration.probabilities(np.eye(3, dtype="f")[2])
+    trusted = claimed ** calibration.trust[2]
+    assert claimed[2] > 0.63
+    assert trusted[2] / trusted.sum() == pytest.approx(60 / 100, abs=0.01)
+    assert calibration.trust[0] == calibration.trust[1] == 1
