@@ -93,6 +93,7 @@ class PlayerNode(Node):
         self._changed = threading.Condition()
         self._closed = False
         self._awaited: int | None = None
+        self._thread = threading.Thread(target=self._run, daemon=True)
         self.settings = settings = parameters.adopt(self, PlayerSettings(), self._change)
         self._source = _open(settings)
         quality = Quality(
@@ -105,7 +106,6 @@ class PlayerNode(Node):
                 self, msg.TrackArray, "tracks", self._answered, lockstep.DEPTH, backlog=True
             )
             self.create_timer(0.2, tracks.refresh, clock=Clock(clock_type=ClockType.STEADY_TIME))
-        self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
 
     def destroy_node(self) -> None:
@@ -113,8 +113,9 @@ class PlayerNode(Node):
         with self._changed:
             self._closed = True
             self._changed.notify()
-        self._source.close()
-        self._thread.join()
+        if self._thread.ident:  # From Kilted on, rclpy also destroys a node that failed to start.
+            self._source.close()
+            self._thread.join()
         super().destroy_node()
 
     def _change(self, settings: PlayerSettings) -> None:

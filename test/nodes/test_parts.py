@@ -188,7 +188,7 @@ def test_the_profile_gives_way_to_the_users_choice(tmp_path, variables):
 
 
 def test_large_best_effort_images_arrive_with_the_profile(graph):
-    if "FASTRTPS_DEFAULT_PROFILES_FILE" not in graph.environment:
+    if not any(name.endswith("_DEFAULT_PROFILES_FILE") for name in graph.environment):
         pytest.skip("the profile is not in use here")
     received = []
     graph.node.create_subscription(Image, "image", received.append, qos_profile_sensor_data)
