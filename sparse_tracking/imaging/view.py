@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.imaging.false_colour import FalseColour
 from sparse_tracking.imaging.images import Image, check_frame
 from sparse_tracking.imaging.masks import read_mask
-from sparse_tracking.imaging.palettes import PALETTE_NAMES, to_levels
+from sparse_tracking.imaging.palettes import PALETTE_NAMES
 from sparse_tracking.settings import Settings, setting
 
 _SAME_SHAPE = 0.02
@@ -55,6 +56,7 @@ class View:
         self.settings = settings or ViewSettings()
         self._crop = _parse_crop(self.settings.crop)
         self._mask = read_mask(self.settings.mask) if self.settings.mask else None
+        self._false_colour = FalseColour(self.settings.palette)
         self._shape: tuple[int, ...] = ()
         self._ignored: NDArray[np.uint8] | None = None
         self._samples: tuple[NDArray[np.intp], ...] = ()
@@ -63,6 +65,11 @@ class View:
     def origin(self) -> tuple[int, int]:
         """Where a prepared picture's top-left corner lies in the whole frame, as `x, y`."""
         return self._crop[:2] if self._crop else (0, 0)
+
+    @property
+    def ignored(self) -> NDArray[np.uint8] | None:
+        """Non-zero on the masked pixels of the last prepared picture; None if it has none."""
+        return self._ignored
 
     def prepare(self, image: Image) -> Image:
         """Return the frame cropped, with false colour as levels and masked parts made plain.
@@ -77,8 +84,7 @@ class View:
             self._fit(image.shape[:2])
         if self._crop:
             image = np.ascontiguousarray(self._cropped(image))
-        if self.settings.palette in PALETTE_NAMES and image.ndim == 3 and image.dtype == np.uint8:
-            image = to_levels(image, self.settings.palette)
+        image = self._false_colour.undo(image, self._ignored)
         if self._ignored is None:
             return image
         # A middling value makes the faintest edge, and follows the camera's gain.
