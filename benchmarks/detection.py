@@ -29,6 +29,13 @@ class Knn:
         return cv2.connectedComponentsWithStats(mask)[2][1:, :4]
 
 
+def with_clock(footage):
+    """Yield 8-bit footage with a running clock burned in."""
+    for index, (image, boxes) in enumerate(footage):
+        words = f"12:{index // 1800:02d}:{index // 30 % 60:02d}.{index % 30 * 33:03d}"
+        yield cv2.putText(image, words, (8, 24), 0, 0.6, (255, 255, 255), 2), boxes
+
+
 def compare(name, footage, lost=()):
     """Run both on each frame in turn, and print their scores and processor times."""
     detector = Detector()
@@ -57,6 +64,8 @@ def main():
     for folder in sorted((parser(__doc__).parse_args().data / "detection").iterdir()):
         compare(folder.name, labelled_video(folder))
         compare(f"{folder.name}, pan and shake", shaken(labelled_video(folder)))
+        compare(f"{folder.name}, clock", with_clock(labelled_video(folder)))
+        compare(f"{folder.name}, pan, shake and clock", with_clock(shaken(labelled_video(folder))))
     scene = traffic_scene(8, length=400)
     compare("generated 640x512", labelled_scene(scene))
     compare("generated, pan and shake", shaken(labelled_scene(scene)))

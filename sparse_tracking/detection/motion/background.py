@@ -15,12 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparse_tracking.detection.motion.camera import CameraMotion, Homography
+from sparse_tracking.detection.motion.lettering import Mask, drop_blobs_within
 from sparse_tracking.detection.motion.mosaic import Mosaic, View
+from sparse_tracking.detection.motion.screen import Screen
 from sparse_tracking.detection.motion.tone import Tone, fit_tone
 from sparse_tracking.imaging.images import Floats
-
-Mask = NDArray[Any]
-"""Bytes: 255 on the pixels meant, 0 on the others."""
 
 Plane = NDArray[Any]
 """One number a pixel, as OpenCV gives it."""
@@ -83,14 +82,20 @@ class _Layers(NamedTuple):
 
 
 class Background:
-    """The background of one stream of grey pictures of one shape."""
+    """The background of one stream of grey pictures of one shape.
 
-    def __init__(self, grey: Floats) -> None:
+    Args:
+        grey: The first picture.
+        masked: Non-zero where the pictures are to be ignored, at any scale.
+    """
+
+    def __init__(self, grey: Floats, masked: Mask | None = None) -> None:
+        self._screen = Screen(grey.shape, masked)
         self._mosaic = Mosaic(grey.shape, len(_Layers._fields))
-        self._forget(grey)
+        self._forget(self._screen.update(grey))
 
     def _forget(self, grey: Floats) -> None:
-        self._camera = CameraMotion(grey)
+        self._camera = CameraMotion(grey, self._screen.fixed)
         self._mosaic.clear()
         self._tone = Tone()
         self._share = 0.0
@@ -107,8 +112,17 @@ class Background:
             window: The frames over which the statistics run; the paper's N.
             follow_camera: Whether to compensate the camera's motion.
         """
-        view = self._mosaic.view(grey, self._camera.step(grey) if follow_camera else None)
-        layers = _Layers(*view.layers)
+        screen, hidden = self._screen, self._screen.hidden
+        grey = screen.update(grey)
+        step = self._camera.step(grey, screen.fixed) if follow_camera else None
+        screen.follow(step)
+        if screen.hidden is not None and screen.hidden is not hidden:
+            # Lettering that was learned as scene would be left behind as a ghost.
+            self._mosaic.unsee(screen.hidden if hidden is None else screen.hidden & ~hidden)
+        view = self._mosaic.view(grey, step)
+        layers, in_frame = _Layers(*view.layers), view.covered
+        if screen.hidden is not None:
+            view = view._replace(covered=in_frame & ~self._mosaic.as_view(screen.hidden))
         known = (view.covered[_SAMPLE] > 0) & (layers.age[_SAMPLE] > 0)
         tone = fit_tone(self._tone, view.picture[_SAMPLE][known], layers.mean[_SAMPLE][known])
         if tone is None:
@@ -117,7 +131,7 @@ class Background:
         picture: Plane = cv2.addWeighted(
             view.picture, 1 / tone.gain, view.picture, 0, -tone.offset / tone.gain
         )
-        fresh = view.covered & _at_most(layers.age, 0)
+        fresh = in_frame & _at_most(layers.age, 0)
         cv2.copyTo(picture, fresh, layers.mean)
 
         size: Plane = cv2.absdiff(picture, layers.mean)
@@ -148,6 +162,8 @@ class Background:
         else:
             tolerance: Plane = cv2.addWeighted(limit, 0.75 * threshold, size, 0.05, 0)
             _absorb(layers, picture, tolerance, mask, window)
+        if screen.fixed is not None and screen.fixed is not screen.hidden:
+            drop_blobs_within(mask, self._mosaic.as_view(screen.fixed))
         if follow_camera and (self._camera.wants_key or self._frames == _FIRST_KEY_FRAME):
             unrest: Plane = cv2.add(usual, (1e3 * tone.contrast,) * 4, usual, mask)
             self._camera.set_key(*map(self._mosaic.as_frame, (layers.mean, unrest)))

@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from sparse_tracking.detection.motion.lettering import Mask
 from sparse_tracking.detection.motion.tone import median
 from sparse_tracking.imaging.images import Floats
 
@@ -19,6 +20,8 @@ _KEY_FRAMES = 30
 _TOLERANCE = 0.25
 _AT_REST = 0.12
 _FAR = 2.0
+_SURROUNDINGS = (15, 15)
+_TINY = np.float32(1e-12)
 _TO_FULL_SIZE = np.array([[1, 1, 2], [1, 1, 2], [0.5, 0.5, 1]])
 
 
@@ -30,12 +33,15 @@ def transform(points: NDArray[Any], homography: Homography) -> NDArray[Any]:
 class CameraMotion:
     """Registers each frame to a key picture.
 
+    `fixed` marks what is fixed to the screen, and would make a moving camera seem at rest.
+
     Attributes:
         wants_key: Whether the key is old, or too little of it is still in view.
     """
 
-    def __init__(self, grey: Floats) -> None:
-        self._last = _texture(grey)
+    def __init__(self, grey: Floats, fixed: Mask | None = None) -> None:
+        self._fixed = fixed
+        self._last = _texture(grey, fixed)
         self._start(self._last, None)
 
     def set_key(self, grey: Floats, spread: Floats | None = None) -> None:
@@ -46,19 +52,20 @@ class CameraMotion:
                 is on a vehicle.
             spread: How much each pixel varies, to prefer steady corners to leaves and water.
         """
-        self._start(_texture(grey), spread)
+        self._start(_texture(grey, self._fixed), spread)
 
     def _start(self, key: NDArray[np.uint8], spread: Floats | None) -> None:
         self._key, self._key_age, self.wants_key = key, 0, False
         self._corners = _corners(self._key, spread)
         self._to_frame: Homography = np.eye(3)
 
-    def step(self, grey: Floats) -> Homography | None:
+    def step(self, grey: Floats, fixed: Mask | None = None) -> Homography | None:
         """Return the map from this frame's pixels to the last frame's.
 
         It is None where the camera has not moved, or there is too little texture to tell.
         """
-        texture = _texture(grey)
+        self._fixed = fixed
+        texture = _texture(grey, fixed)
         to_frame, kept = self._register(texture)
         if to_frame is None:
             # The view has changed too much since the key. The last frame is the most like it.
@@ -136,11 +143,19 @@ def _distances(first: Floats, second: Floats) -> Floats:
     return np.hypot(*(first - second).T)  # type: ignore[no-any-return]
 
 
-def _texture(grey: Floats) -> NDArray[np.uint8]:
+def _texture(grey: Floats, fixed: Mask | None) -> NDArray[np.uint8]:
     """Return the picture's detail at half size, as 8 bits that are free of gain and offset."""
     half = cv2.pyrDown(grey)
-    detail = cv2.subtract(half, cv2.blur(half, (15, 15)))
-    usual = median(np.abs(detail[::6, ::6]).ravel())
+    if fixed is None:
+        detail = cv2.subtract(half, cv2.blur(half, _SURROUNDINGS))
+        usual = median(np.abs(detail[::6, ::6]).ravel())
+    else:
+        # The surroundings are of scene alone, so that what is left out leaves no outline.
+        scene = (fixed[::2, ::2] == 0).astype(np.float32)
+        around = cv2.blur(half * scene, _SURROUNDINGS) / (cv2.blur(scene, _SURROUNDINGS) + _TINY)
+        detail = (half - around) * scene
+        samples = detail[::6, ::6][scene[::6, ::6] > 0]
+        usual = median(np.abs(samples)) if samples.size else 0.0
     gain = 16 / max(usual, 2e-3 * cv2.norm(detail, cv2.NORM_INF), 1e-20)
     return np.asarray(cv2.addWeighted(detail, gain, detail, 0, 128, dtype=cv2.CV_8U), np.uint8)
 

@@ -69,6 +69,21 @@ class Mosaic:
             picture = _warp(picture, self._to_frame, self._covered.shape[::-1], cv2.INTER_LINEAR)
         return View(picture, self._covered, self._in_view, self._to_frame, warped)
 
+    def unsee(self, mask: NDArray[np.uint8]) -> None:
+        """Forget what lies under a mask of the last frame."""
+        if cv2.countNonZero(mask):
+            self._in_view[:, self.as_view(mask) > 0] = 0
+
+    def as_view(self, mask: NDArray[np.uint8]) -> NDArray[np.uint8]:
+        """Return a mask of the last frame in the coordinates of its view."""
+        if self._covered is self._whole:
+            return mask
+        size, flags = self._covered.shape[::-1], cv2.INTER_NEAREST | cv2.WARP_INVERSE_MAP
+        warped = cv2.warpPerspective(
+            mask, self._to_frame, size, flags=flags, borderMode=cv2.BORDER_REPLICATE
+        )
+        return np.asarray(warped, np.uint8)
+
     def as_frame(self, picture: Floats) -> Floats:
         """Return a picture of the last view as the camera saw it."""
         to_view = np.asarray(np.linalg.inv(self._to_frame), np.float64)
