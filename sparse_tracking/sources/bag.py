@@ -23,6 +23,7 @@ from sparse_tracking.sources import salvage
 from sparse_tracking.sources.encodings import decode_compressed, decode_image
 from sparse_tracking.sources.folder import recording_of
 from sparse_tracking.sources.frame import Pending, Source, typical_rate
+from sparse_tracking.sources.narrowing import explain_narrowing
 from sparse_tracking.sources.packets import PACKET_TYPES, PacketDecoder, codec_of, header_of
 from sparse_tracking.sources.salvage import Channel, Record
 
@@ -150,7 +151,10 @@ class BagSource(Source):
     def _decode(self, message: Any) -> Image:
         if message is None:
             raise InputError(f"the message is not a valid {self._channel.kind}")
-        return _DECODERS[self._channel.kind](message)
+        image = _DECODERS[self._channel.kind](message)
+        if narrowed := explain_narrowing(getattr(message, "format", ""), image):
+            self.warn(narrowed)
+        return image
 
     def _messages(self) -> Iterator[tuple[int, Any]]:
         """Yield each message with its time of recording; None for one that is malformed."""

@@ -5,7 +5,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from footage import BAG_KINDS, EPOCH, STEP, clip, raw, storage_file, write_bag
+from footage import BAG_KINDS, EPOCH, STEP, clip, compressed, raw, storage_file, write_bag
 from rosbags.highlevel import AnyReader
 
 from sparse_tracking import InputError
@@ -191,3 +191,10 @@ def test_every_real_image_topic_is_read_or_refused_by_name(data):
             bias = (twin - image.astype(float)).mean(axis=(0, 1))
             assert np.abs(bias).max() < 1
             assert "camera" in topic or np.array_equal(twin, image)
+
+
+def test_sixteen_bits_that_jpeg_has_cut_are_reported(tmp_path):
+    messages = [compressed(FRAMES[0], ".jpg", "mono16; jpeg compressed mono8")] * 2
+    source = open_source(write_bag(tmp_path / "run", messages))
+    assert len(list(source)) == 2
+    assert len(source.warnings) == 1 and "ask for PNG" in source.warnings[0]
