@@ -89,7 +89,7 @@ class Lettering:
             low = cv2.morphologyEx(bands, cv2.MORPH_TOPHAT, self._too_tall)
             words = cv2.morphologyEx(low, cv2.MORPH_OPEN, _SMALLEST_WORD)
             for outline in cv2.findContours(words, cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)[0]:
-                x, y, w, h = box = cv2.boundingRect(outline)
+                _, y, _, h = box = cv2.boundingRect(outline)
                 if _is_text(box, edges, usual, steady):
                     left, right = _ends(box, usual)
                     corners = (left, y - _MARGIN), (right, y + h + _MARGIN)
