@@ -1,7 +1,7 @@
 """The detection networks: their accuracy in each polarity, and their time.
 
 `accuracy`: AP at an overlap of 0.5 for vehicles of 256 square pixels or more, on the thermal stills
-and on a grey copy of a colour clip. `auto` sees the pictures in order, as one piece of footage.
+and clips, and on a grey copy of a colour clip. `auto` sees the stills in order, as one clip.
 `traffic`: the same on each traffic clip with no setting, beside the clip's `det.txt`.
 `speed`: the CPU time of each network on one 640x512 frame, in turns.
 """
@@ -22,7 +22,9 @@ from sparse_tracking.sources.opening import open_source
 
 SMALLEST = 256
 COCO_VEHICLES = (2, 5, 7)
-EVERY = {"yolox": 1, "detr": 12}
+GREY_CLIPS = ("flir_SCiK", "flir_t3f7", "kitti_0095")
+FILES = {"yolox": "yolox_nano.onnx", "yolox416": "yolox_nano_416.onnx"}
+EVERY = {"yolox": 1, "yolox416": 1, "detr": 12}
 
 
 class Truth(NamedTuple):
@@ -87,12 +89,14 @@ def grey_clip(folder, every):
     truth = clip_truth(folder)
     for frame in open_source(folder):
         if frame.index % every == 0:
-            yield cv2.cvtColor(frame.image, cv2.COLOR_BGR2GRAY), truth(frame.index)
+            image = frame.image
+            grey = image if image.ndim == 2 else cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)
+            yield grey, truth(frame.index)
 
 
 def opened(data, name, **settings):
     """Return a network by its short name."""
-    path = str(data / "peers" / "yolox_nano.onnx") if name == "yolox" else name
+    path = str(data / "peers" / FILES[name]) if name in FILES else name
     return open_network(path, NetworkSettings(**settings))
 
 
@@ -100,8 +104,8 @@ def accuracy(data, names):
     """Compare the polarity that is found with each fixed one."""
     for name in names:
         fixed = [opened(data, name, polarity=polarity) for polarity in ("normal", "inverted")]
-        kitti = grey_clip(data / "traffic" / "kitti_0095", EVERY[name])
-        for title, footage in (("stills", stills(data)), ("grey kitti_0095", kitti)):
+        clips = {clip: grey_clip(data / "traffic" / clip, EVERY[name]) for clip in GREY_CLIPS}
+        for title, footage in {"stills": stills(data), **clips}.items():
             polarity, rows, truths, runs = Polarity(), [], [], []
             for image, truth in footage:
                 both = [network.find(image, 0) for network in fixed]
@@ -161,7 +165,7 @@ def main():
     protocols = {f.__name__: f for f in (accuracy, traffic, speed)}
     parser = harness.parser(__doc__)
     parser.add_argument("--only", nargs="+", choices=protocols, default=list(protocols))
-    parser.add_argument("--networks", nargs="+", choices=EVERY, default=list(EVERY))
+    parser.add_argument("--networks", nargs="+", choices=EVERY, default=["yolox", "detr"])
     arguments = parser.parse_args()
     harness.pin_to_one_core()
     for name in arguments.only:

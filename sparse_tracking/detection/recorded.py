@@ -17,6 +17,7 @@ from sparse_tracking.sources.frame import SECOND, Source
 from sparse_tracking.truth import columns
 from sparse_tracking.truth.text import (
     decimal_mark,
+    is_in_code_page,
     is_number,
     read_lines,
     split_at,
@@ -75,6 +76,8 @@ def read_detections(path: Path, source: Source) -> Recorded:
     path = Path(path)
     try:
         rows = _parse(read_lines(path))
+        if not all(row.label.isascii() for row in rows) and is_in_code_page(path):
+            raise InputError("its labels are in an unknown code page; save it as UTF-8")
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     if mismatch := _other_length(rows, path, source) or _other_pictures(rows, source):
@@ -86,7 +89,7 @@ def read_detections(path: Path, source: Source) -> Recorded:
 
 
 def _parse(lines: list[tuple[int, str]]) -> list[_Row]:
-    lines = [(number, text) for number, text in lines if text.strip(',;|\t" ')]
+    lines = [(number, text) for number, text in lines if text.strip(',;|\t"` ')]
     table, places = _headed(lines) or _bare(lines)
     marks = {decimal_mark(cell) for _, cells in table for cell in cells if is_number(cell)}
     if marks >= {".", ","}:
@@ -136,8 +139,11 @@ def _headed(lines: list[tuple[int, str]]) -> tuple[_Table, _Columns] | None:
 
 def _bare(lines: list[tuple[int, str]]) -> tuple[_Table, _Columns]:
     lines = [(number, text) for number, text in lines if not text.startswith(("#", "%", "sep="))]
-    commas = all(re.search(r"[;|\t]", text) for _, text in lines[-1:])
-    table = [(number, split_numbers(text, decimal_commas=commas)) for number, text in lines]
+    mark = next((mark for mark in ";|\t" if lines and mark in lines[-1][1]), "")
+    table = [
+        (number, split_at(text, mark) if mark else split_numbers(text, decimal_commas=False))
+        for number, text in lines
+    ]
     # Prose above the numbers is a title. Anything as wide as they are is not.
     while (
         len(table) > 1 and not is_number(table[0][1][0]) and len(table[0][1]) != len(table[-1][1])
@@ -145,11 +151,14 @@ def _bare(lines: list[tuple[int, str]]) -> tuple[_Table, _Columns]:
         del table[0]
     if not table:
         raise InputError("it is empty; give a MOTChallenge det.txt, or the CSV of `detect`")
-    if len(table[0][1]) < 7 or not all(map(is_number, table[0][1][:7])):
+    if len(table[0][1]) < 7 or not is_number(table[0][1][0]):
         raise InputError(
             f"line {table[0][0]} is neither MOTChallenge's frame,id,x,y,w,h,score nor a header "
             "such as frame,x,y,w,h,score,label; give one of those"
         )
+    for line, cells in table:
+        if any(cells[len(table[0][1]) :]):
+            raise InputError(f"line {line} has more values than line {table[0][0]}; correct it")
     return table, _Columns(0, (2, 3, 4, 5), "xywh", 1, score=6)
 
 

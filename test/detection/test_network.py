@@ -53,6 +53,15 @@ def test_a_graph_that_is_not_as_free_as_it_says_takes_its_size_from_the_setting(
     assert boxes(path, frame(), size=416) == [pytest.approx(BOX, abs=2)]
 
 
+def test_the_size_setting_frees_a_fixed_graph_that_allows_it(tmp_path):
+    path = spotter(tmp_path / "net.onnx", shape=(1, 3, 64, 64))
+    assert boxes(path, frame()) != [pytest.approx(BOX, abs=1)]
+    assert boxes(path, frame(), size=512) == [pytest.approx(BOX, abs=1)]
+    path = spotter(tmp_path / "stiff.onnx", shape=(1, 3, 64, 64), only=64)
+    with pytest.raises(InputError, match="works only at 64x64"):
+        boxes(path, frame(), size=512)
+
+
 def test_channels_and_levels_follow_the_layout_or_the_settings(tmp_path):
     path = spotter(tmp_path / "net.onnx")
     red, blue = (frame(colour, (0, 90, 0), (150, 400, 3)) for colour in ((0, 0, 255), (255, 0, 0)))

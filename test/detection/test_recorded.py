@@ -48,6 +48,12 @@ def test_labels_are_kept_and_a_header_alone_is_no_detections(read):
     assert read(HEADER).find(None, 0) == []
 
 
+def test_spaced_thousands_are_one_number_and_a_code_page_is_not_guessed(read):
+    assert read("1;-1;1;1;1 200,5;9;0,5").find(None, 0)[0].box.w == 1200.5
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        read(HEADER + "0,0,5,5,9,9,1,танк\n", "cp1251")
+
+
 def test_absent_scores_are_sure_and_margins_keep_their_order(read):
     assert read("1,-1,5,5,9,9,-1").find(None, 0)[0].score == 1
     low, high = read("1,-1,5,5,9,9,-0.4\n1,-1,5,5,9,9,2.5").find(None, 0)

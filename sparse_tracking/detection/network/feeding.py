@@ -23,6 +23,7 @@ LEVELS: dict[str, Levels] = {
 PADDING = 114
 """The grey that every YOLO is padded with in training."""
 
+_USUAL_SIZE = 576  # As many pixels as 640x512 has.
 _MOST_ENLARGED = 4.0  # Beyond this a frame is only blur.
 
 
@@ -53,7 +54,7 @@ def input_shape(
     frame: tuple[int, ...], fixed: tuple[int | None, int | None], size: int, stride: int
 ) -> tuple[int, int]:
     """Return the input's rows and columns: those that are `fixed`, else about `size` squared."""
-    scale = min(size / math.sqrt(frame[0] * frame[1]), _MOST_ENLARGED)
+    scale = min((size or _USUAL_SIZE) / math.sqrt(frame[0] * frame[1]), _MOST_ENLARGED)
     for side, given in zip(frame, fixed, strict=False):
         scale = given / side if given else scale
     rows, columns = (max(round(side * scale / stride), 2) * stride for side in frame[:2])

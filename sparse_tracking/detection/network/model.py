@@ -113,11 +113,11 @@ def _probe(session: Session, settings: NetworkSettings) -> tuple[Sides, layouts.
         return attempt(session.shape)
     # Tracing often leaves a graph that declares a free size, and works only at that of its export.
     rows, columns = session.shape
-    for sides in (session.shape, (rows or _USUAL_SIDE, columns or _USUAL_SIDE)):
-        with contextlib.suppress(InputError):
-            return attempt(sides)
+    with contextlib.suppress(InputError):
+        return attempt(session.shape)
+    side = settings.size or _USUAL_SIDE
     try:
-        return attempt((rows or settings.size, columns or settings.size))
+        return attempt((rows or side, columns or side))
     except InputError as error:
         raise InputError(f"{error}; set net.size to the side that it was exported at") from error
 

@@ -12,6 +12,7 @@ from sparse_tracking.errors import InputError
 _DETR = ("detr", "facebook/detr-resnet-50")
 _WEIGHTS = "model.safetensors"
 _UNFINISHED = (".incomplete", ".part", ".crdownload")
+_MOST_CHANNELS = 3
 _OTHER_FORMATS = (".pt", ".pth", ".engine", ".trt", ".tflite", ".pb", ".h5", ".weights", ".bin")
 
 
@@ -26,7 +27,33 @@ def open_model(name: str, settings: NetworkSettings) -> Model:
     graph: Path | bytes = path
     if path.suffix == ".safetensors":
         graph = _detr().load_graph(path, description(path.parent, "config.json"))
-    return examine(Session(graph, settings), path.parent, settings)
+    model = examine(Session(graph, settings), path.parent, settings)
+    rows, columns = model.session.shape
+    if settings.size and rows and columns and settings.size not in (rows, columns):
+        require("onnx")
+        try:
+            model = examine(Session(_freed(path), settings), path.parent, settings)
+        except InputError as error:
+            raise InputError(
+                f"it works only at {columns}x{rows}; leave net.size at 0, or export it at another "
+                "size"
+            ) from error
+    return model
+
+
+def _freed(path: Path) -> bytes:
+    """Return a graph with no stated sizes. YOLOX's published ones then work at any."""
+    import onnx
+
+    model = onnx.load(path)
+    del model.graph.value_info[:]
+    for output in model.graph.output:
+        output.ClearField("type")
+    sides = model.graph.input[0].type.tensor_type.shape.dim
+    for number, side in enumerate(sides):
+        if number and side.dim_value > _MOST_CHANNELS:
+            side.dim_param = f"side{number}"
+    return bytes(model.SerializeToString())
 
 
 def _detr() -> Any:

@@ -65,7 +65,9 @@ class Session:
         pixels = planes if self._planar else planes.transpose(1, 2, 0)
         if self._batched:
             pixels = np.broadcast_to(pixels, (self._batch, *pixels.shape))
-        feed = {self._picture.name: np.ascontiguousarray(pixels, _TYPES[self._picture.type])}
+        feed: Outputs = {
+            self._picture.name: np.ascontiguousarray(pixels, _TYPES[self._picture.type])
+        }
         rows, columns = planes.shape[1:]
         for put in self._extras:
             if put.name == _SIZES:

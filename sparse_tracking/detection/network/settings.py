@@ -23,10 +23,10 @@ class NetworkSettings(Settings):
         choices=("auto", "normal", "inverted"),
     )
     size: int = setting(
-        576,
-        "A network of free input size sees frames at about this many pixels squared. Higher "
-        "finds smaller targets, and the time grows with its square.",
-        64,
+        0,
+        "The network sees frames at about this many pixels squared. Higher finds smaller targets, "
+        "and the time grows with its square. 0 is the size that its file fixes, or else 576.",
+        0,
         4096,
     )
     threads: int = setting(1, "Threads that the network may use; 0 is one a core.", 0, 256)
