@@ -24,6 +24,8 @@ _WITHIN = 0.5
 """With this share of the smaller inside the larger, two boxes are of one thing or touch."""
 _TOUCHING = 0.25
 """With this share of its box in a blob, a track is a part of that blob."""
+_NESTED_WORTH = 0.65
+"""A box within a better one is more often a part of that vehicle than one behind it."""
 _SAME_THING = 0.6
 """Two boxes that overlap this much are of one target."""
 
@@ -56,6 +58,16 @@ class Matches(NamedTuple):
     merged: set[int]
     unexplained: list[int]
     split: set[int]
+
+
+def discounted(found: Sequence[Detection]) -> list[Detection]:
+    """Lower the score of each box that lies in a better one, or around it. `found` is best first."""
+    boxes = table(detection.box for detection in found)
+    nested = np.triu(nesting(boxes, boxes) > _SAME_THING, 1).any(axis=0)
+    return [
+        detection._replace(score=detection.score * _NESTED_WORTH) if doubtful else detection
+        for detection, doubtful in zip(found, nested, strict=True)
+    ]
 
 
 def match_objects(places: Sequence[Place], found: Sequence[Detection], confident: float) -> Matches:

@@ -12,8 +12,8 @@ Deviations are given for the centre, in sizes of the target, and then for the lo
 import collections
 import dataclasses
 import enum
+import functools
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,6 +41,12 @@ _PIXEL_FLOOR = 12.0
 """Added to the size: shake and rounding are in pixels, however small the target."""
 _MEMORY = 2.0
 """Seconds in which the growth and the drift fade, as neither can last."""
+_MOST_GROWTH = 0.3
+"""The logarithm of the largest growth from one frame to the next that speeds a target up."""
+_UNKNOWN = 1e4
+"""The variance of what is not known at all."""
+_PLACE, _TRACKED = np.array([1.0, 0, 0, 0]), np.array([1.0, 0, 1, 0])
+"""The sums of states that a detection and the tracker measure."""
 _LONGEST_SIDE = math.log(1e5)
 """Keeps a box finite, whatever is measured."""
 
@@ -61,13 +67,16 @@ _FREED = {Kind.RESHAPE: np.array([1.0, 0, -1, 0]), Kind.RESTART: np.array([0.0, 
 """The direction among the states in which a measurement of this kind forgets all that was known."""
 
 
-class Estimate(NamedTuple):
-    """The states `(axes, 4)` and their covariances `(axes, 4, 4)` in one frame."""
+class Estimate:
+    """The states `(axes, 4)` in one frame, and their covariances `(axes, 4, 4)`.
 
-    mean: Array
-    covariance: Array
+    The centre's covariances are in sizes of the target, so they grow and shrink with it.
+    """
 
-    @property
+    def __init__(self, mean: Array, covariance: Array) -> None:
+        self.mean, self.covariance = mean, covariance
+
+    @functools.cached_property
     def box(self) -> Box:
         """Where the target is."""
         return _box_of(self.mean[:, 0])
@@ -80,12 +89,12 @@ class Estimate(NamedTuple):
     @property
     def velocity(self) -> tuple[float, float]:
         """Of the centre, in pixels a second."""
-        return float(self.mean[0, 1]), float(self.mean[1, 1])
+        return self.mean.item(0, 1), self.mean.item(1, 1)
 
     @property
     def spread(self) -> float:
         """The deviation of the centre, in pixels."""
-        return math.sqrt(max(self.covariance[0, 0, 0], 0.0))
+        return math.sqrt(max(self.covariance.item(0), 0.0)) * (self.box.size + _PIXEL_FLOOR)
 
 
 @dataclasses.dataclass
@@ -98,18 +107,10 @@ class _Entry:
 class Course:
     """The estimates of one track in the recent frames, from its first `box` on."""
 
-    def __init__(self, moment: Moment, box: Box, looseness: float = 1.0) -> None:
-        scale = _scale(box.size)
-        deviations = [
-            looseness * _axes(_DETECTION_NOISE),
-            _axes(_FIRST_RATE),
-            _axes((0, 0)),
-            _axes(_DRIFT),
-        ]
-        variances = (np.stack(deviations, axis=1) * scale[:, None]) ** 2
-        mean = np.zeros((4, 4))
-        mean[:, 0] = _axes_of(box)
-        self._before = moment.time, Estimate(mean, variances[:, :, None] * np.eye(4))
+    def __init__(self, moment: Moment, box: Box) -> None:
+        deviations = map(_axes, (_DETECTION_NOISE, _FIRST_RATE, (0.0, 0.0), _DRIFT))
+        covariance = np.stack(list(deviations), axis=1)[:, :, None] ** 2 * np.eye(4)
+        self._before = moment.time, Estimate(np.outer(_axes_of(box), (1, 0, 0, 0)), covariance)
         self._entries = collections.deque([_Entry(moment.time)])
         self._first = self._stale = moment.number
         self._halted: Estimate | None = None
@@ -163,64 +164,48 @@ class Course:
 def _predict(estimate: Estimate, seconds: float) -> Estimate:
     if seconds <= 0:
         return estimate
-    mean, covariance = estimate
-    fading = math.exp(-seconds / _MEMORY)
+    transition, noise = _dynamics(round(seconds, 4))
+    mean = estimate.mean.copy()
     # What comes nearer grows, and moves across the picture faster by the square of its growth.
-    growth = math.exp(min(max(mean[3, 1] * seconds, -0.3), 0.3))
-    transition = np.array(
-        [
-            [
-                [1, seconds * growth, 0, 0],
-                [0, growth**2, 0, 0],
-                [0, 0, growth, seconds],
-                [0, 0, 0, fading],
-            ],
-            [[1, seconds, 0, 0], [0, fading, 0, 0], [0, 0, 1, seconds], [0, 0, 0, fading]],
-        ]
-    )[[0, 0, 1, 1]]
-    noise = (_NOISE @ (seconds, seconds**2, seconds**3)) * _scale(_size(mean))[:, None, None] ** 2
+    growth = math.exp(min(max(mean.item(3, 1) * seconds, -_MOST_GROWTH), _MOST_GROWTH))
+    mean[:2, 1:3] *= growth
     mean = (transition @ mean[:, :, None])[:, :, 0]
-    return Estimate(mean, transition @ covariance @ transition.transpose(0, 2, 1) + noise)
+    mean[:2, 1] *= growth
+    return Estimate(mean, transition @ estimate.covariance @ transition.swapaxes(1, 2) + noise)
 
 
 def _correct(estimate: Estimate, kind: Kind, box: Box, looseness: float) -> Estimate:
-    mean, covariance = estimate
-    scale = _scale(box.size)
+    mean, covariance = estimate.mean, estimate.covariance
     if kind in _FREED:
-        covariance = (
-            covariance + np.outer(_FREED[kind], _FREED[kind]) * (100 * scale[:, None, None]) ** 2
-        )
-    if kind in _DETECTED:
-        cross, expected, noise = covariance[:, 0], mean[:, 0], _DETECTION_AXES
-        variance = cross[:, 0]
-    else:
-        cross, expected = covariance[:, 0] + covariance[:, 2], mean[:, 0] + mean[:, 2]
-        variance, noise = cross[:, 0] + cross[:, 2], _TRACKER_AXES
-    gain = cross / (variance + (looseness * noise * scale) ** 2)[:, None]
-    mean = mean + gain * (_axes_of(box) - expected)[:, None]
+        covariance = covariance + _UNKNOWN * np.outer(_FREED[kind], _FREED[kind])
+    seen, noise = (_PLACE, _DETECTION_NOISE) if kind in _DETECTED else (_TRACKED, _TRACKER_NOISE)
+    cross = covariance @ seen
+    gain = cross / (cross @ seen + _variances(noise) * looseness**2)[:, None]
+    mean = mean + gain * (_axes_of(box) - mean @ seen)[:, None]
     return Estimate(mean, covariance - gain[:, :, None] * cross[:, None])
+
+
+@functools.lru_cache(maxsize=256)
+def _dynamics(seconds: float) -> tuple[Array, Array]:
+    """Return the transition and the process noise of a time step, each `(axes, 4, 4)`."""
+    transition, noise = np.tile(np.eye(4), (4, 1, 1)), np.zeros((4, 4, 4))
+    transition[:, 0, 1] = transition[:, 2, 3] = seconds
+    transition[2:, 1, 1] = transition[:, 3, 3] = math.exp(-seconds / _MEMORY)
+    walk = np.array([[seconds**3 / 3, seconds**2 / 2], [seconds**2 / 2, seconds]])
+    noise[:, :2, :2] = _variances(_ACCELERATION)[:, None, None] * walk
+    noise[:, 0, 0] += _variances(_JOLT) * seconds
+    noise[:, 2, 2] = _variances(_SLIP) * seconds
+    noise[:, 3, 3] = _variances(_DRIFT) * 2 * seconds / _MEMORY
+    return transition, noise
+
+
+@functools.cache
+def _variances(deviations: tuple[float, float]) -> Array:
+    return _axes(deviations) ** 2
 
 
 def _axes(deviations: tuple[float, float]) -> Array:
     return np.repeat(np.array(deviations, np.float64), 2)
-
-
-def _process_noise() -> Array:
-    """Return `(axes, 4, 4, 3)`: the coefficients of the first three powers of the time step."""
-    noise, acceleration = np.zeros((4, 4, 4, 3)), _axes(_ACCELERATION) ** 2
-    noise[:, 0, 0, 0], noise[:, 0, 0, 2] = _axes(_JOLT) ** 2, acceleration / 3
-    noise[:, 0, 1, 1] = noise[:, 1, 0, 1] = acceleration / 2
-    noise[:, 1, 1, 0], noise[:, 2, 2, 0] = acceleration, _axes(_SLIP) ** 2
-    noise[:, 3, 3, 0] = 2 * _axes(_DRIFT) ** 2 / _MEMORY
-    return noise
-
-
-def _scale(size: float) -> Array:
-    return np.array([size + _PIXEL_FLOOR, size + _PIXEL_FLOOR, 1.0, 1.0])
-
-
-def _size(mean: Array) -> float:
-    return math.exp(min((mean[2, 0] + mean[3, 0]) / 2, _LONGEST_SIDE))
 
 
 def _axes_of(box: Box) -> Array:
@@ -228,9 +213,7 @@ def _axes_of(box: Box) -> Array:
 
 
 def _box_of(axes: Array) -> Box:
-    x, y, *sides = axes.tolist()
-    return Box.around(x, y, *(math.exp(min(max(side, 0.0), _LONGEST_SIDE)) for side in sides))
-
-
-_NOISE = _process_noise()
-_TRACKER_AXES, _DETECTION_AXES = _axes(_TRACKER_NOISE), _axes(_DETECTION_NOISE)
+    x, y, across, down = axes.tolist()
+    w = math.exp(min(max(across, 0.0), _LONGEST_SIDE))
+    h = math.exp(min(max(down, 0.0), _LONGEST_SIDE))
+    return Box(x - w / 2, y - h / 2, w, h)

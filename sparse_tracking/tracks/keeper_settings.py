@@ -46,7 +46,7 @@ class KeeperSettings(Settings):
         live=True,
     )
     start_score: float = setting(
-        0.45,
+        0.3,
         "A network's or an outside detector's score from which a detection may start a track. "
         "Weaker ones only continue a track. Lower finds more vehicles, and more that are none.",
         0.0,
