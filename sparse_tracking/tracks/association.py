@@ -24,7 +24,7 @@ _WITHIN = 0.5
 """With this share of the smaller inside the larger, two boxes are of one thing or touch."""
 _TOUCHING = 0.25
 """With this share of its box in a blob, a track is a part of that blob."""
-_NESTED_WORTH = 0.65
+_NESTED_WORTH = 0.75
 """A box within a better one is more often a part of that vehicle than one behind it."""
 _SAME_THING = 0.6
 """Two boxes that overlap this much are of one target."""

@@ -23,11 +23,11 @@ from sparse_tracking.tracks.history import Moment
 
 Array = NDArray[np.float64]
 
-_FIRST_RATE = (2.5, 0.4)
+_FIRST_RATE = (2.5, 0.5)
 """A second. A car that crosses at town speed covers three or four of its sizes."""
 _JOLT = (0.12, 0.05)
 """The random walk in a second: bumps in the road, a shaking mast."""
-_ACCELERATION = (1.2, 0.4)
+_ACCELERATION = (0.9, 0.55)
 """The rate's random walk in a second: braking, turning, the camera's panning."""
 _SLIP = (0.08, 0.1)
 """The offset's random walk in a second."""
@@ -40,9 +40,13 @@ _DETECTION_NOISE = (0.025, 0.045)
 _PIXEL_FLOOR = 12.0
 """Added to the size: shake and rounding are in pixels, however small the target."""
 _MEMORY = 2.0
-"""Seconds in which the growth and the drift fade, as neither can last."""
+"""Seconds in which the drift fades, as it cannot last."""
+_GROWTH_MEMORY = 4.0
+"""The same for the growth."""
 _MOST_GROWTH = 0.3
 """The logarithm of the largest growth from one frame to the next that speeds a target up."""
+_FASTEST_GROWTH = 2.0
+"""A second. What grows faster will have passed the camera in half a second."""
 _UNKNOWN = 1e4
 """The variance of what is not known at all."""
 _PLACE, _TRACKED = np.array([1.0, 0, 0, 0]), np.array([1.0, 0, 1, 0])
@@ -166,11 +170,12 @@ def _predict(estimate: Estimate, seconds: float) -> Estimate:
         return estimate
     transition, noise = _dynamics(round(seconds, 4))
     mean = estimate.mean.copy()
-    # What comes nearer grows, and moves across the picture faster by the square of its growth.
+    # What comes nearer grows ever faster, and speeds up by the square of its growth.
     growth = math.exp(min(max(mean.item(3, 1) * seconds, -_MOST_GROWTH), _MOST_GROWTH))
     mean[:2, 1:3] *= growth
     mean = (transition @ mean[:, :, None])[:, :, 0]
-    mean[:2, 1] *= growth
+    mean[:, 1] *= growth
+    np.minimum(mean[2:, 1], _FASTEST_GROWTH, out=mean[2:, 1])
     return Estimate(mean, transition @ estimate.covariance @ transition.swapaxes(1, 2) + noise)
 
 
@@ -190,7 +195,8 @@ def _dynamics(seconds: float) -> tuple[Array, Array]:
     """Return the transition and the process noise of a time step, each `(axes, 4, 4)`."""
     transition, noise = np.tile(np.eye(4), (4, 1, 1)), np.zeros((4, 4, 4))
     transition[:, 0, 1] = transition[:, 2, 3] = seconds
-    transition[2:, 1, 1] = transition[:, 3, 3] = math.exp(-seconds / _MEMORY)
+    transition[:, 3, 3] = math.exp(-seconds / _MEMORY)
+    transition[2:, 1, 1] = math.exp(-seconds / _GROWTH_MEMORY)
     walk = np.array([[seconds**3 / 3, seconds**2 / 2], [seconds**2 / 2, seconds]])
     noise[:, :2, :2] = _variances(_ACCELERATION)[:, None, None] * walk
     noise[:, 0, 0] += _variances(_JOLT) * seconds

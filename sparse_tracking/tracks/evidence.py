@@ -21,6 +21,12 @@ _MOST_WAITING = 16
 """Messages that may wait for their frame; also for how many frames."""
 _SMALLEST_SIDE = 2.0
 """Pixels. Nothing thinner can be followed."""
+_HEAD_START = 2.0
+"""Seconds of frames that a detector may have seen before the keeper saw any: that is no fault."""
+_TIMID_SCORE = 0.57
+"""A frame's best score where a network hardly knows the footage, as on much thermal video."""
+_SCORE_SECONDS = 2.0
+"""Over which the usual best score is averaged: longer than one vehicle's flicker."""
 _COMPLAINT_FRAMES = 60
 """For how many frames trouble is reported, so that a reader once a second cannot miss it."""
 
@@ -43,12 +49,17 @@ class Source(enum.Enum):
 
 
 class Evidence(NamedTuple):
-    """All that `source` saw in `moment`, best first, `interval` seconds after its last look."""
+    """All that `source` saw in `moment`, best first, `interval` seconds after its last look.
+
+    `boldness` is how many times higher this source scores on this footage than on footage that it
+    hardly knows. Where it gives vehicles 0.9, a score of 0.4 is clutter; where 0.5, it is not.
+    """
 
     source: Source
     moment: Moment
     detections: list[Detection]
     interval: float
+    boldness: float = 1.0
 
 
 class Inbox:
@@ -63,6 +74,7 @@ class Inbox:
         self._messages: collections.deque[tuple[int, list[Detection], str, int]]
         self._messages = collections.deque()
         self._looks: dict[Source, tuple[int, float]] = {}
+        self._best_scores: dict[Source, float] = {}
         self._both = False  # Whether the motion detector shares its topic with an outside one.
         self._number, self._complaint = 0, (-math.inf, "")
 
@@ -77,6 +89,8 @@ class Inbox:
         if source not in ("", *(known.value for known in Source)):
             raise InputError(f"source must be empty or 'network', not {source!r}")
         scored = [d for d in itertools.islice(detections, MOST_READ) if 0 <= d.score < math.inf]
+        if not any(detection.score for detection in scored):  # The sender gives no scores.
+            scored = [detection._replace(score=1.0) for detection in scored]
         kept = sorted(scored, key=lambda detection: -detection.score)[:MOST_USED]
         self._drop("ignored", len(detections) - len(scored), "are too many, or have no score")
         self.counts["ignored"] += len(scored) - len(kept)
@@ -100,6 +114,8 @@ class Inbox:
             elif age < 0:
                 reason = f"are stamped {-age:.3g} s after the newest frame: copy the image's header"
                 self._drop("late", len(detections), reason)
+            elif not history.is_full and age < _HEAD_START:
+                self.counts["late"] += len(detections)
             else:
                 reason = f"are {age:.3g} s late: raise keeper.history, or copy the image's header"
                 self._drop("late", len(detections), reason)
@@ -121,7 +137,14 @@ class Inbox:
             last = self._looks.get(source)
             interval = history.period if last is None else max(moment.time - last[1], 0.0)
             self._looks[source] = max(last or (0, 0.0), (moment.number, moment.time))
-            yield Evidence(source, moment, found, interval)
+            yield Evidence(source, moment, found, interval, self._boldness(source, found, interval))
+
+    def _boldness(self, source: Source, found: list[Detection], interval: float) -> float:
+        best = min(found[0].score, 1.0) if found else 0.0
+        usual = self._best_scores.get(source, best)
+        usual += (best - usual) * (1 - math.exp(-interval / _SCORE_SECONDS))
+        self._best_scores[source] = usual
+        return max(usual / _TIMID_SCORE, 1.0)
 
     def _sender(self, moment: Moment, contents: set[Source]) -> Source:
         """Say who sent a message that may be empty. Nobody speaks twice of one frame."""

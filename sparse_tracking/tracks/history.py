@@ -43,12 +43,16 @@ class FrameHistory:
 
     Attributes:
         period: The camera's seconds a frame, as last measured.
+        usual_period: The same over the last few frames.
+        is_full: Whether a frame has been dropped to make room.
     """
 
     def __init__(self) -> None:
         self._moments: collections.deque[Moment] = collections.deque()
         self._unpictured = 0.0
-        self.period = USUAL_PERIOD
+        self._periods: collections.deque[float] = collections.deque(maxlen=8)
+        self.period = self.usual_period = USUAL_PERIOD
+        self.is_full = False
 
     @property
     def newest(self) -> Moment | None:
@@ -66,6 +70,7 @@ class FrameHistory:
         moments.append(moment)
         while len(moments) > length + 1:
             moments.popleft()
+            self.is_full = True
         sharing = math.ceil((length + 1) * image.nbytes / MOST_BYTES)
         # The last two keep their own pictures, as most messages are about those.
         if len(moments) > 3 and moments[-3].number % sharing:
@@ -93,7 +98,8 @@ class FrameHistory:
         shortest, longest = _PLAUSIBLE_PERIODS
         step = (stamp - last.stamp) / 1e9
         if shortest <= step <= longest:
-            self.period = step
+            self._periods.append(step)
+            self.period, self.usual_period = step, sum(self._periods) / len(self._periods)
         self._unpictured += self.period
         probe = np.s_[::_PROBE_STRIDE, ::_PROBE_STRIDE]
         alike = self._unpictured <= longest and np.array_equal(image[probe], last.image[probe])

@@ -208,7 +208,7 @@ class TrackKeeper:
         for targets in ([t for t in present if t.id], [t for t in present if not t.id]):
             places = [target.place(seen.moment) for target in targets]
             if seen.source.recognises:
-                matches = association.match_objects(places, found, self.settings.start_score)
+                matches = association.match_objects(places, found, self.settings.start_score * seen.boldness)
             else:
                 matches = association.match_blobs(places, found)
             for row, target in enumerate(targets):

@@ -55,10 +55,12 @@ _BELIEVED = 0.4
 """Belief is a running mean of a source's support. Below this, the source has disowned the track."""
 _FIRST_BELIEF = 0.55
 """So a new track is disowned by a few misses, and an old one by many."""
-_BELIEF_SECONDS = 0.35
-"""A detector's errors last about this long, so looks within it say little that is new."""
+_BELIEF_SECONDS = {True: 0.8, False: 0.35}
+"""A recogniser's errors, and motion's, last about this long: looks within it say little new."""
 _MOST_SAY = 0.5
 """Of one look, however rare: the best detector misses a vehicle now and then."""
+_SURPRISE = 4.0
+"""A miss after a score near 1 counts as this many more: a failing detector's scores fade first."""
 _CANDIDATE_MISSES = 2
 """Looks in a row without it that end a candidate."""
 _CANDIDATE_SECONDS = 3.0
@@ -105,6 +107,7 @@ class Life:
         detected: When it was last detected.
         confirmation: How many of `confirm_frames` it has.
         misses: Looks in a row without it.
+        score: That of a recogniser's last detection of it.
         proven: Whether it is surely no scenery: it was recognised, or has travelled.
         whole_size: Its size when nothing hid it.
         alone: For how long it has had a detection of its own.
@@ -121,6 +124,7 @@ class Life:
     detected: float = -math.inf
     confirmation: float = 0.0
     misses: int = 0
+    score: float = 0.0
     proven: bool = False
     whole_size: float = 0.0
     alone: float = 0.0
@@ -160,7 +164,7 @@ class Life:
         self._note_hit(
             seen, min(score / max(start_score, 1e-9), 1.0), 1 + sure * (_LOOK_FRAMES - 1)
         )
-        self.whole_size = box.size
+        self.whole_size, self.score = box.size, min(score, 1.0)
         self.proven = self.proven or self.alone >= _PROOF_SECONDS
 
     def note_blob(self, seen: Evidence, box: Box, agreement: float, speed: float) -> None:
@@ -178,7 +182,7 @@ class Life:
         parked = self.proven and self.still >= _PARKING_SECONDS and speed < _STILL * self.whole_size
         if seen.source in self.beliefs and (seen.source.recognises or not parked):
             self.misses += 1
-            self.beliefs[seen.source] *= 1 - _say(seen)
+            self.beliefs[seen.source] *= (1 - _say(seen)) ** (1 + _SURPRISE * self.score**4)
 
     def note_resumption(self, time: float) -> None:
         """Count that its tracker has recognised it elsewhere. The sources judge it afresh."""
@@ -245,4 +249,4 @@ class Life:
 
 def _say(seen: Evidence) -> float:
     """Return the weight of one look in a running mean."""
-    return min(1 - math.exp(-seen.interval / _BELIEF_SECONDS), _MOST_SAY)
+    return min(1 - math.exp(-seen.interval / _BELIEF_SECONDS[seen.source.recognises]), _MOST_SAY)

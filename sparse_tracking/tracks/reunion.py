@@ -62,8 +62,8 @@ class Reunion:
         for track in sorted(unseen, key=lambda track: _distance(track, moment, box)):
             alike = 1 / _SIZE_RATIO < box.size / track.whole.size < _SIZE_RATIO
             refused = candidate.refusals.get(track.id, -math.inf)
-            # Vehicles that a network finds are many and much alike, so their place must fit too.
-            plausible = alike and (track in near or not track.life.recognised)
+            # Where a network finds many vehicles, some are alike, so the place must fit too.
+            plausible = alike and (track in near or len(unseen) == 1 or not track.life.recognised)
             if plausible and moment.time - refused > _RECHECK_SECONDS:
                 if self._steps <= 0:
                     if track.id in candidate.refusals:

@@ -22,7 +22,7 @@ from sparse_tracking.tracks.naming import Votes
 from sparse_tracking.tracks.result import Indicators, TrackResult, TrackState
 from sparse_tracking.tracks.tracker import Tracker
 
-_AGREEMENT = 0.75
+_AGREEMENT = 0.82
 """A tracker that overlaps the fused box less is following something else too, and is restarted."""
 _WEAK_LOOSENESS = 3.0
 """How much more a box of score 0 is off than one of score 1, in the latter's deviations."""
@@ -32,6 +32,9 @@ _RESHAPED = 0.55
 """A blob that overlaps its track less has joined another or parted from one; it has not moved."""
 _DOUBT_LOOSENESS = 6.0
 """And for a tracker's box at confidence 0."""
+_HEDGE = 0.1
+"""Seconds. A tracker reports half the change of size that it sees, against jitter. Over a step
+this long the change is real, and counts in full."""
 _STRIDE = 0.14
 """Seconds that a tracker may skip in one step: a vehicle changes little in that time."""
 _MOST_LAG = 1.5
@@ -116,7 +119,7 @@ class Target:
         if split and not life.recognised:
             life.whole_size = box.size
         if seen.source.recognises:
-            life.note_object(seen, box, detection.score, settings.start_score)
+            life.note_object(seen, box, detection.score, settings.start_score * seen.boldness)
             looseness = 1 + _WEAK_LOOSENESS * max(1 - detection.score, 0.0)
         else:
             agreement = float(overlap(clipped(estimate.box, shape), box))
@@ -201,7 +204,7 @@ class Target:
             frames = now.number - follower.moment.number
             strides = math.ceil((now.time - follower.moment.time) / _STRIDE)
             moment = self._history.at(follower.moment.number + math.ceil(frames / strides))
-        expected = None
+        expected, before = None, follower.moment.time
         if follower.sees and not self.life.requested:
             expected = self.course.at(moment.number).tracker_box
             if not share_inside(expected, moment.image.shape):
@@ -213,7 +216,12 @@ class Target:
             self._follow_tracker(follower)
         elif follower.sees:
             looseness = 1 + _DOUBT_LOOSENESS * (1 - follower.result.confidence)
-            self.course.measure(moment.number, Kind.TRACKER, follower.result.box, looseness)
+            box = follower.result.box
+            if expected is not None:
+                more = min((moment.time - before) / _HEDGE, 1.0)
+                w, h = (side * (side / was) ** more for side, was in zip(box[2:], expected[2:], strict=True))
+                box = Box.around(*box.centre, w, h)
+            self.course.measure(moment.number, Kind.TRACKER, box, looseness)
 
     def review(self, now: Moment, settings: KeeperSettings) -> None:
         """Decide its phase in the newest frame."""
@@ -247,7 +255,7 @@ class Target:
         changes: dict[str, object] = {}
         if not (life.requested and follower and follower.moment.number == now.number):
             estimate = self.course.at(now.number)
-            box, period = clipped(estimate.box, now.image.shape), self._history.period
+            box, period = clipped(estimate.box, now.image.shape), self._history.usual_period
             turned = (result.corners - result.box.centre) * (
                 box.w / result.box.w,
                 box.h / result.box.h,
