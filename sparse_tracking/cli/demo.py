@@ -9,7 +9,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from sparse_tracking.cli import options
+from sparse_tracking.cli import detecting, options
 from sparse_tracking.errors import InputError
 
 
@@ -22,7 +22,10 @@ def register(subparsers: Any) -> None:
         "was tracked and write an annotated video.",
     )
     parser.add_argument(
-        "--source", type=Path, metavar="PATH", help=f"in place of the scene: {options.SOURCE_HELP}"
+        "--source",
+        type=options.source_type,
+        metavar="PATH",
+        help=f"in place of the scene: {options.SOURCE_HELP}",
     )
     parser.add_argument(
         "--video",
@@ -33,6 +36,7 @@ def register(subparsers: Any) -> None:
     )
     parser.add_argument("--model", default="guided", help="the tracking model (default guided)")
     options.add_tracker_options(parser)
+    detecting.add_options(parser, recorded=False)
     options.add_source_options(parser)
     parser.set_defaults(run=run)
 
@@ -66,19 +70,30 @@ def run(arguments: argparse.Namespace) -> None:
 def _open(arguments: argparse.Namespace) -> Any:
     """Return the footage, having refused all that can be refused before a process starts."""
     from sparse_tracking.imaging.boxes import check_box
+    from sparse_tracking.imaging.view import View
     from sparse_tracking.scene.world import demo_scene
 
     source: Any = demo_scene() if arguments.source is None else options.source_from(arguments)
-    options.check_outputs([arguments.video], [*getattr(source, "files", []), arguments.gallery])
-    chosen = [name for name in ("topic", "start", "end", "fps") if getattr(arguments, name)]
+    options.check_outputs(
+        [arguments.video],
+        [*getattr(source, "files", []), arguments.gallery, *detecting.inputs(arguments, source)],
+    )
+    if arguments.source is not None and source.live:
+        raise InputError(f"{source.path} is live, and the demo replays: use track, or player_node")
+    chosen = [
+        name for name in ("topic", "start", "end", "fps", "network") if getattr(arguments, name)
+    ]
     if chosen and arguments.source is None:
         raise InputError(f"--{chosen[0]} needs --source")
     if arguments.box:
         check_box(arguments.box, next(iter(source)).image.shape)
-    if arguments.settings:
+    View(options.view_from(arguments)).prepare(next(iter(source)).image)
+    if arguments.settings or arguments.network:
         from sparse_tracking.evaluation.configuration import Configuration
 
-        Configuration.of(dict(arguments.settings))
+        Configuration.of(dict(arguments.settings), plan=detecting.plan_from(arguments)).open_finder(
+            source
+        )
     options.warn_of_slips(arguments)
     return source
 
@@ -96,6 +111,8 @@ def _replay(graph: Any, arguments: argparse.Namespace, source: Any) -> list[Any]
         gallery = graph.folder / "gallery.npz"
         build_gallery(gallery_crops()).save(gallery)
     shared = {**dict(arguments.settings), "lossless": True, "timeout": 60}
+    for name in ("network", "detect_every", "detect_delay", "crop", "mask", "palette"):
+        shared[name] = getattr(arguments, name)
     tracking = {"model": arguments.model, "seed": arguments.seed, "gallery": gallery}
     tracking["initial_box"] = ",".join(map(str, arguments.box or ()))
     footage = {

@@ -62,7 +62,7 @@ def plan_from(arguments: argparse.Namespace) -> "Plan":
 def inputs(arguments: argparse.Namespace, source: "Source") -> list[Path | None]:
     """Return the files that detecting reads, so that no output is written over one."""
     named = [Path(name) for name in (arguments.network, arguments.mask) if name]
-    return [*named, plan_from(arguments).recording_for(Path(source.path))]
+    return [*named, arguments.detections and plan_from(arguments).recording_for(Path(source.path))]
 
 
 def _parse_delay(text: str) -> int:

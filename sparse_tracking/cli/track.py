@@ -64,11 +64,6 @@ def run(arguments: argparse.Namespace) -> None:
         options.view_from(arguments),
     )
     finder = chosen.open_finder(source)
-    shape = next(iter(source)).image.shape
-    try:
-        box = arguments.box and check_box(arguments.box, shape)
-    except InputError as error:
-        raise InputError(f"{source.path}: {error}") from error
     make_tracker = functools.partial(
         Tracker,
         arguments.model,
@@ -76,6 +71,12 @@ def run(arguments: argparse.Namespace) -> None:
         gallery=chosen.load_gallery(),
         settings=chosen.tracker,
     )
+    make_tracker()  # Refuses a bad model or seed, and compiles before a live camera is opened.
+    shape = next(iter(source)).image.shape
+    try:
+        box = arguments.box and check_box(arguments.box, shape)
+    except InputError as error:
+        raise InputError(f"{source.path}: {error}") from error
     frames, tracked, ids, warned = 0, 0, set[int](), False
     with options.writing(outputs), contextlib.ExitStack() as stack:
         video = arguments.video and stack.enter_context(video_writer(arguments.video, source.rate))
@@ -84,7 +85,6 @@ def run(arguments: argparse.Namespace) -> None:
             from sparse_tracking.outputs.bag_writer import bag_writer
 
             bag = stack.enter_context(bag_writer(arguments.out_bag, source))
-        make_tracker()  # Refuses a bad model or seed now, even if nothing is ever detected.
         options.warn_of_slips(arguments)
         pipeline = chosen.pipeline(make_tracker, box, finder)
         mot = arguments.mot and stack.enter_context(tables.csv_writer(arguments.mot, ()))
@@ -101,7 +101,7 @@ def run(arguments: argparse.Namespace) -> None:
             if table:
                 table(tables.track_row(frame, track) for track in tracks)
             if video:
-                video(draw_tracks(frame.image, tracks))
+                video(draw_tracks(frame.image, tracks), frame.stamp)
             if bag:
                 bag(frame, tracks)
             frames += 1

@@ -142,7 +142,8 @@ class Detector:
         if not motion:
             self._background, self._moving = None, []
         elif self._background is None or self._format != (image.shape[:2], image.dtype, scale):
-            self._background, self._moving = Background(grey), []
+            ignored = self._view.ignored if self._view else None
+            self._background, self._moving = Background(grey, ignored), []
             self._format = (image.shape[:2], image.dtype, scale)
         # A thermal camera repeats one frame while its shutter is closed. Learning from those
         # would make the noise seem to vanish.

@@ -204,11 +204,15 @@ class TrackKeeper:
     def _associate(self, seen: Evidence) -> None:
         """Give the tracks their detections, then the candidates; the rest become candidates."""
         present = [t for t in self._targets if t.life.phase not in (Phase.LOST, Phase.ENDED)]
-        found = association.discounted(seen.detections) if seen.source.recognises else seen.detections
+        found = (
+            association.discounted(seen.detections) if seen.source.recognises else seen.detections
+        )
         for targets in ([t for t in present if t.id], [t for t in present if not t.id]):
             places = [target.place(seen.moment) for target in targets]
             if seen.source.recognises:
-                matches = association.match_objects(places, found, self.settings.start_score * seen.boldness)
+                matches = association.match_objects(
+                    places, found, self.settings.start_score * seen.boldness
+                )
             else:
                 matches = association.match_blobs(places, found)
             for row, target in enumerate(targets):

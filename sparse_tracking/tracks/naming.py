@@ -1,23 +1,53 @@
 """A track's class, from the labels of its detections and from the gallery."""
 
+import math
+
 from sparse_tracking.detection.messages import Detection
 from sparse_tracking.recognition.verdict import UNKNOWN, VehicleClass
 
+_MEMORY = 1.0
+"""Seconds in which a vote fades. A network's errors follow the point of view, which changes."""
+_CAR_WEIGHT = 0.45
+"""Networks learn from five times as many cars as trucks, and say `car` when in doubt. This is the
+square root of that ratio: it undoes half of the bias."""
+_TRUST = {"car": 0.97, "truck": 0.7, "bus": 0.7}
+"""A network is wrong about one vehicle in frame after frame, so even a unanimous vote is worth no
+more than this. Large cars and vans are steadily taken for trucks and buses."""
+_USUAL_TRUST = 0.92
+"""The same for any other label."""
+_DOUBT = 0.2
+"""Added to the sum of the scores so far, so that one weak detection gives no certainty."""
+_MOST_LABELS = 8
+"""Bounds the memory, whatever a detector sends."""
+_GALLERY_SURE = 0.5
+"""From this probability on, the gallery has recognised the target."""
+
 
 class Votes:
-    """The labels that detectors have given one target."""
+    """The labels that detectors have given one target. A vote counts by its score and its area."""
 
     def __init__(self) -> None:
         self._tally: dict[str, float] = {}
+        self._scores = 0.0
+        self._verdict = VehicleClass()
 
     def add(self, detection: Detection, interval: float) -> None:
-        """Count a detection's label, if it has one."""
-        if detection.label:
-            self._tally[detection.label] = self._tally.get(detection.label, 0.0) + detection.score
+        """Count a detection's label, if it has one, `interval` seconds after the last look."""
+        label, score = detection.label, min(detection.score, 1.0)
+        if not label or label == UNKNOWN or score <= 0:
+            return
+        fading = math.exp(-interval / _MEMORY)
+        tally = {name: votes * fading for name, votes in self._tally.items()}
+        vote = score * detection.box.size**2 * (_CAR_WEIGHT if label.lower() == "car" else 1.0)
+        tally[label] = tally.get(label, 0.0) + vote
+        self._tally = dict(sorted(tally.items(), key=lambda item: -item[1])[:_MOST_LABELS])
+        self._scores += score
+        best = next(iter(self._tally))
+        trust = _TRUST.get(best.lower(), _USUAL_TRUST) * self._scores / (self._scores + _DOUBT)
+        shares = [trust * votes / sum(self._tally.values()) for votes in self._tally.values()]
+        self._verdict = VehicleClass(best, shares[0], (*self._tally, UNKNOWN), (*shares, 1 - trust))
 
     def verdict(self, gallery: VehicleClass) -> VehicleClass:
-        """Return the class."""
-        if not self._tally:
-            return gallery
-        label = max(self._tally, key=lambda name: self._tally[name])
-        return VehicleClass(label, 0.5, (label, UNKNOWN), (0.5, 0.5))
+        """Return the gallery's class where it has recognised the target, and else the labels'."""
+        recognised = gallery.label != UNKNOWN and gallery.probability >= _GALLERY_SURE
+        return gallery if recognised or not self._tally else self._verdict

@@ -219,7 +219,10 @@ class Target:
             box = follower.result.box
             if expected is not None:
                 more = min((moment.time - before) / _HEDGE, 1.0)
-                w, h = (side * (side / was) ** more for side, was in zip(box[2:], expected[2:], strict=True))
+                w, h = (
+                    side * (side / was) ** more
+                    for side, was in zip(box[2:], expected[2:], strict=True)
+                )
                 box = Box.around(*box.centre, w, h)
             self.course.measure(moment.number, Kind.TRACKER, box, looseness)
 
