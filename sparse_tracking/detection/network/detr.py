@@ -68,7 +68,7 @@ def _why_not(error: Exception, reached: bool) -> str:
     return f"its download from {constants.ENDPOINT} did not finish; run again, {by_hand}"
 
 
-def load_graph(path: Path, config: Mapping[str, Any]) -> bytes:
+def load_graph(path: Path, config: Mapping[str, Any], *, on_cpu: bool) -> bytes:
     """Return the ONNX graph of a DETR's weights, and of its `config.json` if it has one."""
     other = "it is no DETR on a ResNet, as {}; export it to ONNX, and give that file"
     for key, value in _ASSUMED.items():
@@ -87,6 +87,6 @@ def load_graph(path: Path, config: Mapping[str, Any]) -> bytes:
         ) from error
     weights = {name: value.astype(np.float32, copy=False) for name, value in stored.items()}
     try:
-        return build_graph(weights, config.get("encoder_attention_heads", _HEADS))
+        return build_graph(weights, config.get("encoder_attention_heads", _HEADS), tiled=on_cpu)
     except KeyError as error:
         raise InputError(other.format(f"it has no {error.args[0]}")) from error

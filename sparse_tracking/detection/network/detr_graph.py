@@ -18,10 +18,32 @@ _EPSILON = 1e-5  # Of both the batch and the layer norms.
 _TEMPERATURE = 10_000.0  # The longest wavelength of the position code.
 _OPSET, _IR_VERSION = 17, 8  # The first with LayerNormalization.
 
+# Winograd's F(4, 3), from Lavin and Gray, "Fast Algorithms for Convolutional Neural Networks".
+_OF_PIXELS = np.array(
+    [
+        [4, 0, -5, 0, 1, 0],
+        [0, -4, -4, 1, 1, 0],
+        [0, 4, -4, -1, 1, 0],
+        [0, -2, -1, 2, 1, 0],
+        [0, 2, -1, -2, 1, 0],
+        [0, 4, 0, -5, 0, 1],
+    ]
+)
+_OF_KERNEL = (
+    np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
+)
+_OF_PRODUCTS = np.array(
+    [[1, 1, 1, 1, 1, 0], [0, 1, -1, 2, -2, 0], [0, 1, 1, 4, 4, 0], [0, 1, -1, 8, -8, 1]]
+)
+_LEAST_TILED = 256  # With fewer channels, the transforms cost what they save.
 
-def build_graph(weights: Mapping[str, NDArray[Any]], heads: int) -> bytes:
-    """Return a graph from `pixel_values` of any size to `logits` and `pred_boxes`."""
-    graph = _Graph(weights, heads)
+
+def build_graph(weights: Mapping[str, NDArray[Any]], heads: int, *, tiled: bool) -> bytes:
+    """Return a graph from `pixel_values` of any size to `logits` and `pred_boxes`.
+
+    `tiled` writes the wide convolutions in Winograd's form, which ONNX Runtime lacks on a CPU.
+    """
+    graph = _Graph(weights, heads, tiled)
     features = graph.convolve(graph.resnet("pixel_values"), "model.input_projection")
     positions = graph.positions(features)
     tokens = graph.node("Transpose", graph.reshape(features, graph.width, -1), perm=(1, 0))
@@ -35,8 +57,8 @@ def build_graph(weights: Mapping[str, NDArray[Any]], heads: int) -> bytes:
 class _Graph:
     """Appends nodes. A value is the name of a tensor; tokens are `(count, width)`."""
 
-    def __init__(self, weights: Mapping[str, NDArray[Any]], heads: int) -> None:
-        self._weights, self._heads = weights, heads
+    def __init__(self, weights: Mapping[str, NDArray[Any]], heads: int, tiled: bool) -> None:
+        self._weights, self._heads, self._tiled = weights, heads, tiled
         self._queries = weights["model.query_position_embeddings.weight"]
         self.width = self._queries.shape[1]
         self._model = onnx.ModelProto(
@@ -81,8 +103,28 @@ class _Graph:
             kernel, bias = kernel * gain[:, None, None, None], shift - mean * gain
         else:
             bias = self._weights[f"{name}.bias"]
+        if self._tiled and stride == 1 and kernel.shape[2] == 3 and len(kernel) >= _LEAST_TILED:
+            return self.node("Add", self._tile(value, kernel), self.constant(bias[:, None, None]))
         inputs = value, self.constant(kernel), self.constant(bias)
         return self.node("Conv", *inputs, strides=[stride] * 2, pads=[kernel.shape[2] // 2] * 4)
+
+    def _tile(self, value: str, kernel: NDArray[Any]) -> str:
+        """Convolve by 3x3 in tiles of 4x4, each of which takes 36 products instead of 144."""
+        of_pixels, of_kernel, of_products = (
+            np.kron(one, one).astype(np.float32) for one in (_OF_PIXELS, _OF_KERNEL, _OF_PRODUCTS)
+        )
+        planes = self.node("Transpose", value, perm=(1, 0, 2, 3))
+        filters = self.constant(of_pixels.reshape(36, 1, 6, 6))
+        tiles = self.node("Conv", planes, filters, strides=(4, 4), pads=(1, 1, 4, 4))
+        columns = self.node("Transpose", self.reshape(tiles, 0, 0, -1), perm=(1, 0, 2))
+        mixes = self.constant(np.tensordot(of_kernel, kernel.reshape(*kernel.shape[:2], 9), (1, 2)))
+        products = self.reshape(self.node("MatMul", mixes, columns), 36, -1)
+        pixels = self.node("MatMul", self.constant(of_products), products)
+        grid = self.constant((1, -1), np.int64), self.node("Shape", tiles, start=2)
+        stacked = self.node("Reshape", pixels, self.node("Concat", *grid, axis=0))
+        whole = self.node("DepthToSpace", stacked, blocksize=4)
+        starts, axes = (self.constant(pair, np.int64) for pair in ((0, 0), (2, 3)))
+        return self.node("Slice", whole, starts, self.node("Shape", value, start=2), axes)
 
     def resnet(self, value: str) -> str:
         value = self.node("Relu", self.convolve(value, f"{_BACKBONE}.conv1", f"{_BACKBONE}.bn1", 2))

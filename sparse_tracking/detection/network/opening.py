@@ -26,7 +26,8 @@ def open_model(name: str, settings: NetworkSettings) -> Model:
     _check_file(path)
     graph: Path | bytes = path
     if path.suffix == ".safetensors":
-        graph = _detr().load_graph(path, description(path.parent, "config.json"))
+        on_cpu = settings.provider.lower().startswith("cpu")
+        graph = _detr().load_graph(path, description(path.parent, "config.json"), on_cpu=on_cpu)
     model = examine(Session(graph, settings), path.parent, settings)
     rows, columns = model.session.shape
     if settings.size and rows and columns and settings.size not in (rows, columns):

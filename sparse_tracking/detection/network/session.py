@@ -117,6 +117,9 @@ def _load(graph: Path | bytes, settings: NetworkSettings) -> Any:
         raise InputError(
             f"{provider} did not start; install its drivers and libraries, or set net.provider=cpu"
         )
+    # It keeps a graph's bytes, 250 MB of DETR's, only to move to the CPU unasked after a failure.
+    session.disable_fallback()
+    session._model_bytes = None
     return session
 
 
