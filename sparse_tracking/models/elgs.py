@@ -13,9 +13,9 @@ import numpy as np
 
 from sparse_tracking.imaging.images import Floats
 from sparse_tracking.models.particle_model import Fit, ParticleModel, Sight
-from sparse_tracking.models.parts.particles import FilterSettings, redefault
+from sparse_tracking.models.parts.particles import PLAIN_FILTER, FilterSettings, redefault
 from sparse_tracking.models.parts.patches import join_blocks, split_blocks, unit_patches
-from sparse_tracking.models.parts.warps import Window, cut, displaced
+from sparse_tracking.models.parts.warps import Window, cut, displaced, make_grid
 from sparse_tracking.models.protocol import StaticTemplates
 from sparse_tracking.models.templates import (
     Templates,
@@ -28,20 +28,32 @@ from sparse_tracking.settings import setting
 from sparse_tracking.solvers.group import group_sparse_code, normalised_laplacian, similarity_graph
 
 _LIFESPAN_ITERATIONS = 10
-_BLOCK_FLOOR = 0.02
-_BACKGROUND_RING = (0.15, 0.4)
+_BLOCK_FLOOR = 0.05
+"""A block whose variance is under this stays faint, so that noise is not made a feature."""
+
+_RING_WIDTH = 8 / 3
+"""The farthest background template's distance over the nearest one's."""
 
 
 @dataclasses.dataclass(frozen=True)
 class ElgsSettings(FilterSettings):
     """Settings of `elgs`."""
 
-    particles: int = redefault("particles", 300)
+    taper: float = redefault("taper", 0.45)
     blocks: int = setting(4, "Separately normalised blocks along each side of a patch.", 1, 8)
     block_side: int = setting(6, "A block's width and height, in patch pixels.", 3, 16)
     templates: int = setting(12, "Object templates.", 2, 128)
     anchors: int = setting(2, "First-frame object templates that are never replaced.", 0, 128)
     background_templates: int = setting(16, "Templates cut around the target each frame.", 1, 512)
+    background_distance: float = setting(
+        0.3, "The nearest of them is displaced by this share of the box.", 0.01, 1.0
+    )
+    background_weight: float = setting(
+        0.3, "How far background coefficients count against a particle.", 0.0, 10.0
+    )
+    reject_outliers: bool = setting(
+        True, "Code only the particles that help to explain the latest results."
+    )
     lifespan: int = setting(
         5, "Results, the first and the latest, that a particle must help to explain.", 2, 32
     )
@@ -54,14 +66,14 @@ class ElgsSettings(FilterSettings):
         0.5, "How far the graph rests on distances rather than reconstruction (rho).", 0.01, 1.0
     )
     smoothness: float = setting(0.5, "Higher gives neighbours more similar codes.", 0.0, 100.0)
-    penalty: float = setting(0.1, "Higher makes the particles share fewer templates.", 0.0, 100.0)
+    penalty: float = setting(0.5, "Higher makes the particles share fewer templates.", 0.0, 100.0)
     iterations: int = setting(10, "Steps of the accelerated proximal method.", 1, 1000)
     reach: float = setting(
         4.0, "The score falls to 1/e this many sizes from the expected place.", 0.01, 100.0
     )
-    sharpness: float = setting(60.0, "Log likelihood gained per unit of score.", 0.1, 1e8)
+    sharpness: float = setting(40.0, "Log likelihood gained per unit of score.", 0.1, 1e8)
     similarity: float = setting(
-        0.75, "The target becomes a template when its cosine to all is below this.", 0.0, 1.0
+        0.9, "The target becomes a template when its cosine to all is below this.", 0.0, 1.0
     )
 
 
@@ -73,12 +85,14 @@ class Memory(NamedTuple):
     results: jax.Array
 
 
-def spatial_scores(codes: jax.Array, objects: int, distances: jax.Array) -> jax.Array:
+def spatial_scores(
+    codes: jax.Array, objects: int, distances: jax.Array, background_weight: float = 1.0
+) -> jax.Array:
     """Return equations 12 and 13 for `(templates, particles)` codes, object templates first.
 
     A negative difference is not weighted, which would favour the farthest particle.
     """
-    difference = codes[:objects].sum(axis=0) - codes[objects:].sum(axis=0)
+    difference = codes[:objects].sum(axis=0) - background_weight * codes[objects:].sum(axis=0)
     return jnp.where(difference > 0, jnp.exp(-distances) * difference, difference)
 
 
@@ -87,6 +101,7 @@ class Elgs(ParticleModel[ElgsSettings, Memory]):
 
     def __init__(self, settings: ElgsSettings, device: str, static: StaticTemplates | None) -> None:
         self._layout = (settings.blocks, settings.blocks), settings.block_side
+        self._block_weights = make_grid(self._layout[0], settings.context, settings.taper).weights
         side = settings.blocks * settings.block_side
         super().__init__(settings, device, [(side, side)])
 
@@ -99,15 +114,7 @@ class Elgs(ParticleModel[ElgsSettings, Memory]):
     def weigh(self, memory: Memory, window: Window, poses: jax.Array) -> jax.Array:
         """Reject outliers (equations 10 and 11), then code and score the rest (4 and 13)."""
         settings, patches = self.settings, self._features(cut(window, poses))
-        chosen, uses, _ = code_over_candidates(
-            memory.results,
-            patches,
-            settings.shortlist,
-            settings.lifespan_penalty,
-            _LIFESPAN_ITERATIONS,
-        )
-        present = uses.sum(axis=0) > 0
-        present |= ~present.any()
+        chosen, present = self._survivors(memory, patches)
         signals = jnp.where(present[None], patches[:, chosen], 0)
         neighbours = min(settings.neighbours, len(chosen) - 1)
         graph = similarity_graph(signals.T @ signals, present, neighbours, settings.locality)
@@ -122,9 +129,9 @@ class Elgs(ParticleModel[ElgsSettings, Memory]):
         )
         x, y, size = poses[:3, chosen]
         distances = jnp.hypot(x, y) * jnp.exp(-size) / settings.reach
-        scores = settings.sharpness * spatial_scores(codes, settings.templates, distances)
+        scores = spatial_scores(codes, settings.templates, distances, settings.background_weight)
         rejected = jnp.full(poses.shape[1], -jnp.inf, poses.dtype)
-        return rejected.at[chosen].set(jnp.where(present, scores, -jnp.inf))
+        return rejected.at[chosen].set(jnp.where(present, settings.sharpness * scores, -jnp.inf))
 
     def fit(self, memory: Memory, patch: jax.Array) -> Fit:
         """Code the target over the object templates."""
@@ -132,7 +139,7 @@ class Elgs(ParticleModel[ElgsSettings, Memory]):
 
     def learn(self, memory: Memory, sight: Sight) -> Memory:
         """Update the dictionary (section 6) and the lifespan's results."""
-        patch, code = sight.fit.patch, sight.fit.details
+        patch, code = self._features(sight.look)[:, 0], sight.fit.details
         novel = (memory.objects.patches @ patch).max() < self.settings.similarity
         return Memory(
             renew(memory.objects, patch, code, novel, self.settings.anchors),
@@ -140,37 +147,53 @@ class Elgs(ParticleModel[ElgsSettings, Memory]):
             jnp.concatenate([memory.results[:1], memory.results[2:], patch[None]]),
         )
 
+    def _survivors(self, memory: Memory, patches: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """Return the numbers of the particles to code, and which of them are no outliers."""
+        settings, count = self.settings, patches.shape[1]
+        if not settings.reject_outliers:
+            return jnp.arange(count), jnp.ones(count, bool)
+        chosen, uses, _ = code_over_candidates(
+            memory.results,
+            patches,
+            settings.shortlist,
+            settings.lifespan_penalty,
+            _LIFESPAN_ITERATIONS,
+        )
+        present = uses.sum(axis=0) > 0
+        return chosen, present | ~present.any()
+
     def _features(self, patches: jax.Array) -> jax.Array:
-        """Normalise each block, then the whole (section 7.1)."""
+        """Normalise each block (section 7.1), put back the taper, and normalise the whole."""
         blocks = unit_patches(split_blocks(patches, *self._layout), _BLOCK_FLOOR)
+        blocks *= self._block_weights[:, None, None]
         return unit_patches(join_blocks(blocks, *self._layout), 1e-9)
 
     def _background(self, window: Window, pose: jax.Array) -> jax.Array:
-        offsets = _ring(self.settings.background_templates)
+        offsets = _ring(self.settings.background_templates, self.settings.background_distance)
         return self._features(cut(window, displaced(pose, offsets))).T
 
 
-def _ring(count: int) -> Floats:
+def _ring(count: int, nearest: float) -> Floats:
     """Return `(6, count)` offsets that fill a ring evenly, in opposite pairs."""
     pairs = np.arange(count) // 2
-    radii = np.interp(pairs, [0, max(pairs[-1], 1)], _BACKGROUND_RING) * (-1) ** np.arange(count)
+    radii = nearest * np.interp(pairs, [0, max(pairs[-1], 1)], [1, _RING_WIDTH])
+    radii *= (-1) ** np.arange(count)
     angles = pairs * np.pi * (5**0.5 - 1) / 2
     offsets = np.stack([radii * np.cos(angles), radii * np.sin(angles)])
     return np.pad(offsets, ((0, 4), (0, 0))).astype(np.float32)
 
 
 MODEL, SETTINGS = Elgs, ElgsSettings
-PAPER = ElgsSettings(
+PAPER = dataclasses.replace(
+    ElgsSettings(**PLAIN_FILTER),
     particles=100,
-    rounds=1,
-    momentum=0.0,
-    estimate="best",
-    context=1.0,
     blocks=4,
     block_side=8,
     templates=50,
     anchors=0,
     background_templates=200,
+    background_distance=0.15,
+    background_weight=1.0,
     lifespan=5,
     lifespan_penalty=0.01,
     shortlist=100,
@@ -178,5 +201,6 @@ PAPER = ElgsSettings(
     smoothness=0.5,
     penalty=0.5,
     iterations=10,
+    sharpness=60.0,
     similarity=0.4,
 )

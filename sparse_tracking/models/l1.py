@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from sparse_tracking.models.particle_model import Fit, ParticleModel, Sight
-from sparse_tracking.models.parts.particles import FilterSettings
+from sparse_tracking.models.parts.particles import PLAIN_FILTER, FilterSettings
 from sparse_tracking.models.parts.patches import in_box, unit_patches, without_context
 from sparse_tracking.models.parts.warps import Window, cut
 from sparse_tracking.models.protocol import StaticTemplates
@@ -41,10 +41,10 @@ class L1Settings(FilterSettings):
     )
     iterations: int = setting(1, "Solver steps for each particle, after its warm start.", 1, 1000)
     sharpness: float = setting(
-        60.0, "Log likelihood lost per unit of squared error. Higher trusts fewer.", 0.1, 1e8
+        30.0, "Log likelihood lost per unit of squared error. Higher trusts fewer.", 0.1, 1e8
     )
     similarity: float = setting(
-        0.75, "The target becomes a template below this cosine to its main one.", 0.0, 1.0
+        0.9, "The target becomes a template below this cosine to its main one.", 0.0, 1.0
     )
     trivial_ridge: float = setting(
         0.0, "L1-APG: quadratic penalty on the trivial coefficients; off when occluded.", 0.0, 100.0
@@ -122,7 +122,7 @@ class L1(ParticleModel[L1Settings, Memory]):
 
     def learn(self, memory: Memory, sight: Sight) -> Memory:
         """Run Algorithm 1, unless the target is occluded."""
-        patch, code, old = sight.fit.patch, sight.fit.details, memory.dynamic
+        patch, code, old = unit_patches(sight.look)[:, 0], sight.fit.details, memory.dynamic
         novel = old.patches[code.argmax()] @ patch < self.settings.similarity
         new = renew(old, patch, code, novel, self.settings.anchors)
         occluded = sight.occluded_share > self.settings.occlusion_limit
@@ -142,17 +142,15 @@ class L1(ParticleModel[L1Settings, Memory]):
 
 
 MODEL, SETTINGS = L1, L1Settings
-PAPER = L1Settings(
+PAPER = dataclasses.replace(
+    L1Settings(**PLAIN_FILTER),
     particles=300,
-    rounds=1,
     position_noise=0.0,
     pixel_noise=4.0,
     scale_noise=0.042,
     aspect_noise=0.042,
     rotation_noise=0.007,
     momentum=1.0,
-    estimate="best",
-    context=1.0,
     templates=10,
     anchors=0,
     template_norm=0.1,

@@ -15,15 +15,17 @@ import numpy as np
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.images import Image, check_frame
 from sparse_tracking.models.particle_model import Fit, ParticleModel, Sight
-from sparse_tracking.models.parts.particles import FilterSettings, redefault
+from sparse_tracking.models.parts.particles import PLAIN_FILTER, FilterSettings, redefault
 from sparse_tracking.models.parts.patches import join_blocks, split_blocks, unit_patches
-from sparse_tracking.models.parts.warps import Window, cut
+from sparse_tracking.models.parts.warps import Window, cut, make_grid
 from sparse_tracking.models.protocol import StaticTemplates
 from sparse_tracking.settings import setting
 from sparse_tracking.solvers.lasso import signed_lasso
 
 _ITERATIONS = 20
-_PART_FLOOR = 0.02
+_PART_FLOOR = 0.01
+"""A part whose variance is under this stays faint, so that noise is not made a feature."""
+
 _MOST_TRAINING = 64
 
 
@@ -31,17 +33,22 @@ _MOST_TRAINING = 64
 class MsamSettings(FilterSettings):
     """Settings of `msam`."""
 
-    particles: int = redefault("particles", 400)
-    part_rows: int = setting(3, "Parts from top to bottom.", 1, 8)
-    part_columns: int = setting(3, "Parts from left to right.", 1, 8)
-    part_side: int = setting(6, "A part's width and height, in patch pixels.", 3, 16)
+    position_noise: float = redefault("position_noise", 0.3)
+    restraint: float = redefault("restraint", 5.0)
+    growth: float = redefault("growth", 1.0)
+    aspect_noise: float = redefault("aspect_noise", 0.01)
+    surround: float = redefault("surround", 2.8)
+    part_rows: int = setting(4, "Parts from top to bottom.", 1, 8)
+    part_columns: int = setting(4, "Parts from left to right.", 1, 8)
+    part_side: int = setting(6, "A part's width and height, in patch pixels.", 3, 32)
     atoms: int = setting(24, "Samples in each part's dictionary, beside training crops.", 2, 256)
     anchors: int = setting(4, "First-frame samples that are never replaced.", 0, 256)
     interval: int = setting(5, "Frames between additions to the dictionaries.", 1, 1000)
     dimensions: int = setting(4, "Samples that span a part's subspace.", 1, 16)
-    penalty: float = setting(0.05, "The l1 penalty with which they are chosen.", 1e-4, 1.0)
+    span_first: bool = setting(True, "The first frame's sample is always one of them.")
+    penalty: float = setting(0.05, "The l1 penalty with which the samples are chosen.", 1e-4, 1.0)
     sharpness: float = setting(
-        60.0, "Log likelihood lost per unit of the parts' mean distance.", 0.1, 1e8
+        70.0, "Log likelihood lost per unit of the parts' mean distance.", 0.1, 1e8
     )
     good_likelihood: float = setting(
         0.7, "Above this a part is learned, and below it its subspace is chosen anew.", 0.0, 1.0
@@ -82,13 +89,19 @@ def orthonormalise(vectors: jax.Array) -> jax.Array:
 
 
 def choose_subspace(
-    dictionary: jax.Array, part: jax.Array, dimensions: int, penalty: float
+    dictionary: jax.Array, part: jax.Array, dimensions: int, penalty: float, first: bool = False
 ) -> Subspace:
-    """Span a subspace by the samples with the largest coefficients (equations 6 and 9)."""
+    """Span a subspace by the samples with the largest coefficients (equations 6 and 9).
+
+    With `first`, the dictionary's first sample is among them. Otherwise the latest samples crowd
+    it out, and nothing draws a box that has slipped back to the target.
+    """
     correlations = dictionary @ part
     code = signed_lasso(dictionary @ dictionary.T, correlations, penalty, _ITERATIONS)
     # Where the code has too few coefficients, the most similar samples fill up.
     ranks = jnp.abs(code) + 1e-4 * correlations
+    if first:
+        ranks = ranks.at[0].set(jnp.inf)
     chosen = jax.lax.top_k(ranks, min(dimensions, len(dictionary)))[1]
     samples = dictionary[chosen]
     mean, residual = samples.mean(axis=0), jnp.linalg.norm(part - code[chosen] @ samples)
@@ -115,6 +128,8 @@ class Msam(ParticleModel[MsamSettings, Memory]):
 
     def __init__(self, settings: MsamSettings, device: str, static: StaticTemplates | None) -> None:
         self._layout = (settings.part_rows, settings.part_columns), settings.part_side
+        # Normalising a part undoes the taper, so it is put back as the part's weight.
+        self._say = make_grid(self._layout[0], settings.context, settings.taper).weights ** 2
         shape = settings.part_rows * settings.part_side, settings.part_columns * settings.part_side
         crops = _training_crops(Path(settings.training)) if settings.training else []
         super().__init__(settings, device, [shape], crops)
@@ -130,24 +145,27 @@ class Msam(ParticleModel[MsamSettings, Memory]):
 
     def weigh(self, memory: Memory, window: Window, poses: jax.Array) -> jax.Array:
         """Return the log of equation 11, with the reliabilities as exponents."""
-        distances = self._distances(memory, self._parts(cut(window, poses)))
-        weights = memory.subspaces.reliability
+        parts = self._parts(cut(window, poses))
+        # A plain part is short, and so near every subspace. What it lacks counts as unexplained.
+        lacking = jnp.maximum(1 - (parts**2).sum(axis=1), 0)
+        distances = jnp.sqrt(self._distances(memory, parts) ** 2 + lacking)
+        weights = memory.subspaces.reliability * self._say
         return -self.settings.sharpness * (weights @ distances) / weights.sum()
 
     def fit(self, memory: Memory, patch: jax.Array) -> Fit:
-        """Project each part on its subspace. The details are the parts and their distances."""
+        """Project each part on its subspace."""
         parts = self._parts(patch)
         projections = parts - jax.vmap(residuals)(memory.subspaces, parts)
         return Fit(
             join_blocks(parts, *self._layout)[:, 0],
             join_blocks(projections, *self._layout)[:, 0],
             join_blocks(memory.dictionaries.swapaxes(1, 2), *self._layout).T,
-            (parts[..., 0], self._distances(memory, parts)[:, 0]),
         )
 
     def learn(self, memory: Memory, sight: Sight) -> Memory:
         """Update dictionaries and subspaces, part by part (section II.F)."""
-        settings, (parts, distances) = self.settings, sight.fit.details
+        settings, seen = self.settings, self._parts(sight.look)
+        parts, distances = seen[..., 0], self._distances(memory, seen)[:, 0]
         likelihoods = jnp.exp(-distances).reshape(self._layout[0])
         add, changed = update_rule(likelihoods, settings.good_likelihood, settings.poor_likelihood)
         add = add.ravel() & (memory.frames % settings.interval == 0)
@@ -171,10 +189,8 @@ class Msam(ParticleModel[MsamSettings, Memory]):
         return jnp.asarray(jnp.linalg.norm(jax.vmap(residuals)(memory.subspaces, parts), axis=1))
 
     def _subspaces(self, dictionaries: jax.Array, parts: jax.Array) -> Subspace:
-        dimensions, penalty = self.settings.dimensions, self.settings.penalty
-        return jax.vmap(lambda d, p: choose_subspace(d, p, dimensions, penalty))(
-            dictionaries, parts
-        )
+        choice = self.settings.dimensions, self.settings.penalty, self.settings.span_first
+        return jax.vmap(lambda d, p: choose_subspace(d, p, *choice))(dictionaries, parts)
 
 
 def _training_crops(folder: Path) -> list[Image]:
@@ -204,20 +220,18 @@ def _training_crops(folder: Path) -> list[Image]:
 
 
 MODEL, SETTINGS = Msam, MsamSettings
-PAPER = MsamSettings(
+PAPER = dataclasses.replace(
+    MsamSettings(**PLAIN_FILTER),
     particles=400,
-    rounds=1,
     position_noise=0.0,
     pixel_noise=4.0,
     scale_noise=0.02,
     aspect_noise=0.002,
     rotation_noise=0.0,
-    momentum=0.0,
-    estimate="best",
-    context=1.0,
     part_rows=3,
     part_columns=3,
     part_side=6,
     interval=1,
+    span_first=False,
     sharpness=9.0,
 )

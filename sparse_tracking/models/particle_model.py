@@ -26,6 +26,8 @@ _SMALLEST_SIDE = 2.0
 _LARGEST_SIDE = 1.5
 _LARGEST_SKEW = 0.5
 _WIDEST_CLOUD = 0.3
+_DETAIL, _LEAST_DETAIL = 4.5, 80
+"""A window is cropped at so many times a patch's side: it is two to three patches wide."""
 
 # A frame's few numbers go in one array, since handing over each array has a fixed cost.
 _POSE, _ZOOM, _NOISE, _PLACE = slice(0, 6), slice(6, 8), slice(8, 14), 14
@@ -50,17 +52,28 @@ class Fit(NamedTuple):
 
 
 class Sight(NamedTuple):
-    """The target as it was found in a frame: what a model may learn from."""
+    """The target as it was found in a frame: what a model may learn from.
+
+    Attributes:
+        window: That was searched.
+        pose: `(6,)`.
+        fit: Of this frame's patch.
+        occluded_share: Of the box.
+        look: `(pixels, 1)`, the running mean of the patches as they were cut. A frame's error of
+            position, its background and a passing occluder average out of it.
+    """
 
     window: Window
     pose: jax.Array
     fit: Fit
     occluded_share: jax.Array
+    look: jax.Array
 
 
 class _Belief(NamedTuple):
     offsets: Any
     memory: Any
+    look: Any
 
 
 class _State(NamedTuple):
@@ -92,7 +105,9 @@ class ParticleModel(abc.ABC, Generic[SettingsT, MemoryT]):
         pictures: Sequence[Image] = (),
     ) -> None:
         self.settings = settings
-        grids = {shape: warps.make_grid(shape, settings.context) for shape in shapes}
+        grids = {
+            shape: warps.make_grid(shape, settings.context, settings.taper) for shape in shapes
+        }
         self._grids = jax.device_put(grids, find_device(device))
         self._known = {shape: self._patches_of(pictures, shape) for shape in shapes}
         self._at_rest = np.zeros((6, settings.particles // settings.rounds), np.float32)
@@ -164,13 +179,15 @@ class ParticleModel(abc.ABC, Generic[SettingsT, MemoryT]):
         """Return the arguments that `_unpacked` turns into a window around `pose`."""
         box, context = warps.box_of(pose), self.settings.context
         noise = particles.deviations(self.settings, box.size)
-        growth, margin = context * (1.05 + particles.REACH * noise[2]), particles.REACH * noise[0]
+        growth = context * (1.05 + particles.REACH * noise[2])
+        margin = particles.reach(self.settings) * noise[0]
         width, height = (growth * side + 2 * margin for side in warps.extent_of(pose))
         pixels = windows.search_window(
             image,
             Box.around(*box.centre, width, height),
             spacing=(context * box.w / shape[1], context * box.h / shape[0]),
-            detail=min(max(4 * max(shape), 64), windows.SIDE),
+            detail=min(max(round(_DETAIL * max(shape)), _LEAST_DETAIL), windows.SIDE),
+            surround=self.settings.surround,
         )
         zoom = windows.SIDE / width, windows.SIDE / height
         numbers = np.array([0, 0, *pose[2:].tolist(), *zoom, *noise, place], np.float32)
@@ -185,31 +202,42 @@ class ParticleModel(abc.ABC, Generic[SettingsT, MemoryT]):
             scale = numbers[_ZOOM] * (columns, rows)
             places = np.asarray(grid.points) * scale[:, None] + windows.SIDE / 2
             patch[:] = pixels[places[1].astype(int), places[0].astype(int)]
+            patch *= np.asarray(grid.weights)
         return patches
 
     def _first_belief(self, known: jax.Array, *view: Any) -> _Belief:
-        return _Belief(jnp.asarray(self._at_rest), self.start(*_unpacked(*view), known))
+        window, pose = _unpacked(*view)
+        look = warps.cut(window, pose[:, None])
+        return _Belief(jnp.asarray(self._at_rest), self.start(window, pose, known), look)
 
     def _next_belief(
         self, belief: _Belief, pixels: jax.Array, numbers: jax.Array, grid: Grid
     ) -> tuple[_Belief, jax.Array]:
         window, expected = _unpacked(pixels, numbers, grid)
+
+        def posterior(poses: jax.Array) -> jax.Array:
+            strayed = jnp.hypot(poses[0], poses[1]) / jnp.maximum(numbers[_NOISE][0], 1e-3)
+            prior = self.settings.growth * poses[2] - self.settings.restraint * strayed
+            return self.weigh(belief.memory, window, poses) + prior
+
         poses, pose = particles.search(
             expected[:, None] + belief.offsets,
             particles.draw(numbers[_PLACE].astype(jnp.int32), numbers[_NOISE], self.settings),
-            lambda poses: self.weigh(belief.memory, window, poses),
+            posterior,
             self.settings.estimate,
         )
-        fit = self.fit(belief.memory, warps.cut(window, pose[:, None]))
+        patch = warps.cut(window, pose[:, None])
+        fit = self.fit(belief.memory, patch)
+        look = belief.look + self.settings.blend * (patch - belief.look)
         hidden = share_of_box(window.grid, occlusion(window.grid, fit.patch, fit.reconstruction))
-        memory = self.learn(belief.memory, Sight(window, pose, fit, hidden))
+        memory = self.learn(belief.memory, Sight(window, pose, fit, hidden, look))
         found = [pose - expected, jnp.stack([_match(fit), hidden])]
         if fit.class_scores is not None:
             found.append(fit.class_scores)
         # Along a plain edge nothing holds the particles together, and they would leave the window.
         limits = jnp.where(np.arange(6) < 2, jnp.exp(pose[2]), 1)[:, None] * _WIDEST_CLOUD
         offsets = jnp.clip(poses - pose[:, None], -limits, limits)
-        return _Belief(offsets, memory), jnp.concatenate(found)
+        return _Belief(offsets, memory, look), jnp.concatenate(found)
 
     def _panel(self, memory: MemoryT, *view: Any) -> tuple[jax.Array, ...]:
         window, pose = _unpacked(*view)
@@ -224,10 +252,13 @@ def _unpacked(pixels: jax.Array, numbers: jax.Array, grid: Grid) -> tuple[Window
 
 
 def _match(fit: Fit) -> jax.Array:
-    """Return the share of the patch's energy that is explained; 0 for a flat patch."""
-    error = jnp.sum((fit.patch - fit.reconstruction) ** 2)
-    energy = fit.patch @ fit.patch
-    return jnp.clip((energy - error) / (energy + 1e-6), 0, 1)
+    """Return the cosine between the patch and its reconstruction; 0 for a flat patch.
+
+    The share of the energy that is explained falls twice as fast. Confidence would take a turn of
+    the target for its loss, and stop the learning that the turn calls for.
+    """
+    lengths = jnp.linalg.norm(fit.patch) * jnp.linalg.norm(fit.reconstruction)
+    return jnp.clip(fit.patch @ fit.reconstruction / (lengths + 1e-6), 0, 1)
 
 
 def _within(image: Image, pose: Pose) -> Pose:

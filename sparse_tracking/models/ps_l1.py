@@ -12,7 +12,7 @@ import jax.numpy as jnp
 
 from sparse_tracking.models.l1 import SHAPES
 from sparse_tracking.models.particle_model import Fit, ParticleModel, Sight
-from sparse_tracking.models.parts.particles import FilterSettings, redefault
+from sparse_tracking.models.parts.particles import PLAIN_FILTER, FilterSettings, redefault
 from sparse_tracking.models.parts.patches import unit_patches
 from sparse_tracking.models.parts.warps import Window, cut
 from sparse_tracking.models.protocol import StaticTemplates
@@ -24,7 +24,8 @@ from sparse_tracking.settings import setting
 class PsL1Settings(FilterSettings):
     """Settings of `ps_l1`."""
 
-    particles: int = redefault("particles", 400)
+    particles: int = redefault("particles", 450)
+    restraint: float = redefault("restraint", 2.0)
     templates: int = setting(10, "Target templates, each of which is one solve.", 2, 64)
     anchors: int = setting(2, "First-frame templates that are never replaced.", 0, 64)
     shortlist: int = setting(
@@ -36,7 +37,7 @@ class PsL1Settings(FilterSettings):
         5.0, "How much more say the templates with small errors have (tau).", 0.0, 1000.0
     )
     angle: float = setting(
-        40.0, "A template more degrees than this from the target is replaced.", 0.0, 180.0
+        30.0, "A template more degrees than this from the target is replaced.", 0.0, 180.0
     )
 
 
@@ -71,19 +72,18 @@ class PsL1(ParticleModel[PsL1Settings, jax.Array]):
 
     def learn(self, memory: jax.Array, sight: Sight) -> jax.Array:
         """Replace the template at the widest angle, if that is too wide (section 3.3)."""
-        cosines = memory @ sight.fit.patch
+        patch = unit_patches(sight.look)[:, 0]
+        cosines = memory @ patch
         far = cosines < math.cos(math.radians(self.settings.angle))
         chosen = far & least(cosines, self.settings.anchors)
-        return jnp.where(chosen[:, None], sight.fit.patch[None], memory)
+        return jnp.where(chosen[:, None], patch[None], memory)
 
 
 MODEL, SETTINGS = PsL1, PsL1Settings
-PAPER = PsL1Settings(
+PAPER = dataclasses.replace(
+    PsL1Settings(**PLAIN_FILTER),
     particles=400,
-    rounds=1,
-    momentum=0.0,
     estimate="mean",
-    context=1.0,
     templates=10,
     anchors=0,
     shortlist=400,

@@ -37,6 +37,14 @@ def test_the_subspace_is_spanned_by_the_samples_that_make_up_the_part():
     assert narrow.reliability == pytest.approx(np.exp(-0.4 * np.linalg.norm(used[2])), abs=0.02)
 
 
+def test_the_first_sample_stays_in_the_subspace_only_if_asked():
+    dictionary = np.random.default_rng(2).normal(size=(20, 36)).astype(np.float32) / 6
+    choose = jax.jit(choose_subspace, static_argnums=(2, 4))
+    for first in (False, True):
+        subspace = choose(dictionary, dictionary[5:8].mean(axis=0), 3, 0.01, first)
+        assert (np.linalg.norm(residuals(subspace, dictionary[:1].T)) < 1e-4) == first
+
+
 def test_a_changed_part_is_learned_only_beside_a_sure_one():
     likelihoods = np.array([[0.9, 0.6, 0.6], [0.1, 0.6, 0.1]])
     learned, renewed = jax.jit(update_rule)(likelihoods, 0.8, 0.5)

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sparse_tracking.imaging.boxes import Box
-from sparse_tracking.models.parts import particles, patches, warps
+from sparse_tracking.models.parts import particles, patches, warps, windows
 from sparse_tracking.models.parts.particles import FilterSettings
 
 
@@ -61,11 +61,52 @@ def test_draws_have_the_deviations_asked_for_and_differ_by_seed_and_frame():
     noise, draw = np.float32([4, 3, 0.1, 0.2, 0.01, 0]), jax.jit(particles.draw, static_argnums=2)
     places = {particles.table_place(seed, frame) for seed in range(4) for frame in range(10)}
     assert len(places) == 40
-    first_rounds = np.hstack([draw(place, noise, FilterSettings())[0] for place in places])
+    normal = FilterSettings(spread="normal")
+    first_rounds = np.hstack([draw(place, noise, normal)[0] for place in places])
     np.testing.assert_allclose(first_rounds[:6].std(axis=1), noise, rtol=0.05)
     np.testing.assert_allclose(
         np.percentile(first_rounds[6], [10, 50, 90]), [0.1, 0.5, 0.9], atol=0.03
     )
+
+
+@pytest.mark.parametrize("place", [0, 1234])
+def test_an_even_first_round_leaves_no_gap_and_varies_only_the_position(place):
+    noise, settings = np.float32([4, 4, 0.1, 0.2, 0.01, 0.01]), FilterSettings()
+    first, second, _ = np.asarray(jax.jit(particles.draw, static_argnums=2)(place, noise, settings))
+    np.testing.assert_allclose(first[:2].std(axis=1), 4, rtol=0.02)
+    assert not first[2:6].any()
+    assert second[2:6].all()
+    spots = np.indices((21, 21)).reshape(2, -1) / 2 - 5
+    gaps = np.linalg.norm(spots[:, :, None] - first[:2, None], axis=0).min(axis=1)
+    assert gaps.max() < second[:2].std()
+    assert np.hypot(*first[:2]).max() < 4 * particles.reach(settings)
+
+
+def test_local_contrast_sees_through_a_shadow():
+    texture = np.random.default_rng(0).normal(size=(80, 80)).astype(np.float32)
+    shaded = np.hstack([0.3 * texture[:, :40] - 5, texture[:, 40:]])
+
+    def window(image, surround):
+        return windows.search_window(image, Box(0, 0, 80, 80), (2, 2), 80, surround)
+
+    def likeness(surround):
+        return np.corrcoef(window(texture, surround).ravel(), window(shaded, surround).ravel())[
+            0, 1
+        ]
+
+    assert likeness(0.0) < 0.3
+    assert likeness(1.8) > 0.6
+    assert not window(np.ones((80, 80), np.float32), 1.8).any()
+
+
+def test_the_taper_weighs_a_patch_and_hides_no_occlusion_at_its_edge():
+    grid = warps.make_grid((15, 15), 1.5, 0.6)
+    window = warps.Window(np.ones((64, 64), np.float32), np.float32([1, 1]), grid)
+    patch = np.asarray(jax.jit(warps.cut)(window, np.zeros((6, 1), np.float32)))[:, 0]
+    np.testing.assert_allclose(patch.reshape(15, 15)[7, [2, 7, 12]], np.exp([-0.6, 0, -0.6]), 1e-5)
+    covered = np.arange(225) % 15 < 3
+    mask = jax.jit(patches.occlusion)(grid, patch, np.where(covered, 0, patch))
+    np.testing.assert_array_equal(mask, covered)
 
 
 @pytest.mark.parametrize("estimate", ["mean", "best"])

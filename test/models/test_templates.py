@@ -1,5 +1,6 @@
 """Template sets, and what `l1`, `ps_l1` and `elgs` do with them."""
 
+import copy
 import dataclasses
 
 import jax
@@ -9,7 +10,7 @@ import scipy.optimize
 from footage import clip
 
 from sparse_tracking import Tracker
-from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.imaging.boxes import Box, overlap
 from sparse_tracking.models import l1
 from sparse_tracking.models.elgs import spatial_scores
 from sparse_tracking.models.protocol import StaticTemplates
@@ -66,6 +67,34 @@ def test_elgs_prefers_near_particles_that_need_no_background():
     codes = np.float32([[0.5, 0.5, 0.5, 0.0], [0.3, 0.3, 0.3, 0.1], [0.0, 0.0, 0.6, 0.5]])
     scores = jax.jit(spatial_scores, static_argnums=1)(codes, 2, np.float32([0, 1, 0, 9]))
     np.testing.assert_allclose(scores, [0.8, 0.8 / np.e, 0.2, -0.4], rtol=1e-5)
+    lenient = jax.jit(spatial_scores, static_argnums=1)(codes, 2, np.zeros(4, np.float32), 0.5)
+    np.testing.assert_allclose(lenient, [0.8, 0.8, 0.5, -0.15], rtol=1e-5)
+
+
+def test_elgs_tracks_without_rejecting_outliers():
+    tracker = Tracker("elgs", settings={"elgs.reject_outliers": False})
+    tracker.init(FRAMES[0], BOXES[0])
+    assert overlap([tracker.update(frame).box for frame in FRAMES[1:]], BOXES[1:]).min() > 0.7
+
+
+@pytest.mark.parametrize("model", ["l1", "ps_l1", "elgs"])
+def test_a_target_that_leaps_half_its_size_is_found_at_once(model):
+    tracker = Tracker(model)
+    tracker.init(FRAMES[0], BOXES[0])
+    for leap in ((12, 0), (0, -12), (-9, 9)):
+        result = copy.copy(tracker).update(np.roll(FRAMES[0], leap, axis=(1, 0)))
+        assert overlap(result.box, BOXES[0] + (*leap, 0, 0)) > 0.8
+
+
+def test_a_passing_occluder_becomes_no_template():
+    covered = FRAMES[0].copy()
+    covered[40:60, 36:46] = 0
+    model = l1.L1(l1.L1Settings(), "cpu", None)
+    first = model.init(FRAMES[0], Box(*BOXES[0]), 0)
+    state, seen = model.step(first, covered)
+    assert seen.match < model.settings.similarity
+    before, after = (model.explain(one, FRAMES[0]).templates for one in (first, state))
+    np.testing.assert_array_equal(after, before)
 
 
 @pytest.mark.parametrize(

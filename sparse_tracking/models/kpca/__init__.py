@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from sparse_tracking.models.kpca import subspace
 from sparse_tracking.models.kpca.distances import image_euclidean, image_weighted
 from sparse_tracking.models.particle_model import Fit, ParticleModel, Sight
-from sparse_tracking.models.parts.particles import FilterSettings
+from sparse_tracking.models.parts.particles import PLAIN_FILTER, FilterSettings, redefault
 from sparse_tracking.models.parts.patches import unit_patches
 from sparse_tracking.models.parts.warps import Window, cut
 from sparse_tracking.models.protocol import StaticTemplates
@@ -27,6 +27,9 @@ _LIGHTEST = 1e-6
 class KpcaSettings(FilterSettings):
     """Settings of `kpca`."""
 
+    # Over a wider area its smooth distances find a chance match, which leads a hidden target off.
+    position_noise: float = redefault("position_noise", 0.15)
+    restraint: float = redefault("restraint", 8.0)
     patch_rows: int = setting(16, "A patch's height in pixels.", 6, 48)
     patch_columns: int = setting(16, "A patch's width in pixels.", 6, 48)
     templates: int = setting(10, "The most templates that the library holds.", 1, 64)
@@ -35,7 +38,7 @@ class KpcaSettings(FilterSettings):
         15.0, "Log likelihood lost per unit of distance from a template.", 0.1, 1e8
     )
     novelty: float = setting(
-        0.5, "The target becomes a template when its two distances sum to more.", 0.0, 20.0
+        0.2, "The target becomes a template when its two distances sum to more.", 0.0, 20.0
     )
     learning_rate: float = setting(
         0.05, "How fast templates and subspaces that match gain weight (alpha).", 0.001, 1.0
@@ -101,7 +104,7 @@ class Kpca(ParticleModel[KpcaSettings, Memory]):
 
     def learn(self, memory: Memory, sight: Sight) -> Memory:
         """Update the library (section IV.C) and the likeliest subspace (section V.B)."""
-        settings, patch = self.settings, sight.fit.patch
+        settings, patch = self.settings, unit_patches(sight.look)[:, 0]
         best = self._subspace_likelihoods(memory, patch[:, None])[:, 0].argmax()
 
         def absorb(stack: subspace.Subspace) -> subspace.Subspace:
@@ -147,13 +150,11 @@ class Kpca(ParticleModel[KpcaSettings, Memory]):
 
 
 MODEL, SETTINGS = Kpca, KpcaSettings
-PAPER = KpcaSettings(
-    rounds=1,
-    momentum=0.0,
-    estimate="best",
-    context=1.0,
+PAPER = dataclasses.replace(
+    KpcaSettings(**PLAIN_FILTER),
     patch_rows=24,
     patch_columns=30,
     anchors=0,
+    novelty=0.5,
     interval=1,
 )

@@ -21,7 +21,13 @@ REACH = 3.0
 """The noise is cut off at this many standard deviations."""
 
 _VELOCITY_FRAMES = 3
-_NARROWING = 0.35
+_NARROWING = 0.3
+"""A round's position noise over the last one's: about the gap between that one's particles."""
+
+_DISC = 2.0
+"""The radius, in deviations, of an evenly filled disc."""
+
+_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 _TABLE_PLACES = 65521
 
 
@@ -29,33 +35,83 @@ _TABLE_PLACES = 65521
 class FilterSettings(Settings):
     """What the five models that follow the papers have in common."""
 
-    particles: int = setting(300, "Candidates a frame. More are steadier and slower.", 32, 4000)
+    particles: int = setting(360, "Candidates a frame. More are steadier and slower.", 32, 4000)
     rounds: int = setting(
-        2, "The particles are spent in this many rounds, each around the last one's best.", 1, 4
+        3, "The particles are spent in this many rounds, each around the last one's best.", 1, 4
+    )
+    spread: str = setting(
+        "even",
+        "The first of several rounds fills a disc evenly and varies only the position; "
+        "or it is normal noise like the others.",
+        choices=("even", "normal"),
     )
     position_noise: float = setting(
-        0.12, "Deviation of the position, as a share of the size. Raise for jerky motion.", 0.0, 1.0
+        0.36, "Deviation of the position, as a share of the size. Raise for jerky motion.", 0.0, 1.0
     )
     pixel_noise: float = setting(
         1.5, "Deviation of the position in pixels, added to `position_noise`.", 0.0, 100.0
     )
+    restraint: float = setting(
+        4.0, "Log likelihood lost per deviation from the expected position.", 0.0, 100.0
+    )
     scale_noise: float = setting(
-        0.015, "Relative deviation of the size. Higher follows faster and drifts more.", 0.0, 0.2
+        0.018, "Relative deviation of the size. Higher follows faster and drifts more.", 0.0, 0.2
+    )
+    growth: float = setting(
+        3.0,
+        "Log likelihood gained per unit of log size. It offsets a poor match's pull to shrink.",
+        0.0,
+        100.0,
     )
     aspect_noise: float = setting(0.005, "Relative deviation of the proportions.", 0.0, 0.2)
-    rotation_noise: float = setting(0.002, "Deviation of rotation and skew, in radians.", 0.0, 0.2)
+    rotation_noise: float = setting(0.005, "Deviation of rotation and skew, in radians.", 0.0, 0.2)
     momentum: float = setting(
-        0.6, "Share of the last three frames' mean velocity that carries over.", 0.0, 1.0
+        0.4, "Share of the last three frames' mean velocity that carries over.", 0.0, 1.0
     )
     estimate: str = setting(
         "mean", "Report the particles' weighted mean, or the best one.", choices=("mean", "best")
     )
     context: float = setting(
-        1.3, "A patch covers this many times the box. The outline holds the size.", 1.0, 2.0
+        1.5, "A patch covers this many times the box. The outline holds the size.", 1.0, 2.0
+    )
+    taper: float = setting(
+        0.6, "A pixel on the box's outline counts exp(-taper) times the centre.", 0.0, 2.0
+    )
+    surround: float = setting(
+        1.8,
+        "Level and contrast are evened out over this many patch pixels. 0 leaves them.",
+        0.0,
+        16.0,
+    )
+    blend: float = setting(
+        0.08,
+        "A frame's share in the running mean of the target, which is what is learned. "
+        "Higher adapts sooner and drifts more.",
+        0.001,
+        1.0,
     )
     perturbation: float = setting(
         0.015, "How far the first templates are displaced, as a share of the box.", 0.0, 0.2
     )
+
+
+PLAIN_FILTER: dict[str, Any] = {
+    "particles": 300,
+    "rounds": 1,
+    "spread": "normal",
+    "position_noise": 0.12,
+    "restraint": 0.0,
+    "scale_noise": 0.015,
+    "growth": 0.0,
+    "rotation_noise": 0.002,
+    "momentum": 0.0,
+    "estimate": "best",
+    "context": 1.0,
+    "taper": 0.0,
+    "surround": 0.0,
+    "blend": 1.0,
+}
+"""The papers' filter: our departures are off, and the noise is what one round can cover."""
 
 
 def redefault(name: str, default: Any) -> Any:
@@ -69,6 +125,11 @@ def deviations(settings: FilterSettings, size: float) -> tuple[float, ...]:
     position = settings.position_noise * size + settings.pixel_noise
     turn = settings.rotation_noise
     return position, position, settings.scale_noise, settings.aspect_noise, turn, turn
+
+
+def reach(settings: FilterSettings) -> float:
+    """Return how many deviations from the expected position the particles may land."""
+    return _DISC + _NARROWING if _starts_evenly(settings) else REACH
 
 
 def remember_place(places: tuple[Pose, ...], pose: Pose) -> tuple[Pose, ...]:
@@ -108,8 +169,24 @@ def draw(place: jax.Array, noise: jax.Array, settings: FilterSettings) -> jax.Ar
     normal = normal_noise(place, (settings.rounds, 7, settings.particles // settings.rounds))
     narrowing = np.ones((settings.rounds, 6, 1), np.float32)
     narrowing[:, :2] = _NARROWING ** np.arange(settings.rounds)[:, None, None]
-    moves = jnp.clip(normal[:, :6], -REACH, REACH) * (noise[None, :, None] * narrowing)
+    moves = jnp.clip(normal[:, :6], -REACH, REACH)
+    if _starts_evenly(settings):
+        # Few of these survive, for their position. Each would bring a random size along.
+        disc = _sunflower(normal.shape[2], 2 * jnp.pi * normal[0, 0, 0])
+        moves = moves.at[0].set(jnp.pad(disc, ((0, 4), (0, 0))))
+    moves *= noise[None, :, None] * narrowing
     return jnp.concatenate([moves, (1 + jax.lax.erf(normal[:, 6:] / 2**0.5)) / 2], axis=1)
+
+
+def _starts_evenly(settings: FilterSettings) -> bool:
+    return settings.spread == "even" and settings.rounds > 1
+
+
+def _sunflower(count: int, turn: jax.Array) -> jax.Array:
+    """Return `(2, count)` points of unit deviation that leave no gap in a disc."""
+    numbers = np.arange(count, dtype=np.float32)
+    angles, radii = numbers * _GOLDEN_ANGLE + turn, _DISC * np.sqrt((numbers + 0.5) / count)
+    return radii[None] * jnp.stack([jnp.cos(angles), jnp.sin(angles)])
 
 
 def search(

@@ -6,7 +6,8 @@ import jax.numpy as jnp
 from sparse_tracking.models.parts.warps import Grid
 
 _FLAT = 1e-6
-_OUTLIER = 0.7
+_OUTLIER = 0.8
+"""An error over this many times the patch's own deviation is large."""
 
 
 def unit_patches(patches: jax.Array, floor: float = _FLAT) -> jax.Array:
@@ -36,7 +37,8 @@ def occlusion(grid: Grid, patch: jax.Array, reconstruction: jax.Array) -> jax.Ar
 
     Lone pixels are noise and gaps are chance matches, so each pixel takes its neighbours' vote.
     """
-    outliers = (patch - reconstruction) ** 2 >= _OUTLIER**2 * jnp.mean(patch**2)
+    usual = grid.weights**2 * (jnp.mean(patch**2) / jnp.mean(grid.weights**2))
+    outliers = (patch - reconstruction) ** 2 >= _OUTLIER**2 * usual
     votes = outliers.astype(patch.dtype)[grid.neighbours].mean(axis=0)
     return (votes > 0.4).astype(patch.dtype)
 

@@ -25,10 +25,12 @@ class Grid(NamedTuple):
     Attributes:
         points: `(2, pixels)`, across and down from the centre; the box spans -0.5 to 0.5.
         neighbours: `(9, pixels)`, the numbers of the 3x3 pixels around each.
+        weights: `(pixels,)`, by which a patch is multiplied as it is cut.
     """
 
     points: Any
     neighbours: Any
+    weights: Any
 
 
 class Window(NamedTuple):
@@ -45,14 +47,18 @@ class Window(NamedTuple):
     grid: Grid
 
 
-def make_grid(shape: tuple[int, int], context: float) -> Grid:
-    """Return the grid of a patch of `shape` (rows, columns) that covers `context` times the box."""
+def make_grid(shape: tuple[int, int], context: float, taper: float = 0.0) -> Grid:
+    """Return the grid of a patch of `shape` (rows, columns) that covers `context` times the box.
+
+    The weights are a Gaussian, which is `exp(-taper)` at the middle of the box's sides.
+    """
     rows, columns = shape
     down, across = np.indices(shape).reshape(2, -1)
     points = context * np.stack([(across + 0.5) / columns - 0.5, (down + 0.5) / rows - 0.5])
     numbers = np.pad(np.arange(rows * columns).reshape(shape), 1, mode="edge")
     neighbours = np.lib.stride_tricks.sliding_window_view(numbers, shape).reshape(9, -1)
-    return Grid(points.astype(np.float32), neighbours.astype(np.int32))
+    weights = np.exp(-taper * ((2 * points) ** 2).sum(axis=0))
+    return Grid(points.astype(np.float32), neighbours.astype(np.int32), weights.astype(np.float32))
 
 
 def pose_of(box: Box) -> Pose:
@@ -89,7 +95,8 @@ def cut(window: Window, poses: jax.Array) -> jax.Array:
     points = jnp.pad(window.grid.points, ((0, 1), (0, 0)), constant_values=1).T
     across, down = (jnp.clip(points @ axis + side / 2, 0, side - 0.5) for axis in affine)
     numbers = (jnp.floor(down) * side + across).astype(jnp.uint32)
-    return window.pixels.ravel().at[numbers].get(mode="promise_in_bounds")
+    patches: jax.Array = window.pixels.ravel().at[numbers].get(mode="promise_in_bounds")
+    return patches * jnp.asarray(window.grid.weights)[:, None]
 
 
 def displaced(pose: jax.Array, offsets: jax.Array | NDArray[np.float32]) -> jax.Array:

@@ -13,9 +13,12 @@ It stays under 100 KiB, from where JAX hands both the copy and the step to anoth
 """
 
 _BLUR = 0.4
+"""In patch pixels: enough that a patch does not alias."""
 
 
-def search_window(image: Image, region: Box, spacing: tuple[float, float], detail: int) -> Floats:
+def search_window(
+    image: Image, region: Box, spacing: tuple[float, float], detail: int, surround: float = 0.0
+) -> Floats:
     """Return `region` as `(SIDE, SIDE)` grey pixels, free of gain and offset.
 
     Args:
@@ -24,10 +27,26 @@ def search_window(image: Image, region: Box, spacing: tuple[float, float], detai
         spacing: The distance between a patch's pixels in the frame, across and down. Finer
             detail is smoothed away.
         detail: The side of the square that is cropped, before it is enlarged.
+        surround: In patch pixels, the deviation of the neighbourhood whose level and contrast
+            are taken out of each pixel. At 0 only those of the whole window are.
     """
-    pixels = grey_patch(image, region, (detail, detail))
-    across = _BLUR * spacing[0] * detail / region.w
-    down = _BLUR * spacing[1] * detail / region.h
+    across, down = spacing[0] * detail / region.w, spacing[1] * detail / region.h
+    pixels = _blurred(grey_patch(image, region, (detail, detail)), _BLUR * across, _BLUR * down)
+    if surround:
+        pixels = _local_contrast(pixels, surround * across, surround * down)
+    return np.asarray(cv2.resize(pixels, (SIDE, SIDE), interpolation=cv2.INTER_LINEAR))
+
+
+def _local_contrast(pixels: Floats, across: float, down: float) -> Floats:
+    """Subtract each pixel's neighbourhood, and divide by the contrast there.
+
+    The window's mean energy is added to the local one, so that a plain area's noise stays faint.
+    """
+    relief = pixels - _blurred(pixels, across, down)
+    energy = _blurred(relief * relief, across, down)
+    return np.asarray(relief / np.sqrt(energy + np.float32(cv2.mean(energy)[0] + 1e-12)))
+
+
+def _blurred(pixels: Floats, across: float, down: float) -> Floats:
     size = tuple(2 * round(2.5 * sigma) + 1 for sigma in (across, down))
-    smooth = cv2.GaussianBlur(pixels, size, sigmaX=across, sigmaY=down)
-    return np.asarray(cv2.resize(smooth, (SIDE, SIDE), interpolation=cv2.INTER_LINEAR))
+    return np.asarray(cv2.GaussianBlur(pixels, size, sigmaX=across, sigmaY=down))
