@@ -85,12 +85,12 @@ def clip_truth(folder):
 
 
 def grey_clip(folder, every):
-    """Yield frames of a clip in grey, each with its truth."""
+    """Yield frames of a thermal clip as they are, or of another in grey, each with its truth."""
     truth = clip_truth(folder)
     for frame in open_source(folder):
         if frame.index % every == 0:
-            image = frame.image
-            grey = image if image.ndim == 2 else cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)
+            thermal = folder.name.startswith("flir")
+            grey = frame.image if thermal else cv2.cvtColor(frame.image, cv2.COLOR_BGR2GRAY)
             yield grey, truth(frame.index)
 
 

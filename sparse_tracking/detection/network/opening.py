@@ -12,6 +12,7 @@ from sparse_tracking.errors import InputError
 _DETR = ("detr", "facebook/detr-resnet-50")
 _WEIGHTS = "model.safetensors"
 _UNFINISHED = (".incomplete", ".part", ".crdownload")
+_DOWNLOADS = ("*", "blobs/*", ".cache/huggingface/download/*")
 _MOST_CHANNELS = 3
 _OTHER_FORMATS = (".pt", ".pth", ".engine", ".trt", ".tflite", ".pb", ".h5", ".weights", ".bin")
 
@@ -74,7 +75,7 @@ def _network_in(folder: Path) -> Path:
             raise InputError(f"it holds {len(found)} networks; give one, such as {found[0]}")
         if found:
             return found[0]
-    if any(path.suffix in _UNFINISHED for path in folder.rglob("*")):
+    if any(path.suffix in _UNFINISHED for place in _DOWNLOADS for path in folder.glob(place)):
         raise InputError("it holds a download that did not finish; download it again")
     raise InputError(
         f"the folder has no ONNX file and no {_WEIGHTS}; put that of {_DETR[1]} there, or give "
