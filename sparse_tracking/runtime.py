@@ -78,8 +78,10 @@ def compile_for(
         module = getattr(function, "func", function).__module__
         code = name, compile_cache.source_digest(module)
     else:
+        # The text leaves out arguments that are not used, but a call is checked against them.
         traced = lower(False)
-        code = traced.as_text(), f"{traced.in_tree} {traced.out_tree}"
+        shapes = [(given.shape, given.dtype) for given in jax.tree.leaves(traced.args_info)]
+        code = traced.as_text(), f"{traced.in_tree} {traced.out_tree} {shapes}"
     return compile_cache.stored(ascii((code, options, _IN_ORDER)), build)
 
 

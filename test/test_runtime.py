@@ -103,6 +103,13 @@ def test_only_imported_code_decides_whether_to_compile_again(tmp_path, monkeypat
     assert digest_after("constants.py", "RATE = 2") != first
 
 
+def test_functions_that_differ_only_in_an_unused_argument_are_kept_apart(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    for length in (2, 3):
+        given = np.float32(1), np.ones(length, np.float32)
+        assert compile_for("cpu", lambda x, _: x + 1, *given)(*given) == 2
+
+
 def test_a_compiled_function_refuses_another_shape():
     double = compile_for("cpu", lambda x: 2 * x, np.ones(3, np.float32))
     assert double(np.arange(3, dtype=np.float32)).tolist() == [0, 2, 4]

@@ -13,13 +13,17 @@ import numpy as np
 from sparse_tracking.detection.messages import Detection, TrackHint
 from sparse_tracking.imaging.boxes import Box, overlap, share_inside
 from sparse_tracking.imaging.images import Floats, Image, crop, to_grey
+from sparse_tracking.tracks.result import DOUBTFUL
 
-_COARSE_SIDE = 12
-_FINE_SIDE = 20
-_NEAR_PIXELS = 72
-_TILE_PIXELS = 208
+_COARSE_SIDE = 12  # The target's size in the coarse search: its shape, and no detail that changes.
+_FINE_SIDE = 20  # And where a find is refined.
+_NEAR_PIXELS = 72  # The side of the region around its box, in the coarse search's pixels.
+_TILE_PIXELS = 208  # That of a tile of the sweep: this sets the work a frame.
+_NEAR_SCALES = (1.0, 1.3, 1.0, 0.77)  # Sizes tried in turn; correlation bears a seventh's error.
 _SWEEP_SCALES = (1.0, 0.75, 1.0, 1.33, 1.0, 0.56, 1.0, 1.78)
 _FINE_SCALES = (0.87, 1.0, 1.15)
+_MOST_PROPOSALS = 3  # Each costs the tracker a step.
+_TAKEN = 0.5  # A place that overlaps another by more is the same place.
 
 
 class Search:
@@ -32,7 +36,7 @@ class Search:
     def find(
         self, image: Image, grey: Floats, scale: int, tracks: Sequence[TrackHint], least: float
     ) -> list[Detection]:
-        """Return candidates for one of the unseen tracks, which take turns.
+        """Return candidates for one of the unseen or doubtful tracks, which take turns.
 
         Args:
             image: The frame.
@@ -41,7 +45,8 @@ class Search:
             tracks: Every track. Places that a seen track holds are not proposed.
             least: The lowest correlation worth proposing.
         """
-        unseen = [t for t in tracks if t.state != "tracking" and _searchable(t, image.shape)]
+        wanted = [t for t in tracks if t.state != "tracking" or t.confidence < DOUBTFUL]
+        unseen = [track for track in wanted if _searchable(track, image.shape)]
         self._sweeps = {track.id: self._sweeps.get(track.id, 0) for track in unseen}
         if not unseen:
             return []
@@ -55,12 +60,15 @@ class Search:
         reach = _NEAR_PIXELS * _pixel(box.size, scale)
         near = _moved_into(Box.around(*box.centre, reach + box.w, reach + box.h), whole)
         factor, tile = _tile(box, whole, scale, sweep)
-        places = _peaks(grey, scale, template, near, box.w, box.h, 2)
+        nearby = _NEAR_SCALES[sweep % len(_NEAR_SCALES)]
+        places = _peaks(grey, scale, template, near, nearby * box.w, nearby * box.h, 2)
         places += _peaks(grey, scale, template, tile, factor * box.w, factor * box.h, 3)
         taken = [track.box for track in tracks if track.state == "tracking"]
         found: list[tuple[float, Box]] = []
         for _, place in sorted(places, reverse=True):
-            if len(found) < 3 and not (taken and overlap(place, taken).max() > 0.5):
+            if len(found) < _MOST_PROPOSALS and not (
+                taken and overlap(place, taken).max() > _TAKEN
+            ):
                 taken.append(place)
                 found.append(_refine(image, template, place))
         return [

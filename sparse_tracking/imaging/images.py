@@ -63,9 +63,9 @@ def crop(image: Image, region: Box, shape: tuple[int, int]) -> Floats:
     else:
         top, bottom = _span(region.y, region.h, image.shape[0])
         left, right = _span(region.x, region.w, image.shape[1])
-        source, method = _floats(image[top:bottom, left:right]), cv2.INTER_LINEAR
+        source, method = finite(image[top:bottom, left:right]), cv2.INTER_LINEAR
     inside = Box(region.x - left, region.y - top, region.w, region.h)
-    pixels = _floats(resample(source, inside, (rows * density, columns * density), method))
+    pixels = finite(resample(source, inside, (rows * density, columns * density), method))
     if density > 1:
         pixels = np.asarray(cv2.resize(pixels, (columns, rows), interpolation=cv2.INTER_AREA))
     return pixels
@@ -82,9 +82,9 @@ def source_of(image: Image, region: Box, shape: tuple[int, int]) -> tuple[Floats
         top, bottom = _span(region.y, region.h, image.shape[0])
         left, right = _span(region.x, region.w, image.shape[1])
         inside = Box(region.x - left, region.y - top, region.w, region.h)
-        return _floats(image[top:bottom, left:right]), inside
+        return finite(image[top:bottom, left:right]), inside
     samples = resample(image, region, (2 * rows, 2 * columns), cv2.INTER_NEAREST)
-    samples = _floats(samples) if samples.dtype.kind == "f" else samples
+    samples = finite(samples) if samples.dtype.kind == "f" else samples
     shrunk = cv2.resize(samples, (columns, rows), interpolation=cv2.INTER_AREA)
     return np.asarray(shrunk, np.float32), Box(0, 0, columns, rows)
 
@@ -110,7 +110,8 @@ def _span(start: float, length: float, limit: int) -> tuple[int, int]:
     return first, min(max(math.ceil(start + length) + 1, first + 1), limit)
 
 
-def _floats(pixels: Image) -> Floats:
+def finite(pixels: Image) -> Floats:
+    """Return pixels as float32, with their gaps filled."""
     floats = pixels.astype(np.float32, copy=False)
     return fill_gaps(floats) if pixels.dtype.kind == "f" else floats
 

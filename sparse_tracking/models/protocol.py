@@ -35,6 +35,7 @@ class Observation(NamedTuple):
             model codes over a gallery.
         look: The standardised grey picture in the box, of `LOOK_SHAPE`, where the model has it
             at hand. Otherwise the caller cuts it from the frame.
+        chance: The match that things other than the target seldom reach, where that is known.
     """
 
     box: Box
@@ -43,6 +44,7 @@ class Observation(NamedTuple):
     occluded_share: float
     class_scores: Floats | None = None
     look: Floats | None = None
+    chance: float | None = None
 
 
 class Explanation(NamedTuple):

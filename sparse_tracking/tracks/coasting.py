@@ -1,22 +1,95 @@
 """Where a target is likely to be while it is not seen."""
 
+import math
+
 import numpy as np
 
 from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.tracks.confidence import Memory
 from sparse_tracking.tracks.result import TrackResult
 
 Velocity = tuple[float, float]
 
-_PERSISTENCE = 0.85
-_VELOCITY_GAIN = 0.1
+_PERSISTENCE = 0.85  # The share of its departure from the course that the velocity keeps a frame.
+_VELOCITY_GAIN = 0.1  # The share of a glimpse's correction that goes into the velocity.
+_FORESIGHT = 45  # Frames beyond which a course says no more.
+_MOST_GROWTH = 0.6  # The logarithm of the largest change of size that is foreseen.
+_SIZE_LEEWAY = 1.15  # The factor by which glimpses may take a box from its foreseen size.
+_STEADY = 0.5  # A velocity that departs from the course by less than this share of it is steady.
+_STRIDE = 1.3  # In sizes, between places to look: a model sees about this far each way.
+_SIZES = (1.3, 1.0, 0.77, 1.0)  # Tried in turn. A model finds a size that is a seventh off.
+_BEARINGS = (0, 4, 2, 6, 1, 5, 3, 7)  # In eighths of a turn; sideways first, as most things move.
 
 
-def predicted(last: TrackResult) -> Box:
-    """Return the box that the last velocity leads to."""
-    return last.box._replace(x=last.box.x + last.velocity[0], y=last.box.y + last.velocity[1])
+def predicted(last: TrackResult, ticks: int = 1) -> Box:
+    """Return the box that the last velocity leads to in `ticks` frames."""
+    (x, y, w, h), (across, down) = last.box, last.velocity
+    return Box(x + ticks * across, y + ticks * down, w, h)
 
 
-def coast(last: TrackResult, course: Velocity, glimpse: Box, trust: float) -> tuple[Box, Velocity]:
+def ahead(memory: Memory, ticks: float, velocity: Velocity | None = None) -> Box:
+    """Return the box `ticks` frames after it was seen, had it gone on moving and growing."""
+    box, ticks = memory.boxes[-1], min(ticks, _FORESIGHT)
+    (x, y), (across, down) = box.centre, velocity or memory.velocity
+    factor = math.exp(min(max(ticks * memory.growth, -_MOST_GROWTH), _MOST_GROWTH))
+    return Box.around(x + ticks * across, y + ticks * down, factor * box.w, factor * box.h)
+
+
+def is_apart(first: Box, second: Box) -> bool:
+    """Say whether a look around one box might miss a target in the other."""
+    return math.dist(first.centre, second.centre) > second.size * _STRIDE / 2
+
+
+def off_course(memory: Memory, box: Box, absence: int) -> float:
+    """Return by how many of its sizes `box` is off the way that an unseen target would go.
+
+    One that went steadily is not expected where it vanished: that is where the next one comes.
+    """
+    steady = math.dist(memory.velocity, memory.course) < _STEADY * math.hypot(*memory.course)
+    shares = (0.6, 0.8, 1.0, 1.3) if steady else (0.0, 0.33, 0.67, 1.0)
+    way = (ahead(memory, share * absence, memory.course) for share in shares)
+    return min(math.dist(place.centre, box.centre) / place.size for place in way)
+
+
+def likely_places(latest: Memory, earlier: Memory, absence: int) -> list[Box]:
+    """Return where an unseen target would be on its course, where it vanished, and half-way.
+
+    An `earlier` memory gives them too, as whatever took the target may have spoilt the `latest`.
+    """
+    times = (latest, absence), (earlier, absence + max(latest.frames - earlier.frames, 0))
+    return [ahead(m, share * time, m.course) for share in (1.0, 0.0, 0.5) for m, time in times]
+
+
+def place_to_look(likely: list[Box], coasted: Box, turn: int) -> Box:
+    """Return the place for one turn: two of `likely`, then one at or beside the `coasted` box."""
+    round_, part = divmod(turn, 3)
+    if part:
+        return likely[(2 * round_ + part - 1) % len(likely)]
+    if round_ % 2:
+        factor = _SIZES[round_ // 2 % len(_SIZES)]
+        return Box.around(*coasted.centre, factor * likely[0].w, factor * likely[0].h)
+    return place_beside(coasted, likely[0], round_ // 2)
+
+
+def sized_like(glimpse: Box, expected: Box) -> Box:
+    """Return a glimpse with its sides near those expected: what is hardly seen has no sure size."""
+    w, h = (
+        min(max(side, usual / _SIZE_LEEWAY), usual * _SIZE_LEEWAY)
+        for side, usual in zip(glimpse[2:], expected[2:], strict=True)
+    )
+    return Box.around(*glimpse.centre, w, h)
+
+
+def place_beside(box: Box, known: Box, turn: int) -> Box:
+    """Return a box like `known` next to `box`, on another side in each turn."""
+    angle = _BEARINGS[turn % len(_BEARINGS)] * math.pi / 4
+    (x, y), reach = box.centre, _STRIDE * known.size
+    return Box.around(x + reach * math.cos(angle), y + reach * math.sin(angle), known.w, known.h)
+
+
+def coast(
+    last: TrackResult, course: Velocity, glimpse: Box, trust: float, ticks: int = 1
+) -> tuple[Box, Velocity]:
     """Return the next box and velocity of an unseen target.
 
     Args:
@@ -26,10 +99,11 @@ def coast(last: TrackResult, course: Velocity, glimpse: Box, trust: float) -> tu
         glimpse: The model's best guess, which was too poor to count as the target.
         trust: 0..1, how far the guess corrects the prediction. A target behind leaves, or one
             that has turned, is still the best match near by.
+        ticks: Frame periods since `last`.
     """
-    box = predicted(last)
+    box = predicted(last, ticks)
     correction = trust * np.subtract(glimpse.centre, box.centre)
     sides = np.array(box[2:]) * np.divide(glimpse[2:], box[2:]) ** trust
-    haste = _PERSISTENCE * np.subtract(last.velocity, course)
-    across, down = course + haste + _VELOCITY_GAIN * correction
+    haste = _PERSISTENCE**ticks * np.subtract(last.velocity, course)
+    across, down = course + haste + _VELOCITY_GAIN * correction / ticks
     return Box.around(*(box.centre + correction), *sides), (float(across), float(down))

@@ -18,15 +18,30 @@ from sparse_tracking.models.protocol import Observation
 from sparse_tracking.settings import Settings, setting
 from sparse_tracking.tracks.result import Indicators
 
-_TRACE_FRAMES = 8
-_WEIGHTS = Indicators(0.1, 0.2, 0.2, 0.2, 0.15, 1.0)
-_TOLERANCE = 0.2
-_ALLOWANCE = 2.5
-_FIRST_SWING = 0.15
-_MOST_TOLERANCE = 0.7
-_RATE = 0.03
-_COURSE_RATE = 0.04
+_TRACE_FRAMES = 8  # The path whose detours are measured.
+_WEIGHTS = Indicators(0.1, 0.2, 0.2, 0.2, 0.15, 1.0)  # Only the match alone can lose a target.
+
+# The match indicator is 0.5 where the match has fallen by a tolerated share.
+_TOLERANCE = 0.2  # For the steadiest target;
+_ALLOWANCE = 2.5  # plus this many times its usual swing;
+_MOST_TOLERANCE = 0.7  # up to this.
+
+_LEAST_LIKENESS = 0.05  # Keeps that indicator from deciding alone, as its zero would.
+_FIRST_SWING = 0.15  # Until they are known, those of a target that changes much.
 _FIRST_MATCH = 0.6
+_RATE = 0.03  # A frame's share in what is usual: about a second is remembered.
+_COURSE_RATE = 0.04  # The same for the course and the growth,
+_VELOCITY_RATE = 0.15  # the velocity,
+_LOOK_RATE = 0.1  # and the picture.
+
+# Recognition rises with the match in two straight lines, which meet at the bar.
+_AT_BAR = 0.75
+_BAR_SHARE = 0.2  # The bar lies this share of the way from a chance match to the usual one.
+_BELOW_BAR = 0.35  # A match lower than the bar by this is not recognised at all.
+_ABOVE_BAR = 0.15  # Full recognition needs the usual match, and at least this more than the bar.
+_SIZE_SLACK = (0.45, 0.006, 1.0)  # A doubtful logarithm of growth: at once, more a frame, at most.
+_SIZE_WEIGHT = 0.3
+_RECONCILED = 0.67  # How far the usual match falls to that of a target that comes back changed.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -74,6 +89,7 @@ class Memory(NamedTuple):
         match: The model's usual match.
         swing: The share by which the match usually departs from that.
         frames: How many there have been.
+        growth: The logarithm of the factor by which it has lately grown in a frame.
     """
 
     boxes: tuple[Box, ...]
@@ -84,6 +100,7 @@ class Memory(NamedTuple):
     match: float
     swing: float
     frames: int
+    growth: float = 0.0
 
 
 def start(box: Box, look: Floats) -> Memory:
@@ -115,21 +132,52 @@ def combine(indicators: Indicators) -> float:
     )
 
 
-def remember(memory: Memory, seen: Observation, look: Floats) -> Memory:
-    """Add a frame in which the target was seen."""
+def recognise(memory: Memory, match: float, chance: float, growth: float, absence: float) -> float:
+    """Return 0..1, how surely a match is the target's, with nothing known of where that is.
+
+    Args:
+        memory: The target's.
+        match: The model's.
+        chance: The match that other things seldom reach.
+        growth: The logarithm of the size, over that when it was last seen.
+        absence: Frames since then.
+    """
+    at_once, a_frame, most = _SIZE_SLACK
+    match *= _bell(growth / min(at_once + a_frame * absence, most)) ** _SIZE_WEIGHT
+    bar = chance + _BAR_SHARE * max(memory.match - chance, 0.0)
+    if match < bar:
+        return _AT_BAR * max(1 - (bar - match) / _BELOW_BAR, 0.0)
+    return _AT_BAR + (1 - _AT_BAR) * min((match - bar) / max(memory.match - bar, _ABOVE_BAR), 1.0)
+
+
+def reconciled(memory: Memory, seen: Observation) -> Memory:
+    """Return the memory of a target that is back: it has not moved to there, and it has changed."""
+    fall = max(memory.match - seen.match, 0.0)
+    return memory._replace(boxes=(), match=memory.match - _RECONCILED * fall)
+
+
+def remember(memory: Memory, seen: Observation, look: Floats, ticks: int = 1) -> Memory:
+    """Add a frame in which the target was seen, `ticks` frame periods after the last."""
     rate = max(_RATE, 1 / (memory.frames + 1))
     swing = abs(seen.match / max(memory.match, 0.05) - 1) if memory.frames else memory.swing
-    (x, y), (last_x, last_y) = seen.box.centre, memory.boxes[-1].centre
-    moved = x - last_x, y - last_y
+    velocity, course, growth = memory.velocity, memory.course, memory.growth
+    if memory.boxes:
+        last, slowly = memory.boxes[-1], max(rate, _COURSE_RATE)
+        (x, y), (last_x, last_y) = seen.box.centre, last.centre
+        moved = (x - last_x) / ticks, (y - last_y) / ticks
+        velocity = _towards(velocity, moved, max(rate, _VELOCITY_RATE))
+        course = _towards(course, moved, slowly)
+        growth += slowly * (math.log(seen.box.size / last.size) / ticks - growth)
     return Memory(
         boxes=(*memory.boxes[-_TRACE_FRAMES:], seen.box),
-        velocity=_towards(memory.velocity, moved, max(rate, 0.15)),
-        course=_towards(memory.course, moved, max(rate, _COURSE_RATE)),
-        look=np.asarray(cv2.addWeighted(memory.look, 0.9, look, 0.1, 0)),
+        velocity=velocity,
+        course=course,
+        look=np.asarray(cv2.addWeighted(memory.look, 1 - _LOOK_RATE, look, _LOOK_RATE, 0)),
         likeness=memory.likeness + rate * (_likeness(memory, look) - memory.likeness),
         match=memory.match + rate * (seen.match - memory.match),
         swing=memory.swing + _RATE * (min(swing, 1.0) - memory.swing),
         frames=memory.frames + 1,
+        growth=growth,
     )
 
 
@@ -137,7 +185,9 @@ def _match(memory: Memory, match: float) -> float:
     """Return 0.5 for a fall by the tolerance, which is wider for a target that often changes."""
     half = 1 - min(_TOLERANCE + _ALLOWANCE * memory.swing, _MOST_TOLERANCE)
     share = match / max(memory.match, 0.05)
-    return float(np.interp(share, (0.0, half / 2, half, 1.0), (0.0, 0.1, 0.5, 1.0)))
+    if share >= half:
+        return min(0.5 + 0.5 * (share - half) / (1 - half), 1.0)
+    return max(0.2 * share / half, 0.8 * share / half - 0.3)
 
 
 def _towards(
@@ -157,4 +207,4 @@ def _bell(distance: float) -> float:
 
 
 def _ramp(value: float, usual: float, low: float, high: float) -> float:
-    return min(max((value / max(usual, 0.05) - low) / (high - low), 0.0), 1.0)
+    return min(max((value / max(usual, 0.05) - low) / (high - low), _LEAST_LIKENESS), 1.0)

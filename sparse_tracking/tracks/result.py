@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.recognition.verdict import VehicleClass
 
+DOUBTFUL = 0.7
+"""A track on probation is less confident than this, so that the search goes on for it."""
+
 
 class TrackState(str, enum.Enum):
     """Whether the target is in sight. A state compares equal to its name in lower case."""

@@ -6,53 +6,42 @@ import numbers
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.imaging.boxes import Box, check_box, share_inside
-from sparse_tracking.imaging.images import Floats, Image, check_frame, grey_patch
-from sparse_tracking.models.protocol import LOOK_SHAPE, Explanation, Model, Observation
+from sparse_tracking.imaging.boxes import Box, check_box
+from sparse_tracking.imaging.images import Floats, Image, check_frame
+from sparse_tracking.models.protocol import Explanation, Model
 from sparse_tracking.models.registry import find_model
 from sparse_tracking.recognition.gallery import Gallery
 from sparse_tracking.recognition.recogniser import Evidence, Recogniser
-from sparse_tracking.recognition.verdict import VehicleClass
 from sparse_tracking.settings import Settings
-from sparse_tracking.tracks import confidence
-from sparse_tracking.tracks.coasting import coast, predicted
-from sparse_tracking.tracks.result import Indicators, TrackResult, TrackState
+from sparse_tracking.tracks import confidence, lookout
+from sparse_tracking.tracks.clock import Clock
+from sparse_tracking.tracks.pursuit import Pursuit, begin
+from sparse_tracking.tracks.result import TrackResult
 from sparse_tracking.tracks.settings import TrackerSettings, resolve
+from sparse_tracking.tracks.sighting import Eye
+from sparse_tracking.tracks.stepping import Step
 
-_CLEAR_CONFIDENCE = 0.6
-_CLEAR_OCCLUSION = 0.3
-_BLIND_FRAMES = 5
-_GLIMPSED_PATIENCE = 3
+_WILD = 4.0  # Deviations beyond which a few pixels would take all of an 8-bit picture's range.
 
 
 class _Target(NamedTuple):
-    """All that is known of the target. It is replaced whole, so a refused frame changes nothing."""
+    """All that is known of the target. It is replaced whole, so a refused frame changes nothing.
 
-    learned: Any
-    memory: confidence.Memory
-    clear_look: Floats
+    `led` says that the keeper has told it where to look, and so has a detector for it.
+    """
+
+    pursuit: Pursuit
+    lookout: lookout.Lookout
     evidence: Evidence | None
-    result: TrackResult
-    image_shape: tuple[int, ...]
-    unseen_frames: int = 0
-    blind_frames: float = 0.0
-
-
-class _Sighting(NamedTuple):
-    """One step of the model, not yet believed."""
-
-    learned: Any
-    observation: Observation
-    look: Floats
-    indicators: Indicators
-    confidence: float
+    clock: Clock = Clock()
+    led: bool = False
 
 
 class Tracker:
@@ -106,41 +95,29 @@ class Tracker:
         """
         image = check_frame(frame)
         box = check_box(box, image.shape)
-        look = grey_patch(image, box, LOOK_SHAPE)
+        pursuit = begin(self._step(image).eye.learn(box))
         evidence = self._current.evidence if keep_class and self._current else None
-        evidence, vehicle_class = self._classified(evidence, image, box, None)
-        result = TrackResult(
-            box, 1.0, TrackState.TRACKING, box.corners, (0.0, 0.0), 0.0, Indicators(), vehicle_class
-        )
-        learned = self._model.init(image, box, self._seed)
-        memory = confidence.start(box, look)
-        self._current = _Target(learned, memory, look, evidence, result, image.shape[:2])
-        return result
+        target = _Target(pursuit, lookout.post(image, box), evidence)
+        self._current = self._classified(target, image, None)
+        return self._current.pursuit.result
 
     def update(self, frame: Image, *, stamp: int | None = None) -> TrackResult:
-        """Find the target in the next frame. Nothing is learned while it is unseen."""
+        """Find the target in the next frame. Nothing is learned while it is unseen.
+
+        Args:
+            frame: The next one. A repeat of the last gives the last result.
+            stamp: Its time in whole units of any kind, from which dropped frames are told.
+        """
         return self._update(frame, stamp, None)
 
     def _update(self, frame: Image, stamp: int | None, expected: Box | None) -> TrackResult:
         """Update; around `expected`, where the keeper knows better than the tracker where it is."""
-        image = check_frame(frame)
-        target = self._fitted_to(image)
-        last = target.result
-        if expected is not None:
-            sighting, needed = self._look_at(target, image, expected), self._limits.lose
-        elif last.state == TrackState.TRACKING:
-            sighting = self._look(target.learned, target.memory, image, predicted(last))
-            needed = self._limits.lose
-        else:
-            sighting = self._look_at(target, image, predicted(last))
-            # The longer there has been no trace of it, the likelier a fair match is another thing.
-            bars = self._limits.regain, self._limits.recognise
-            needed = float(np.interp(target.blind_frames, (0, _BLIND_FRAMES), bars))
-        if sighting.confidence >= needed:
-            self._current = self._seen(target, image, sighting)
-        else:
-            self._current = self._unseen(target, sighting)
-        return self._current.result
+        image, target = check_frame(frame), self._target
+        clock, ticks = target.clock.advanced(stamp)
+        given = target.lookout, target.pursuit, self._step(image, ticks)
+        led = expected is not None or (target.led and not target.pursuit.seen)
+        seen, pursuit = lookout.advance_led(*given, expected) if led else lookout.advance(*given)
+        return self._keep(_Target(pursuit, seen, target.evidence, clock, led), image)
 
     def resume(self, frame: Image, box: Iterable[float]) -> TrackResult | None:
         """Go on from `box` if the target is there, as a detector may suggest.
@@ -148,33 +125,36 @@ class Tracker:
         Returns:
             The result for this frame; or None, and no change, if the target is not there.
         """
-        image = check_frame(frame)
-        target = self._fitted_to(image)
-        sighting = self._look_at(target, image, check_box(box, image.shape))
-        if sighting.confidence < self._limits.recognise:
+        image, target = check_frame(frame), self._target
+        box, step = check_box(box, image.shape), self._step(image)
+        seen, before = lookout.fitted(target.lookout, target.pursuit, step)
+        pursuit = self._step(seen.overlay.painted_over(image)).offer(before, [box])
+        if pursuit is None:
             return None
-        self._current = self._seen(target._replace(unseen_frames=1), image, sighting)
-        return self._current.result
+        seen = lookout.restarted(seen, image, pursuit.result.box)
+        clock = target.clock._replace(stamp=None)
+        return self._keep(target._replace(pursuit=pursuit, lookout=seen, clock=clock), image)
 
     @property
     def _wants_proposals(self) -> bool:
         """Whether the keeper should offer it the search's candidates through `resume`."""
-        return self._target.result.state != TrackState.TRACKING
+        pursuit = self._target.pursuit
+        return not pursuit.seen or pursuit.standing.on_probation
 
     @property
     def appearance(self) -> NDArray[np.uint8]:
         """The target when last clearly seen: a square 8-bit grey picture of its box."""
-        look = self._target.clear_look
-        return np.asarray(cv2.normalize(look, look.copy(), 0, 255, cv2.NORM_MINMAX, cv2.CV_8U))
+        look = self._target.pursuit.clear_look.clip(-_WILD, _WILD)
+        return np.asarray(cv2.normalize(look, look, 0, 255, cv2.NORM_MINMAX, cv2.CV_8U))
 
     def explain(self, frame: Image) -> Explanation:
         """Return templates, reconstruction and occlusion mask for the frame last given."""
-        image = check_frame(frame)
-        target = self._fitted_to(image)
-        learned = target.learned
-        if target.unseen_frames:
-            learned = self._model.move(learned, target.result.box)
-        return self._model.explain(learned, image)
+        image, target = check_frame(frame), self._target
+        seen, pursuit = lookout.fitted(target.lookout, target.pursuit, self._step(image))
+        learned = pursuit.belief.learned
+        if not pursuit.seen:
+            learned = self._model.move(learned, pursuit.result.box)
+        return self._model.explain(learned, seen.overlay.painted_over(image))
 
     @property
     def _target(self) -> _Target:
@@ -182,98 +162,23 @@ class Tracker:
             raise InputError("the tracker has no target yet: call init(frame, box) first")
         return self._current
 
-    def _fitted_to(self, image: Image) -> _Target:
-        """Return the target in the pixels of `image`, whose resolution may have changed."""
-        target = self._target
-        if image.shape[:2] == target.image_shape:
-            return target
-        down, across = (
-            new / old for new, old in zip(image.shape, target.image_shape, strict=False)
-        )
-        x, y, w, h = target.result.box
-        box = Box(x * across, y * down, w * across, h * down)
-        velocity = (target.result.velocity[0] * across, target.result.velocity[1] * down)
-        return target._replace(
-            learned=self._model.move(target.learned, box),
-            memory=target.memory._replace(boxes=(box,), velocity=velocity, course=velocity),
-            result=dataclasses.replace(target.result, box=box, velocity=velocity),
-            image_shape=image.shape[:2],
-        )
+    def _step(self, image: Image, ticks: int = 1) -> Step:
+        return Step(Eye(self._model, image, self._seed), self._limits, ticks)
 
-    def _look_at(self, target: _Target, image: Image, box: Box) -> _Sighting:
-        memory = target.memory._replace(boxes=(box,))
-        return self._look(self._model.move(target.learned, box), memory, image, box)
+    def _keep(self, target: _Target, image: Image) -> TrackResult:
+        if (clear := target.pursuit.sighting) is not None:
+            target = self._classified(target, image, clear.observation.class_scores)
+        self._current = target
+        return target.pursuit.result
 
-    def _look(
-        self, learned: Any, memory: confidence.Memory, image: Image, expected: Box
-    ) -> _Sighting:
-        learned, observation = self._model.step(learned, image)
-        look = observation.look
-        if look is None:
-            look = grey_patch(image, observation.box, LOOK_SHAPE)
-        indicators = confidence.assess(memory, expected, observation, look)
-        in_view = min(share_inside(observation.box, image.shape) / 0.5, 1.0)
-        sure = confidence.combine(indicators) * in_view**2
-        return _Sighting(learned, observation, look, indicators, sure)
-
-    def _seen(self, target: _Target, image: Image, sighting: _Sighting) -> _Target:
-        seen, memory = sighting.observation, target.memory
-        if target.unseen_frames:
-            memory = memory._replace(boxes=(seen.box,))
-        memory = confidence.remember(memory, seen, sighting.look)
-        evidence, vehicle_class = target.evidence, target.result.vehicle_class
-        look = target.clear_look
-        if sighting.confidence >= _CLEAR_CONFIDENCE and seen.occluded_share <= _CLEAR_OCCLUSION:
-            evidence, vehicle_class = self._classified(evidence, image, seen.box, seen.class_scores)
-            look = memory.look
-        result = TrackResult(
-            box=seen.box,
-            confidence=sighting.confidence,
-            state=TrackState.TRACKING,
-            corners=seen.corners,
-            velocity=memory.velocity,
-            occluded_share=seen.occluded_share,
-            indicators=sighting.indicators,
-            vehicle_class=vehicle_class,
-        )
-        return _Target(sighting.learned, memory, look, evidence, result, target.image_shape)
-
-    def _unseen(self, target: _Target, sighting: _Sighting) -> _Target:
-        last, trust = target.result, min(sighting.confidence / self._limits.steer, 1.0)
-        box, velocity = coast(last, target.memory.course, sighting.observation.box, trust)
-        waited = max(target.blind_frames, target.unseen_frames / _GLIMPSED_PATIENCE)
-        coasting = (
-            waited < self._limits.coast_frames
-            and last.state != TrackState.LOST
-            and share_inside(box, target.image_shape) > 0.25
-        )
-        box = box if coasting else last.box
-        result = dataclasses.replace(
-            last,
-            box=box,
-            confidence=sighting.confidence,
-            state=TrackState.COASTING if coasting else TrackState.LOST,
-            corners=box.corners,
-            velocity=velocity if coasting else (0.0, 0.0),
-            occluded_share=sighting.observation.occluded_share,
-            indicators=sighting.indicators,
-        )
-        blindness = max(1 - sighting.confidence / max(self._limits.lose, 1e-6), 0.0)
-        return target._replace(
-            result=result,
-            unseen_frames=target.unseen_frames + 1,
-            blind_frames=target.blind_frames + blindness,
-        )
-
-    def _classified(
-        self, evidence: Evidence | None, image: Image, box: Box, scores: Floats | None
-    ) -> tuple[Evidence | None, VehicleClass]:
+    def _classified(self, target: _Target, image: Image, scores: Floats | None) -> _Target:
         if self._recogniser is None:
-            return None, VehicleClass()
-        if evidence is None:
-            evidence = self._recogniser.start()
-        evidence = self._recogniser.observe(evidence, image, box, scores)
-        return evidence, self._recogniser.verdict(evidence)
+            return target
+        result = target.pursuit.result
+        evidence = self._recogniser.start() if target.evidence is None else target.evidence
+        evidence = self._recogniser.observe(evidence, image, result.box, scores)
+        result = dataclasses.replace(result, vehicle_class=self._recogniser.verdict(evidence))
+        return target._replace(pursuit=target.pursuit._replace(result=result), evidence=evidence)
 
 
 @functools.lru_cache(maxsize=16)

@@ -12,7 +12,6 @@ from sparse_tracking.models.guided.window import CELLS, Window
 
 _MASKING = 0.75  # A hidden cell learns this much less than the others.
 _GATING = 1.25  # Nothing is learned once the hidden share reaches the inverse of this.
-_HEAD_START = 0.5  # A young target learns at this share of the rate that would give a plain mean.
 _COLOUR_RATE = 0.033  # A frame's share in the histograms: they remember about a second.
 
 
@@ -90,7 +89,7 @@ def learn(
     def share(rate: jax.Array | float) -> jax.Array:
         return gate * (1 - (1 - rate) ** frames[0])
 
-    early = _HEAD_START / (frames[1] + 1)
+    early = 1 / (frames[1] + 1)  # A young target's means are plain ones.
     filter_share = share(jnp.maximum(settings.filter_rate, early)).astype(jnp.complex64)
     cell_shares = share(jnp.maximum(settings.template_rate, early)) * (1 - _MASKING * lesson.hidden)
     place = lesson.pose[:2] * extent

@@ -28,7 +28,10 @@ _ASPECT_PULL = 0.012  # The share by which proportions return to the first box's
 _SMALLEST_SIDE = 4.0  # In pixels; a smaller box has no shape left to grow back by.
 _LARGEST_SHARE = 1.5  # Of the image's side.
 _LESSON_EVERY = 4  # Learning costs as much as finding, and a target changes little meanwhile.
-_FIRST_LESSONS = 2  # So many frames all teach: one picture is little to go by.
+_CHANGING = 0.7  # Unless it matches worse than this,
+_HASTY_EVERY = 2  # and so is changing fast.
+_FIRST_LESSONS = 6  # So many frames all teach: one picture is little to go by.
+_CHANCE = 0.46  # The best match of scenery and occluders, whatever the target's usual one is.
 _NOISE_ROWS = 4093  # Drawing random numbers costs more than reading a stretch of a table.
 
 
@@ -127,9 +130,10 @@ class Guided:
         recent, lesson, found = self._find(known.appearance, state.recent, window, forecast)
         *pose, match, hidden = np.asarray(found).tolist()
         box = _posed(ahead, pose, state.first_box, image.shape)
-        state = _followed(state, box, recent)
+        jumped, state = state.moved, _followed(state, box, recent)
         untaught = state.frames - state.taught
-        if untaught >= _LESSON_EVERY or state.frames <= _FIRST_LESSONS:
+        every = _HASTY_EVERY if match < _CHANGING and not jumped else _LESSON_EVERY
+        if untaught >= every or state.frames <= (1 if jumped else _FIRST_LESSONS):
             frames = np.array([untaught, state.frames], np.float32)
 
             def knowledge() -> Knowledge:
@@ -138,7 +142,7 @@ class Guided:
 
             state = state._replace(knowledge=_Once(knowledge), taught=state.frames)
         look = look_in(window, state.extent, pose)
-        return state, Observation(box, box.corners, match, hidden, look=look)
+        return state, Observation(box, box.corners, match, hidden, look=look, chance=_CHANCE)
 
     def move(self, state: State, box: Box) -> State:
         """Put the target in `box`, where the next frame is to find it at rest."""

@@ -13,7 +13,7 @@ class GuidedSettings(Settings):
         8, "Candidates coded in each frame. More are steadier and slower.", 4, 1024
     )
     search_area: float = setting(
-        2.55,
+        2.3,
         "The window is the box plus this many times the target's size. "
         "Raise for jerky motion; lower for a tighter box.",
         1.5,
@@ -35,7 +35,7 @@ class GuidedSettings(Settings):
         0.45, "The same for the proportions; 0 keeps those of the first box.", 0.0, 1.5
     )
     motion_weight: float = setting(
-        1.35, "How much the proposal heeds motion against the background; 0 is off.", 0.0, 5.0
+        1.8, "How much the proposal heeds motion against the background; 0 is off.", 0.0, 5.0
     )
     colour_weight: float = setting(
         0.3, "How much the proposal heeds the target's colours or grey levels; 0 is off.", 0.0, 5.0

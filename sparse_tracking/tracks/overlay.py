@@ -1,0 +1,268 @@
+"""Thin things that are fixed to the picture near a target: crosshairs, text, specks, stuck pixels.
+
+Such a pixel stands out from its surroundings, and keeps its value while they change on both sides.
+It is painted over before the model sees the frame.
+"""
+
+from typing import Any, NamedTuple
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from sparse_tracking.imaging.boxes import Box, share_inside
+from sparse_tracking.imaging.images import Floats, Image, finite, to_grey
+
+_WIDEST = 9  # Strokes and specks narrower than this many pixels are found.
+_MARGIN = 1.0  # Of the target's size, on each side: how far around it is watched,
+_MOST_SIDE = 224  # up to this many pixels a side. A thin line matters little to a larger target.
+_STANDS_OUT = 1.0  # A suspect's contrast, in spreads of the watched region.
+_SHARP = 0.6  # The share of that by which the next pixel differs: what a lens shows is softer.
+_STEADY = 0.05  # The share of its contrast by which compression may change a fixed pixel.
+_STIRRED = 0.2  # Its neighbours must change by this share of its contrast or of the spread,
+_STILLER = 10.0  # and by this many times as much as it ever did.
+_WITNESSES = 5  # So many such pixels prove a stroke. A smaller speck must not change at all.
+_MAJORITY = 0.25  # So must all, if they are fewer than this share of the suspects that have.
+_THICK = 4  # A mark of so many pixels across is one only if
+_RIGID = 0.97  # this share of it is steady.
+_MOST_SUSPECTS = 600  # Bounds the cost of a check.
+_EAGER_FRAMES = 8  # A new watch checks every frame, before the target can slip from under a mark,
+_CHECK_EVERY = 4  # and then only one in so many.
+_WATCH_FRAMES = 64  # Then it starts again, to find what was switched on meanwhile.
+_MATTERS = 0.05  # With this share of the variance in the box, new marks have spoilt the learning.
+
+_OPPOSITES = np.array([(0, 1), (1, 0), (1, 1), (1, -1)]) * (_WIDEST // 2)
+_AROUND = np.concatenate([_OPPOSITES, -_OPPOSITES])
+_LUMINANCE = np.array([0.114, 0.587, 0.299], np.float32)
+
+Places = NDArray[Any]
+"""`(..., 2)` rows and columns."""
+
+
+class Marks(NamedTuple):
+    """Fixed pixels, and how to paint them over.
+
+    Attributes:
+        places: `(count, 2)`.
+        levels: Their grey.
+        slack: By how much that may change.
+        sources: `(count, 4, 2)`, the nearest free pixel in each direction.
+        weights: `(count, 4)`, their shares.
+    """
+
+    places: Places
+    levels: Floats
+    slack: Floats
+    sources: Places
+    weights: Floats
+
+
+class Watch(NamedTuple):
+    """A region as it was some frames ago, and the pixels there that have not changed since.
+
+    Attributes:
+        corner: Its first row and column in the frame.
+        pixels: As they were.
+        grey: Their luminance.
+        box: Where the target was in them.
+        contrast: How far each stands out.
+        spread: Of the grey levels.
+        suspects: In the region's pixels.
+        drift: The most that each suspect has changed.
+        age: In frames.
+    """
+
+    corner: Places
+    pixels: Floats
+    grey: Floats
+    box: Box
+    contrast: Floats
+    spread: float
+    suspects: Places
+    drift: Floats
+    age: int = 0
+
+
+class Overlay(NamedTuple):
+    """What is known to be fixed, and what is suspected."""
+
+    marks: Marks | None = None
+    watch: Watch | None = None
+
+    def painted_over(self, image: Image) -> Image:
+        """Return the frame without the marks."""
+        return image if self.marks is None else _painted(image, self.marks, np.zeros(2, int))
+
+    def after(self, image: Image, box: Box) -> tuple["Overlay", tuple[Floats, Box] | None]:
+        """Look at the next frame, around the target's last `box`.
+
+        Returns:
+            The overlay; and if the target was learned with marks that have only now been found,
+            an earlier picture without them and its box there.
+        """
+        marks, watch = self
+        if marks is not None:
+            kept = np.abs(_grey_at(image, marks.places) - marks.levels) <= marks.slack
+            if not kept.all():
+                marks = _marks(marks.places[kept], marks.levels[kept], marks.slack[kept], image)
+        if watch is None or watch.age >= _WATCH_FRAMES or _has_left(watch, box, image.shape):
+            return Overlay(marks, _watch(image, box, marks)), None
+        watch = watch._replace(age=watch.age + 1)
+        if not len(watch.suspects) or (watch.age > _EAGER_FRAMES and watch.age % _CHECK_EVERY):
+            return Overlay(marks, watch), None
+        watch, witnesses = _checked(watch, image)
+        fixed = _strokes(watch, witnesses, image) if len(witnesses) else None
+        if fixed is None or not fixed.any():
+            return Overlay(marks, watch), None
+        marks = _joined(marks, watch, fixed, image)
+        left = ~fixed[tuple(watch.suspects.T)]
+        rest = watch._replace(suspects=watch.suspects[left], drift=watch.drift[left])
+        return Overlay(marks, rest), _cleaned(watch, fixed, marks)
+
+
+def _watch(image: Image, box: Box, marks: Marks | None) -> Watch | None:
+    reach = np.minimum(np.array([box.h, box.w]) / 2 + _MARGIN * box.size + _WIDEST, _MOST_SIDE / 2)
+    centre = np.array(box.centre[::-1])
+    corner, end = (np.clip(centre + r, 0, image.shape[:2]).astype(int) for r in (-reach, reach))
+    if min(end - corner) <= 2 * _WIDEST:
+        return None
+    pixels = np.array(finite(image[corner[0] : end[0], corner[1] : end[1]]))
+    grey = to_grey(pixels)
+    # The middle two thirds of the levels, which wild pixels do not widen.
+    levels = np.sort(grey[::3, ::3], axis=None)
+    spread = float(levels[-len(levels) // 6] - levels[len(levels) // 6]) / 2
+    contrast = _contrast(grey)
+    cross = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
+    steps = np.maximum(cv2.dilate(grey, cross) - grey, grey - cv2.erode(grey, cross))
+    standing = (contrast > _STANDS_OUT * spread) & (steps >= _SHARP * contrast)
+    if marks is not None:
+        standing[tuple(_within(marks.places - corner, grey.shape).T)] = False
+    edge = _WIDEST // 2
+    suspects = np.argwhere(standing[edge:-edge, edge:-edge]) + edge
+    if len(suspects) > _MOST_SUSPECTS:
+        strongest = np.argpartition(-contrast[tuple(suspects.T)], _MOST_SUSPECTS)
+        suspects = suspects[strongest[:_MOST_SUSPECTS]]
+    inside = Box(box.x - corner[1], box.y - corner[0], box.w, box.h)
+    drift = np.zeros(len(suspects), np.float32)
+    return Watch(corner, pixels, grey, inside, contrast, spread, suspects, drift)
+
+
+def _has_left(watch: Watch, box: Box, shape: tuple[int, ...]) -> bool:
+    y, x = np.clip(box.centre[::-1], 0, np.subtract(shape[:2], 1)) - watch.corner
+    return not (0 <= y < watch.grey.shape[0] and 0 <= x < watch.grey.shape[1])
+
+
+def _contrast(grey: Floats) -> Floats:
+    """Return by how much each pixel is a narrow ridge or a narrow valley."""
+    square = np.ones((_WIDEST, _WIDEST), np.uint8)
+    ways = cv2.MORPH_TOPHAT, cv2.MORPH_BLACKHAT
+    ridges, valleys = (cv2.morphologyEx(grey, way, square) for way in ways)
+    return np.asarray(np.maximum(ridges, valleys), np.float32)
+
+
+def _checked(watch: Watch, image: Image) -> tuple[Watch, Places]:
+    """Drop the suspects that have changed. Return too those whose neighbours prove them fixed."""
+
+    def change(places: Places) -> Floats:
+        before = watch.grey[places[..., 0], places[..., 1]]
+        return np.asarray(np.abs(_grey_at(image, places + watch.corner) - before), np.float32)
+
+    drift = np.maximum(watch.drift, change(watch.suspects))
+    contrast = watch.contrast[tuple(watch.suspects.T)]
+    steady = drift <= _STEADY * contrast
+    suspects, drift, contrast = watch.suspects[steady], drift[steady], contrast[steady]
+    stirring = change(suspects[:, None] + _AROUND).reshape(-1, 2, 4).min(axis=1).max(axis=1)
+    needed = np.maximum(_STIRRED * np.minimum(contrast, 2 * watch.spread), _STILLER * drift)
+    proven = stirring > needed
+    # Where the scene moves, some of its pixels keep their value by chance, among many that do not.
+    if proven.sum() < max(_WITNESSES, _MAJORITY * (~steady).sum()):
+        proven &= drift == 0
+    return watch._replace(suspects=suspects, drift=drift), suspects[proven]
+
+
+def _strokes(watch: Watch, witnesses: Places, image: Image) -> NDArray[np.bool_]:
+    """Return the whole of the marks that the witnesses lie on, where the scene is still too."""
+    (top, left), (rows, columns) = watch.corner, watch.grey.shape
+    grey = to_grey(finite(image[top : top + rows, left : left + columns]))
+    contrast, change = np.maximum(watch.contrast, _contrast(grey)), np.abs(grey - watch.grey)
+    # A mark has few levels, which keeps it from spreading into a still scene that it touches.
+    levels = np.sort(watch.grey[tuple(witnesses.T)])[[0, len(witnesses) // 2, -1], None, None]
+    alike = np.abs(np.concatenate([grey - levels, watch.grey - levels])).min(axis=0)
+    marked = (alike <= 2 * _STEADY * contrast) & (contrast > _STANDS_OUT * watch.spread / 2)
+    steady = marked & (change <= _STEADY * contrast)
+    # The inside of a saturated engine keeps its value too, but its outline does not.
+    count, labels = cv2.connectedComponents(marked.astype(np.uint8))
+    sizes, still = (np.bincount(labels.ravel(), w, count) for w in (None, steady.ravel()))
+    cores = cv2.erode(marked.astype(np.uint8), np.ones((_THICK, _THICK), np.uint8))
+    thick = cv2.dilate(cores, np.ones((2 * _THICK + 1,) * 2, np.uint8)) > 0
+    steady &= ~thick | (still >= _RIGID * sizes)[labels]
+    count, labels = cv2.connectedComponents(steady.astype(np.uint8))
+    votes = np.bincount(labels[tuple(witnesses.T)], minlength=count)
+    sizes, changes = (np.bincount(labels.ravel(), w, count) for w in (None, change.ravel()))
+    proven = (votes >= _WITNESSES) | (
+        (2 * votes >= sizes) & (changes == 0) & (watch.age >= _EAGER_FRAMES)
+    )
+    proven[0] = False
+    return np.asarray(proven[labels])
+
+
+def _joined(marks: Marks | None, watch: Watch, fixed: NDArray[np.bool_], image: Image) -> Marks:
+    """Return the new marks with those of the old that lie in the watched region."""
+    slack = np.where(fixed, 2 * _STEADY * np.maximum(watch.contrast, watch.spread), -1)
+    levels = watch.grey.copy()
+    if marks is not None:
+        places = marks.places - watch.corner
+        near = ((places >= 0) & (places < fixed.shape)).all(axis=1)
+        where = tuple(places[near].T)
+        slack[where], levels[where] = marks.slack[near], marks.levels[near]
+    joined = _marks(
+        np.argwhere(slack >= 0) + watch.corner, levels[slack >= 0], slack[slack >= 0], image
+    )
+    assert joined is not None
+    return joined
+
+
+def _marks(places: Places, levels: Floats, slack: Floats, image: Image) -> Marks | None:
+    if not len(places):
+        return None
+    corner = places.min(axis=0) - _WIDEST
+    taken = np.zeros(places.max(axis=0) - corner + _WIDEST + 1, bool)
+    taken[tuple((places - corner).T)] = True
+    ways = np.array([(0, 1), (0, -1), (1, 0), (-1, 0)])
+    rays = places[:, None, None] + ways[:, None] * np.arange(1, _WIDEST + 1)[:, None]
+    free = ~taken[rays[..., 0] - corner[0], rays[..., 1] - corner[1]]
+    distances = free.argmax(axis=2) + 1
+    weights = free.any(axis=2) / distances + 1e-6
+    sources = places[:, None] + ways * distances[..., None]
+    sources = sources.clip(0, np.subtract(image.shape[:2], 1))
+    return Marks(places, levels, slack, sources, (weights / weights.sum(1)[:, None]).astype("f4"))
+
+
+def _painted(image: Image, marks: Marks, corner: Places) -> Image:
+    """Paint over the marks in a picture that begins at `corner` of the frame."""
+    last = np.subtract(image.shape[:2], 1)
+    places, sources = ((p - corner).clip(0, last) for p in (marks.places, marks.sources))
+    fills = np.einsum("ij,ij...->i...", marks.weights, image[sources[..., 0], sources[..., 1]])
+    painted = image.copy()
+    painted[tuple(places.T)] = fills if image.dtype.kind == "f" else np.rint(fills)
+    return painted
+
+
+def _cleaned(watch: Watch, fixed: NDArray[np.bool_], marks: Marks) -> tuple[Floats, Box] | None:
+    """Return the watched picture without marks and the box in it, if the new ones matter there."""
+    if share_inside(watch.box, fixed.shape) < 1 - _MATTERS:
+        return None
+    x, y, w, h = watch.box
+    box = np.s_[max(int(y), 0) : int(y + h) + 1, max(int(x), 0) : int(x + w) + 1]
+    if (watch.contrast[box] ** 2 * fixed[box]).mean() <= _MATTERS * watch.grey[box].var():
+        return None
+    return _painted(watch.pixels, marks, watch.corner), watch.box
+
+
+def _within(places: Places, shape: tuple[int, ...]) -> Places:
+    return np.asarray(places[((places >= 0) & (places < shape)).all(axis=1)])
+
+
+def _grey_at(image: Image, places: Places) -> Floats:
+    values = image[places[..., 0], places[..., 1]].astype(np.float32)
+    return np.asarray(values @ _LUMINANCE if image.ndim == 3 else values, np.float32)

@@ -1,0 +1,234 @@
+"""What happens to cameras and targets, on generated footage and with no network."""
+
+import cv2
+import numpy as np
+import pytest
+from yard import SHAPE, STEP, box_of, fit, picture
+
+from sparse_tracking import Box, Tracker
+from sparse_tracking.imaging.boxes import overlap
+from sparse_tracking.tracks.clock import Clock
+from sparse_tracking.tracks.overlay import Overlay
+from sparse_tracking.tracks.pipeline import Pipeline
+from sparse_tracking.tracks.result import DOUBTFUL
+
+HEIGHT, WIDTH = SHAPE
+PARKED = ("bus", 185, 145), ("truck", 60, 30)
+
+
+def car(index, speed=1.0):
+    return ("car", 75 + speed * index, 75)
+
+
+def as_bytes(frame):
+    return np.clip((frame.astype(float) - 27_600) * 0.16, 0, 255).astype(np.uint8)
+
+
+def street(index, *others):
+    return as_bytes(picture(index, car(index), *PARKED, *others))
+
+
+def follow(frames, box, stamps=None):
+    tracker, stamps = Tracker(), stamps or range(len(frames))
+    tracker.init(frames[0], box)
+    given = zip(frames[1:], stamps[1:], strict=True)
+    return [None, *(tracker.update(frame, stamp=STEP * stamp) for frame, stamp in given)]
+
+
+def zoomed(factor):
+    left, top = WIDTH * (1 - factor) / 2, HEIGHT * (1 - factor) / 2
+    warp = np.array([[factor, 0, left + (factor - 1) / 2], [0, factor, top + (factor - 1) / 2]])
+    return (
+        lambda frame: cv2.warpAffine(frame, warp, (WIDTH, HEIGHT), borderMode=cv2.BORDER_REPLICATE),
+        lambda x, y, w, h: (left + factor * x, top + factor * y, factor * w, factor * h),
+    )
+
+
+def same(*box):
+    return box
+
+
+SWITCHES = {
+    "polarity": (lambda frame: 255 - frame, same),
+    "rainbow": (lambda frame: cv2.applyColorMap(frame, cv2.COLORMAP_JET), same),
+    "contrast": (cv2.equalizeHist, same),
+    "depth": (lambda frame: 9000 - 7 * frame.astype(np.uint16), same),
+    "focus": (lambda frame: cv2.GaussianBlur(frame, (0, 0), 3), same),
+    "zoom_in": zoomed(2.0),
+    "zoom_out": zoomed(0.6),
+    "mirror": (lambda frame: frame[:, ::-1], lambda x, y, w, h: (WIDTH - x - w, y, w, h)),
+    "flip_and_polarity": (lambda f: 255 - f[::-1], lambda x, y, w, h: (x, HEIGHT - y - h, w, h)),
+    "quarter_turn": (np.rot90, lambda x, y, w, h: (y, WIDTH - x - w, h, w)),
+    "resolution": (lambda f: cv2.resize(f, None, fx=2, fy=2), lambda *box: 2 * np.array(box)),
+    "wide_format": (
+        lambda frame: cv2.resize(frame[30:-30], None, fx=1.5, fy=1.5),
+        lambda x, y, w, h: 1.5 * np.array((x, y - 30, w, h)),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", SWITCHES)
+def test_the_target_is_held_when_the_whole_picture_is_switched_and_switched_back(name):
+    switch, move = SWITCHES[name]
+    frames = [switch(street(i)) if 14 <= i < 22 else street(i) for i in range(28)]
+    results = follow(frames, box_of(*car(0)))
+    assert all(result.state == "tracking" for result in results[1:])
+    assert overlap(results[21].box, move(*box_of(*car(21)))) > 0.65
+    assert fit(results[27].box, car(27)) > 0.65
+
+
+def test_a_switch_behind_a_closed_shutter_is_seen_through():
+    blank = np.zeros(SHAPE, np.uint8)
+    frames = [street(i) if i < 14 else blank if i < 18 else 255 - street(i) for i in range(24)]
+    last = follow(frames, box_of(*car(0)))[-1]
+    assert last.state == "tracking" and fit(last.box, car(23)) > 0.7
+
+
+def test_another_scene_is_not_searched_for_a_fair_match():
+    other = [as_bytes(picture(i, ("van", 90, 75), ground=1)) for i in range(14, 26)]
+    results = follow([*map(street, range(14)), *other, street(26), street(27)], box_of(*car(0)))
+    assert all(result.state != "tracking" for result in results[14:26])
+    assert results[-1].state == "tracking" and fit(results[-1].box, car(27)) > 0.7
+
+
+def fast(index):
+    return ("car", 25 + 5 * index, 75)
+
+
+@pytest.mark.parametrize(
+    ("shown", "stamps"),
+    [
+        ([*range(12), *[11] * 18, 30, 31], None),
+        ([*range(12), 30, 31], [*range(12), 30, 31]),
+        ([*range(12), 22, 23], None),
+        ([index // 3 * 3 for index in range(33)], None),
+    ],
+    ids=["shutter", "dropped", "dropped_with_even_stamps", "nine_hertz"],
+)
+def test_the_target_is_met_where_the_time_that_passed_has_taken_it(shown, stamps):
+    frames = [picture(index, fast(index), view=(2 * index, 0)) for index in shown]
+    last = follow(frames, box_of(*fast(0)), stamps)[-1]
+    assert last.state == "tracking" and fit(last.box, fast(shown[-1])) > 0.7
+    assert last.velocity[0] == pytest.approx(5, abs=1.5)
+
+
+def test_a_repeated_frame_gives_the_same_result():
+    results = follow([street(index) for index in (0, 1, 2, 2, 2, 3)], box_of(*car(0)))
+    assert results[2] == results[3] == results[4] != results[5]
+
+
+def test_stamps_that_are_missing_repeat_or_jump_back_count_as_one_frame():
+    clock, ticks = Clock(), []
+    for stamp in (None, 100, 110, 121, 130, 170, 170, 5, 15, None, 10**18, 2 * 10**18):
+        clock, passed = clock.advanced(stamp)
+        ticks.append(passed)
+    assert ticks == [1, 1, 1, 1, 1, 4, 1, 1, 1, 1, 1, 60]
+
+
+def stuck(frame):
+    rows, columns = np.random.default_rng(0).integers((64, 55), (87, 95), (14, 2)).T
+    frame[rows, columns] = 65_535
+
+
+def text(frame):
+    letters = cv2.putText(np.zeros(SHAPE, np.uint8), "RNG 420", (45, 80), 0, 0.5, 255)
+    frame[letters > 127] = 30_000
+
+
+MARKS = {
+    "crosshair": lambda frame: cv2.drawMarker(frame, (75, 75), 30_000, cv2.MARKER_CROSS, 40, 2),
+    "text": text,
+    "dirt": lambda frame: [cv2.circle(frame, at, 3, 26_500, -1) for at in ((68, 72), (83, 78))],
+    "stuck_pixels": stuck,
+}
+
+
+@pytest.mark.parametrize("name", MARKS)
+def test_a_target_leaves_what_is_fixed_to_the_picture_behind(name):
+    frames = [picture(index, car(index), view=(index / 2, 0)) for index in range(45)]
+    for frame in frames:
+        MARKS[name](frame)
+    last = follow(frames, box_of(*car(0)))[-1]
+    assert last.state == "tracking" and fit(last.box, car(44)) > 0.7
+
+
+@pytest.mark.parametrize("speed", [0, 0.3, 2])
+def test_nothing_is_painted_over_in_a_picture_without_marks(speed):
+    overlay = Overlay()
+    for index in range(30):
+        frame = as_bytes(picture(index, car(index, speed)))
+        overlay, cleaned = overlay.after(frame, box_of(*car(index, speed)))
+        assert cleaned is None and overlay.painted_over(frame) is frame
+
+
+def settled(*others, frames=26):
+    tracker = Tracker()
+    tracker.init(picture(0, car(0, 0), *others), box_of(*car(0, 0)))
+    for index in range(1, frames):
+        tracker.update(picture(index, car(0, 0), *others))
+    return tracker
+
+
+def blend(share, first, second):
+    return cv2.addWeighted(first, 1 - share, second, share, 0)
+
+
+def test_a_slow_change_into_something_else_lowers_the_confidence():
+    tracker = settled()
+    for index in range(110):
+        frames = picture(index, car(0, 0)), picture(index, ground=1)
+        result = tracker.update(blend(min(index / 90, 1), *frames))
+    assert result.confidence < DOUBTFUL and tracker._wants_proposals
+
+
+def test_a_track_resumed_on_a_look_alike_stays_doubtful_and_gives_way_to_the_target():
+    other, home = ("car", 170, 140), ("car", 190, 40)
+
+    def with_look_alike(index, *vehicles):
+        frame = picture(index, other, *vehicles)
+        frame[120:, 179:] = picture(index, ground=1)[120:, 179:]
+        return frame
+
+    tracker = settled()
+    assert tracker.update(with_look_alike(26)).state == "coasting"
+    assert tracker.resume(with_look_alike(26), box_of(*other)) is not None
+    results = [tracker.update(with_look_alike(index)) for index in range(27, 60)]
+    assert max(result.confidence for result in results) < DOUBTFUL and tracker._wants_proposals
+    assert fit(tracker.resume(with_look_alike(59, home), box_of(*home)).box, home) > 0.7
+    assert tracker.update(with_look_alike(60, home)).confidence > DOUBTFUL
+    assert not tracker._wants_proposals
+
+
+def test_a_vehicle_that_stood_beside_the_target_is_not_taken_for_it():
+    def beside(index, *vehicles):
+        frame = picture(index, ("car", 160, 120), *vehicles)
+        frame[100:, 170:] = picture(index, ground=1)[100:, 170:]
+        return frame
+
+    tracker, stranger = Tracker(), settled()
+    tracker.init(beside(0, car(0, 0)), box_of(*car(0, 0)))
+    for index in range(1, 26):
+        tracker.update(beside(index, car(0, 0)))
+    for each in (tracker, stranger):
+        each.update(beside(26))
+    assert stranger.resume(beside(26), box_of("car", 160, 120)) is not None
+    assert tracker.resume(beside(26), box_of("car", 160, 120)) is None
+
+
+def test_a_target_that_comes_back_larger_and_elsewhere_keeps_its_id():
+    back = ("car", 130, 100)
+    late = [cv2.resize(picture(i, back), None, fx=1.3, fy=1.3)[:HEIGHT, :WIDTH] for i in range(10)]
+    frames = [picture(i, car(0, 0)) for i in range(20)] + [picture(i) for i in range(8)] + late
+    pipeline = Pipeline(Tracker, box_of(*car(0, 0)))
+    tracks = [pipeline.process(frame, STEP * index) for index, frame in enumerate(frames)]
+    (first,), (last,) = tracks[0], tracks[-1]
+    assert last.id == first.id and last.result.state == "tracking"
+    assert overlap(last.result.box, 1.3 * np.array(box_of(*back))) > 0.7
+
+
+def test_a_jump_to_where_the_keeper_expects_the_target_costs_no_confidence():
+    tracker, far = settled(frames=4), ("car", 190, 140)
+    x, y, w, h = box_of(*far)
+    result = tracker._update(picture(9, far), 9 * STEP, Box(x + 6, y - 4, w, h))
+    assert min(result.indicators[:4]) > 0.95
+    assert result.confidence > 0.8 and fit(result.box, far) > 0.8
