@@ -12,10 +12,15 @@ from sparse_tracking.imaging.boxes import Box, intersection, overlap
 
 Table = NDArray[np.float64]
 
+BORDER = 2.0
+"""Pixels from the picture's edge within which a box has been cut off by it."""
+
 _LEAST_OVERLAP = 0.25
 """Of a confident detection with its track. Neighbours in a queue overlap less."""
 _LEAST_WEAK_OVERLAP = 0.45
 """A weak detection is often clutter, so it must sit on the track."""
+_SEEN_ADVANTAGE = 1.1
+"""Of two tracks that fit a detection about equally, the one in sight gets it."""
 _WIDEST_MARGIN = 0.8
 """Sizes by which boxes are widened for a track whose place is unsure."""
 _SIZE_RATIO = 1.8
@@ -61,7 +66,7 @@ class Matches(NamedTuple):
 
 
 def discounted(found: Sequence[Detection]) -> list[Detection]:
-    """Lower the score of each box that lies in a better one, or around it. `found` is best first."""
+    """Lower the score of each box that lies in or around a better one, which comes before it."""
     boxes = table(detection.box for detection in found)
     nested = np.triu(nesting(boxes, boxes) > _SAME_THING, 1).any(axis=0)
     return [
@@ -80,7 +85,7 @@ def match_objects(places: Sequence[Place], found: Sequence[Detection], confident
     scores, seen = np.array([d.score for d in found]), np.array([p.seen for p in places], bool)
     plain, strong = overlap(own[:, None], boxes[None]), scores >= confident
     pairs: dict[int, int] = {}
-    _extend(pairs, plain * strong * (1 + 0.1 * seen[:, None]), _LEAST_OVERLAP)
+    _extend(pairs, plain * strong * np.where(seen, _SEEN_ADVANTAGE, 1)[:, None], _LEAST_OVERLAP)
     _extend(pairs, plain, _LEAST_WEAK_OVERLAP)
     _extend(pairs, _widened_overlap(places, boxes) * strong, _LEAST_OVERLAP)
     repeats = (overlap(boxes[list(pairs.values()), None], boxes[None]) > _SAME_THING).any(axis=0)
@@ -125,7 +130,7 @@ def is_taken(box: Box, taken: Sequence[Box]) -> bool:
 
 def at_border(box: Box, shape: tuple[int, ...]) -> bool:
     """Say whether `box` reaches the edge of an image of `shape`."""
-    return min(box.x, box.y, shape[1] - box.x - box.w, shape[0] - box.y - box.h) < 2
+    return min(box.x, box.y, shape[1] - box.x - box.w, shape[0] - box.y - box.h) < BORDER
 
 
 def table(boxes: Iterable[Box]) -> Table:

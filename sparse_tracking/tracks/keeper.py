@@ -1,6 +1,6 @@
 """Many tracks: evidence is associated, lives are reviewed, and the scheduler spends the steps."""
 
-import dataclasses
+import functools
 import itertools
 import logging
 import math
@@ -12,17 +12,21 @@ from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box, check_box, shifted
 from sparse_tracking.imaging.images import LONGEST_SIDE, Image, check_frame
 from sparse_tracking.imaging.view import View
-from sparse_tracking.tracks import association
-from sparse_tracking.tracks.evidence import MOST_USED, Evidence, Inbox, Source
+from sparse_tracking.tracks.evidence import Evidence, Inbox, Source
 from sparse_tracking.tracks.history import FrameHistory, Moment
 from sparse_tracking.tracks.keeper_settings import KeeperSettings
-from sparse_tracking.tracks.life import Event, Phase
+from sparse_tracking.tracks.life import Phase
+from sparse_tracking.tracks.publishing import Track, publish
 from sparse_tracking.tracks.reunion import Reunion
+from sparse_tracking.tracks.roster import Roster
 from sparse_tracking.tracks.scheduler import Scheduler
-from sparse_tracking.tracks.target import Target, Track
+from sparse_tracking.tracks.target import Target
 from sparse_tracking.tracks.tracker import Tracker
 
 __all__ = ["KeeperSettings", "Track", "TrackKeeper", "hints"]
+
+_UNSEEN_URGENCY = 0.5
+"""A track that nobody acts on may wait twice as long for its step."""
 
 
 def hints(tracks: Iterable[Track]) -> list[TrackHint]:
@@ -75,8 +79,8 @@ class TrackKeeper:
     def reset(self) -> None:
         """End every track and forget the frames. Ids go on counting."""
         self._history, self._inbox = FrameHistory(), Inbox(self.counts)
-        self._scheduler, self._reunion = Scheduler[Target](), Reunion()
-        self._targets: list[Target] = []
+        self._roster, self._scheduler = Roster(self._history), Scheduler[Target]()
+        self._reunion = Reunion(self._roster)
         self._requests: dict[int, Box] = {}
 
     def update(self, image: Image, stamp: int, seconds: float | None = None) -> list[Track]:
@@ -99,8 +103,9 @@ class TrackKeeper:
             self._absorb(fresh)
             behind = self._work(now)
         self._scheduler.close([target.lag(now) or 0.0 for target in behind])
-        self._review(now)
-        return [self._placed(target.publish(now)) for target in self._tracks]
+        self._roster.review(now, self.settings)
+        period = self._history.usual_period
+        return [publish(target, now, period, self._origin) for target in self._roster.tracks]
 
     def add_detections(self, stamp: int, detections: Sequence[Detection], source: str = "") -> None:
         """Hand in all that was detected in the frame with that stamp, even if it is nothing.
@@ -140,7 +145,9 @@ class TrackKeeper:
         whole = check_box(box, (shape[0] + top, shape[1] + left))
         if self._view and not self._view.admits(whole):
             raise InputError("the box lies mostly outside the crop, or on black in the mask")
-        if not self._make_room(lambda t: not (t.life.requested and t.life.phase is Phase.TRACKING)):
+        if not self._roster.make_room(
+            self.settings.max_tracks - len(self._requests), _yields_to_users
+        ):
             raise InputError(
                 f"there are {self.settings.max_tracks} tracks already: stop one or raise max_tracks"
             )
@@ -152,21 +159,17 @@ class TrackKeeper:
 
     def stop_track(self, track_id: int) -> None:
         """End a track, or raise `InputError` if there is none with that id."""
-        live = [*(target.id for target in self._tracks), *self._requests]
+        live = [*(target.id for target in self._roster.tracks), *self._requests]
         if track_id not in live:
             listed = ", ".join(map(str, live)) or "none"
             raise InputError(f"there is no track {track_id}; the tracks are: {listed}")
         self._requests.pop(track_id, None)
-        self._targets = [target for target in self._targets if target.id != track_id]
-
-    @property
-    def _tracks(self) -> list[Target]:
-        return sorted((target for target in self._targets if target.id), key=lambda t: t.id)
+        self._roster.targets = [target for target in self._roster.targets if target.id != track_id]
 
     def _add(self, image: Image, stamp: int) -> Moment:
         last = self._history.newest
         now = self._history.add(image, stamp, self.settings.history)
-        for target in self._targets:
+        for target in self._roster.targets:
             target.course.extend(now, self.settings.history)
             if last is not None and last.image.shape[:2] != image.shape[:2]:
                 target.rescale(last, now)
@@ -181,117 +184,45 @@ class TrackKeeper:
             except InputError as error:
                 logging.getLogger(__name__).warning("track %d cannot start: %s", track_id, error)
             else:
-                self._targets.append(Target(moment, box, self._history, requested=True))
-                self._targets[-1].confirm(track_id)
+                self._roster.targets.append(Target(moment, box, self._history, requested=True))
+                self._roster.targets[-1].confirm(track_id, self._make_tracker())
 
     def _absorb(self, evidence: list[Evidence]) -> None:
         """Tell the targets of the evidence, then turn the confirmed candidates into tracks."""
+        roster, settings = self._roster, self.settings
         for seen in evidence:
             if seen.source is Source.SEARCH:
-                self._reunion.propose(seen, self._tracks, self._taken(seen.moment))
+                self._reunion.propose(seen)
             else:
-                self._associate(seen)
-        tracks = self._tracks
-        candidates = [target for target in self._targets if not target.id]
+                roster.associate(seen, settings.start_score * seen.boldness)
+        candidates = [target for target in roster.targets if not target.id]
         for candidate in sorted(candidates, key=lambda target: -target.latest[1].size):
-            newcomer = self._reunion.is_newcomer(candidate, tracks, self._taken)
-            wanted = self.settings.start_from_detections and candidate.life.is_confirmed(
-                self.settings
-            )
-            if newcomer and wanted and self._make_room(_is_spare):
-                candidate.confirm(next(self._ids))
-
-    def _associate(self, seen: Evidence) -> None:
-        """Give the tracks their detections, then the candidates; the rest become candidates."""
-        present = [t for t in self._targets if t.life.phase not in (Phase.LOST, Phase.ENDED)]
-        found = (
-            association.discounted(seen.detections) if seen.source.recognises else seen.detections
-        )
-        for targets in ([t for t in present if t.id], [t for t in present if not t.id]):
-            places = [target.place(seen.moment) for target in targets]
-            if seen.source.recognises:
-                matches = association.match_objects(
-                    places, found, self.settings.start_score * seen.boldness
-                )
-            else:
-                matches = association.match_blobs(places, found)
-            for row, target in enumerate(targets):
-                if row in matches.pairs and row not in matches.merged:
-                    target.hit(
-                        seen, found[matches.pairs[row]], self.settings, split=row in matches.split
-                    )
-                elif row not in matches.merged or not (target.life.proven or row in matches.pairs):
-                    target.miss(seen)
-            found = [found[column] for column in matches.unexplained]
-        for detection in found[: max(MOST_USED - len(targets), 0)]:
-            self._targets.append(Target(seen.moment, detection.box, self._history, requested=False))
-            self._targets[-1].hit(seen, detection, self.settings)
+            wanted = settings.start_from_detections and candidate.life.is_confirmed(settings)
+            newcomer = self._reunion.is_newcomer(candidate)
+            if wanted and newcomer and roster.make_room(settings.max_tracks, _is_spare):
+                candidate.confirm(next(self._ids), self._make_tracker())
 
     def _work(self, now: Moment) -> list[Target]:
         def urgency(target: Target) -> float | None:
             lag = target.lag(now)
             if lag is None or target.life.requested:
                 return None if lag is None else math.inf
-            return lag * (1.0 if target.life.phase is Phase.TRACKING else 0.5)
+            return lag * (1.0 if target.life.phase is Phase.TRACKING else _UNSEEN_URGENCY)
 
-        return self._scheduler.run(
-            self._tracks, urgency, lambda t: t.work(now, self._make_tracker, self._taken)
-        )
+        def work(target: Target) -> None:
+            assert target.follower is not None
+            taken = functools.partial(self._roster.taken, other_than=target)
+            target.follower.work(target.course, self._history, now, taken)
 
-    def _review(self, now: Moment) -> None:
-        ranked = sorted(self._tracks, key=_worth, reverse=True)
-        seen = [target for target in ranked if target.life.phase is Phase.TRACKING]
-        pairs = association.twins([target.place(now).box for target in seen])
-        twins = [
-            seen[b]
-            for a, b in pairs
-            if seen[b].life.detected < seen[a].life.detected or not seen[b].life.recognised
-        ]
-        for better, worse in ((seen[a].life, seen[b].life) for a, b in pairs):
-            if better.requested and not worse.requested:
-                worse.befall(Event.REFUTED)  # The user has taken its target over.
-        for target in self._targets:
-            target.life.twinned = (
-                min(target.life.twinned, now.time) if target in twins else math.inf
-            )
-            target.review(now, self.settings)
-        surplus = ranked[self.settings.max_tracks :]
-        self._targets = [
-            t for t in self._targets if t.life.phase is not Phase.ENDED and t not in surplus
-        ]
-
-    def _make_room(self, may_end: Callable[[Target], bool]) -> bool:
-        """End the track that matters least if there is no room; say whether there is then."""
-        tracks = self._tracks
-        if len(tracks) + len(self._requests) >= self.settings.max_tracks:
-            spare = min(filter(may_end, tracks), key=_worth, default=None)
-            if spare is None:
-                return False
-            self._targets.remove(spare)
-        return True
-
-    def _taken(self, moment: Moment) -> dict[int, Box]:
-        """Return the boxes of the tracks in sight, by id."""
-        return {t.id: t.place(moment).box for t in self._targets if t.life.phase is Phase.TRACKING}
+        return self._scheduler.run(self._roster.tracks, urgency, work)
 
     def _in_view(self, box: Box) -> Box:
         return shifted(box, -self._origin[0], -self._origin[1])
 
-    def _placed(self, track: Track) -> Track:
-        if self._origin == (0, 0):
-            return track
-        box, corners = shifted(track.result.box, *self._origin), track.result.corners + self._origin
-        return dataclasses.replace(
-            track, result=dataclasses.replace(track.result, box=box, corners=corners)
-        )
-
-
-def _worth(target: Target) -> tuple[bool, bool, bool, float, int]:
-    """Rank tracks: the seen above the unseen, users' above detected ones, old above young."""
-    life = target.life
-    seen = life.phase is Phase.TRACKING
-    return seen, life.requested, life.proven, 0.0 if seen else life.sighted, -target.id
-
 
 def _is_spare(target: Target) -> bool:
     return not target.life.requested and target.life.phase is Phase.LOST
+
+
+def _yields_to_users(target: Target) -> bool:
+    return not (target.life.requested and target.life.phase is Phase.TRACKING)

@@ -37,6 +37,7 @@ class Event(enum.Enum):
 
 TRANSITIONS = {
     (Phase.CANDIDATE, Event.CONFIRMED): Phase.TRACKING,
+    (Phase.CANDIDATE, Event.DUPLICATED): Phase.ENDED,
     (Phase.CANDIDATE, Event.REFUTED): Phase.ENDED,
     (Phase.TRACKING, Event.VANISHED): Phase.COASTING,
     (Phase.TRACKING, Event.DUPLICATED): Phase.LOST,
@@ -79,8 +80,6 @@ _PARKING_SECONDS = 0.3
 """A vehicle that stops is still detected for a while. A box stuck to the background is not."""
 _STILL = 0.3
 """Sizes a second under which a target stands still."""
-_WHOLE = 0.8
-"""A blob under this share of the target's size shows only a part of it."""
 _SHRINKING = 0.4
 """A second. No vehicle recedes faster; one that goes behind something shrinks much faster."""
 _COAST_SECONDS = 1.0
@@ -142,16 +141,12 @@ class Life:
         """Whether a recogniser has detected it. Then blobs of motion add nothing to its box."""
         return any(source.recognises for source in self.beliefs)
 
-    def confidence(self, trackers: float | None) -> float:
-        """Return 0..1: its tracker's confidence where that sees it, and the sources' belief."""
+    def confidence(self, trackers: float) -> float:
+        """Return 0..1: the geometric mean of its tracker's confidence and the sources' belief."""
         belief = max(self.beliefs.values(), default=1.0)
         if self.phase is not Phase.TRACKING:
-            return _BELIEVED * min(belief, 1.0 if trackers else 0.5)
-        return math.sqrt(belief * (trackers or _BELIEVED))
-
-    def is_whole(self, box: Box) -> bool:
-        """Say whether a box is large enough to hold all of the target."""
-        return box.size >= _WHOLE * self.whole_size
+            return _BELIEVED * math.sqrt(belief * trackers)
+        return math.sqrt(belief * max(trackers, _BELIEVED))
 
     def befall(self, event: Event | None) -> None:
         """Take the transition that the table has for `event`, if any."""
@@ -167,10 +162,13 @@ class Life:
         self.whole_size, self.score = box.size, min(score, 1.0)
         self.proven = self.proven or self.alone >= _PROOF_SECONDS
 
-    def note_blob(self, seen: Evidence, box: Box, agreement: float, speed: float) -> None:
+    def note_blob(
+        self, seen: Evidence, box: Box, agreement: float, speed: float, *, split: bool
+    ) -> None:
         """Count a blob that is its alone and overlaps it by `agreement`; `speed` is in pixels."""
         self._note_hit(seen, 1.0, 1.0)
-        self.whole_size = max(box.size, self.whole_size * math.exp(-_SHRINKING * seen.interval))
+        least = 0.0 if split else self.whole_size * math.exp(-_SHRINKING * seen.interval)
+        self.whole_size = max(box.size, least)
         self.steadiness += _say(seen) * (agreement - self.steadiness)
         self.still = self.still + seen.interval if speed < _STILL * box.size else 0.0
         travelled = math.dist(box.centre, self.origin.centre) > _PROOF_TRAVEL * box.size
