@@ -110,6 +110,7 @@ class Life:
         proven: Whether it is surely no scenery: it was recognised, or has travelled.
         whole_size: Its size when nothing hid it.
         alone: For how long it has had a detection of its own.
+        merged: For how long it has now been in another track's blob.
         still: For how long it has been detected standing still.
         steadiness: The running mean of its detections' overlap with it.
         twinned: Since when it has shared its box with a better track.
@@ -127,6 +128,7 @@ class Life:
     proven: bool = False
     whole_size: float = 0.0
     alone: float = 0.0
+    merged: float = 0.0
     still: float = 0.0
     steadiness: float = 1.0
     twinned: float = math.inf
@@ -182,6 +184,12 @@ class Life:
             self.misses += 1
             self.beliefs[seen.source] *= (1 - _say(seen)) ** (1 + _SURPRISE * self.score**4)
 
+    def note_merging(self, seen: Evidence) -> None:
+        """Count a blob that fits another track better. It is a piece if they were never long apart."""
+        self.merged += seen.interval
+        if self.merged > self.alone or not self.proven:
+            self.note_miss(seen, math.inf)
+
     def note_resumption(self, time: float) -> None:
         """Count that its tracker has recognised it elsewhere. The sources judge it afresh."""
         self.beliefs = dict.fromkeys(self.beliefs, _FIRST_BELIEF)
@@ -205,7 +213,8 @@ class Life:
             inside: The share of its box that is in the picture.
             at_edge: Whether its box reaches the picture's edge.
         """
-        unseen, event = now - self.sighted, None
+        # What may be scenery is in sight only while it is detected.
+        unseen, trusted, event = now - self.sighted, self.proven or self.recognised, None
         if self.phase is Phase.CANDIDATE:
             if self.misses >= _CANDIDATE_MISSES or now - self.detected > _CANDIDATE_SECONDS:
                 event = Event.REFUTED
@@ -218,9 +227,9 @@ class Life:
             event = Event.LEFT
         elif now - self.twinned > _TWIN_SECONDS:
             event = Event.DUPLICATED if self.proven else Event.REFUTED
-        elif held and self.believed and not self._ragged:
+        elif held and self.believed and not self._ragged and (trusted or not self.misses):
             event, self.sighted = Event.SIGHTED, now
-        elif (not self.proven and not (self.believed or self.recognised)) or self._ragged:
+        elif not (trusted or self.believed) or self._ragged:
             event = Event.REFUTED
         elif unseen > min(_COAST_SECONDS, settings.lost_frames * USUAL_PERIOD):
             event = Event.TIMED_OUT if self.proven else Event.REFUTED
@@ -241,7 +250,7 @@ class Life:
         self.beliefs[seen.source] = belief
         if support >= 1 and (first or seen.interval > 0):
             self.confirmation += min(max(frames, seen.interval / USUAL_PERIOD), _LOOK_FRAMES)
-        self.alone += 0.0 if first else seen.interval
+        self.alone, self.merged = self.alone + (0.0 if first else seen.interval), 0.0
         self.detected, self.misses = max(self.detected, seen.moment.time), 0
 
 

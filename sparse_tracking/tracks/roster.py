@@ -50,9 +50,10 @@ class Roster:
             for row, target in enumerate(targets):
                 if row in matches.pairs and row not in matches.merged:
                     target.hit(seen, found[matches.pairs[row]], start_score, row in matches.split)
-                # Of the tracks in one blob, those that were never apart are its pieces.
-                elif row not in matches.merged or not (target.life.proven or row in matches.pairs):
+                elif row not in matches.merged:
                     target.miss(seen)
+                elif row not in matches.pairs:
+                    target.life.note_merging(seen)
             found = [found[column] for column in matches.unexplained]
         for detection in found[: max(MOST_USED - len(candidates), 0)]:
             self.targets.append(Target(seen.moment, detection.box, self._history, requested=False))
