@@ -103,6 +103,7 @@ class View:
             return True
         if not all(map(math.isfinite, box)):
             return False
+        ignored: Image | None
         if not self._shape and self._mask is not None:
             ignored, (rows, columns) = self._mask, self._mask.shape  # No frame has come yet.
             ignored = self._cropped(ignored)

@@ -68,16 +68,16 @@ def stated_total(container: Any, stream: Any) -> int | None:
 
 def nanoseconds(ticks: int, stream: Any) -> int:
     """Convert a time in a stream's own unit."""
-    unit = stream.time_base
-    return int((2 * ticks * SECOND * unit.numerator + unit.denominator) // (2 * unit.denominator))
+    return int(ticks * SECOND * stream.time_base.numerator // stream.time_base.denominator)
 
 
 def stamped(packets: Iterator[Any], stream: Any) -> Iterator[tuple[Any, int]]:
     """Yield a stream's packets with their times; a step after the last where one has none."""
     step, stamp = round(SECOND / stated_rate(stream)), 0
     by_order = stream.container.format.name == "avi"  # It has no times of showing; FFmpeg guesses.
+    scale, divisor = SECOND * stream.time_base.numerator, stream.time_base.denominator
     for packet in packets:
-        if packet.size and packet.stream_index == stream.index:
+        if packet.size:
             ticks = packet.dts if packet.pts is None or by_order else packet.pts
-            stamp = stamp + step if ticks is None else nanoseconds(ticks, stream)
+            stamp = stamp + step if ticks is None else (ticks * scale + divisor // 2) // divisor
             yield packet, stamp

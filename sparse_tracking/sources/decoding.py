@@ -123,7 +123,8 @@ class Decoder:
                 earlier = [n for n, other in self._waiting.items() if other.place < sent.place]
             else:
                 earlier = [n for n in self._waiting if n < number and frame.key_frame]
-            yield from self._lost(earlier)
+            if earlier:
+                yield from self._lost(earlier)
             for other in reversed(self._waiting.values()):
                 if other.place < sent.place:
                     other.place, sent.place = sent.place, other.place

@@ -1,12 +1,13 @@
 """FFmpeg's frames as grey or BGR arrays, the way up that a player shows them."""
 
 import contextlib
+import functools
 from typing import Any
 
 import av
 import cv2
 import numpy as np
-from av.video.reformatter import VideoReformatter
+from av.video.reformatter import Interpolation, VideoReformatter
 
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.images import Image, check_frame
@@ -53,26 +54,20 @@ class Converter:
         return check_frame(self._upright(image))
 
     def _pixels(self, frame: Any) -> Image:
-        layout = frame.format
-        bits = layout.components[0].bits
-        if layout.name.startswith("gray") and bits <= 16 and "f" not in layout.name:
-            # As stored: a thermal camera's counts must not be scaled.
-            sample = np.dtype("u1" if bits == 8 else ">u2" if layout.is_big_endian else "<u2")
-            plane = frame.planes[0]
-            strides = (plane.line_size, sample.itemsize)
-            if plane.line_size > 0:
-                rows: Image = np.ndarray((frame.height, frame.width), sample, plane, 0, strides)
-                return rows.astype(sample.newbyteorder("="))
-        deep = bits > _DISPLAY_BITS
-        if layout.name.startswith("gray"):
-            wanted = "gray16le" if deep else "gray"
-        else:
-            wanted = "bgr48le" if deep else "bgr24"
-        converted = self._reformatter.reformat(
-            frame, format=wanted, interpolation="BICUBIC", threads=1
-        )
+        wanted, sample, channels = _target(frame.format.name)
+        converted = frame
+        if wanted:
+            converted = self._reformatter.reformat(
+                frame, format=wanted, interpolation=Interpolation.BICUBIC, threads=1
+            )
+        plane = converted.planes[0]
+        if plane.line_size < 0:  # Stored from the bottom up.
+            return np.array(converted.to_ndarray())
+        shape = (frame.height, frame.width, channels)
+        strides = (plane.line_size, channels * sample.itemsize, sample.itemsize)
+        rows: Image = np.ndarray(shape, sample, plane, 0, strides)
         # The decoder builds later frames on its own buffers, so they are never handed out.
-        return converted.to_ndarray().copy() if converted is frame else converted.to_ndarray()
+        return rows.astype(sample.newbyteorder("=")) if converted is frame else rows
 
     def _upright(self, image: Image) -> Image:
         """Apply the quarter turns and mirrorings of the display matrix."""
@@ -82,3 +77,15 @@ class Converter:
         if across < 0 or down < 0:
             image = cv2.flip(image, -1 if max(across, down) < 0 else int(across < 0))
         return image
+
+
+@functools.cache
+def _target(name: str) -> tuple[str, np.dtype[Any], int]:
+    """Return the pixel format to convert one to, or none, with its sample type and channels."""
+    layout = av.VideoFormat(name)
+    bits, grey = layout.components[0].bits, name.startswith("gray")
+    if grey and bits <= 16 and "f" not in name:  # A thermal camera's counts must not be scaled.
+        return "", np.dtype("u1" if bits == 8 else ">u2" if layout.is_big_endian else "<u2"), 1
+    if grey:
+        return "gray16le", np.dtype("<u2"), 1
+    return ("bgr48le", np.dtype("<u2"), 3) if bits > _DISPLAY_BITS else ("bgr24", np.dtype("u1"), 3)

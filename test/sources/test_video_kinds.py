@@ -186,3 +186,12 @@ def test_sound_alone_is_no_video(tmp_path):
         container.mux(long_sound(container)())
     with pytest.raises(InputError, match="holds no moving pictures"):
         open_source(tmp_path / "a.mkv")
+
+
+@pytest.mark.parametrize(("codec", "layout"), [("rawvideo", "bgr24"), ("ffv1", "gray12le")])
+def test_lossless_video_of_an_odd_size_keeps_its_values(tmp_path, codec, layout):
+    frames = numbered(3, (51, 77))
+    path = videos.write(tmp_path / "raw.avi", frames, codec, layout)
+    for frame, written in zip(open_source(path), frames, strict=True):
+        levels = frame.image[..., 0] if codec == "rawvideo" else frame.image * (255 / 4095)
+        np.testing.assert_allclose(levels, written, atol=1)

@@ -118,7 +118,8 @@ class Background:
         screen.follow(step)
         if screen.hidden is not None and screen.hidden is not hidden:
             # Lettering that was learned as scene would be left behind as a ghost.
-            self._mosaic.unsee(screen.hidden if hidden is None else screen.hidden & ~hidden)
+            new: Mask = screen.hidden if hidden is None else screen.hidden & ~hidden
+            self._mosaic.unsee(new)
         view = self._mosaic.view(grey, step)
         layers, in_frame = _Layers(*view.layers), view.covered
         if screen.hidden is not None:

@@ -134,7 +134,7 @@ def _ends(box: Any, usual: Mask) -> tuple[int, int]:
 
 def drop_blobs_within(foreground: Mask, lettering: Mask) -> None:
     """Clear, in place, the blobs that lie almost wholly on lettering."""
-    shared = foreground & lettering
+    shared: Mask = foreground & lettering
     if not cv2.countNonZero(shared):
         return
     for outline in cv2.findContours(foreground, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
