@@ -16,7 +16,7 @@ import footage
 MOST_TIME = 11.0
 MOST_MEMORY = 1.05
 
-_READ = """
+READ = """
 from sparse_tracking.sources.opening import open_source
 for frame in open_source(sys.argv[1]):
     pass
@@ -52,7 +52,7 @@ def write(folder: Path, kind: str, length: int) -> Path:
 
 def commands(bag: Path, kind: str) -> dict[str, tuple]:
     """Return what to run on a bag. Only reading depends on its kind."""
-    chosen = {f"read {kind}": (_READ, bag)}
+    chosen = {f"read {kind}": (READ, bag)}
     if kind == "mcap":
         for name, output in (("track", "--out"), ("evaluate", "--report")):
             options = ("--box", "120,160,112,80", output, bag.with_name(name))
