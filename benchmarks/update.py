@@ -13,7 +13,7 @@ import cv2
 import jax
 import numpy as np
 import psutil
-from harness import parser, pin_to_one_core, sequences, time_updates
+from harness import parser, pin_to_one_core, sequences, time_updates, timed
 
 from sparse_tracking import Box, Tracker
 from sparse_tracking.evaluation.peers import Peer
@@ -66,6 +66,25 @@ def peer(data):
             f"{np.mean(taken) / np.mean(times['NanoTrack']):.2f} of NanoTrack's; "
             f"median {median:.2f}, p99 {slow:.2f} ({slow / median:.2f} times the median)"
         )
+
+
+def kinds(_):
+    """Time a start, an update around a box that the keeper expects, and one of a lost target."""
+    frames, box = swaying((512, 640), (48, 32))
+    away = [
+        np.random.default_rng(n).permutation(frame.T).T.copy() for n, frame in enumerate(frames)
+    ]
+    tracker, lost = Tracker(), Tracker()
+    lost.init(frames[0], box)
+    for frame in [np.zeros_like(frames[0])] * 100:
+        lost.update(frame)
+    times = {name: [] for name in ("update", "init", "led by the keeper", "lost")}
+    for _ in range(10):
+        times["update"] += time_updates({"": tracker}, frames, box)[""]
+        times["init"].append(timed(tracker.init, frames[0], box))
+        times["led by the keeper"] += [timed(tracker._update, f, None, box) for f in frames[1:]]
+        times["lost"] += [timed(lost.update, frame) for frame in away]
+    _print_ratios({name: np.mean(taken) for name, taken in times.items()})
 
 
 def stages(_):
@@ -155,7 +174,7 @@ def _print_ratios(times):
 
 def main():
     """Print the figures. Memory comes first, while the process holds nothing else."""
-    parts = {part.__name__: part for part in (memory, peer, stages, sizes, particles, start)}
+    parts = {part.__name__: part for part in (memory, peer, kinds, stages, sizes, particles, start)}
     options = parser(__doc__)
     options.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     arguments = options.parse_args()

@@ -1,5 +1,6 @@
 """Whether a candidate is the target, when nothing has followed the target there."""
 
+from sparse_tracking.imaging.boxes import overlap
 from sparse_tracking.imaging.images import Image
 from sparse_tracking.tracks.coasting import off_course
 from sparse_tracking.tracks.probation import CONVINCING
@@ -8,11 +9,13 @@ from sparse_tracking.tracks.sighting import Sighting
 
 _CREDIT = 0.2  # Other evidence is worth this much recognition.
 _ON_COURSE = 0.7  # In sizes, from the way that the target would go.
+_SAME_PLACE = 0.3  # The overlap of two boxes in one place.
 _UNCOVERED = 0.15  # There, a match better by this than that of what hid it is evidence.
 _TRACED = 0.05  # So is being more like the target than like any of its neighbours, by this.
 _NEIGHBOUR = 0.8  # A candidate that correlates so well with a neighbour is that one,
 _LIKER = (0.02, 0.08)  # if it does by this much less with the target: off the way, and on it.
-_UNTRACED = 0.15  # Off the way, so is any that is more like a neighbour by this.
+_RIVAL = 0.7  # Even this like one, it displaces no held box, and off the way must be convincing;
+_UNTRACED = 0.15  # as must any that is more like a neighbour than the target by this.
 
 
 def admits(pursuit: Pursuit, sighting: Sighting, image: Image, bar: float) -> bool:
@@ -21,15 +24,17 @@ def admits(pursuit: Pursuit, sighting: Sighting, image: Image, bar: float) -> bo
     if seen.chance is None or recognition < bar - _CREDIT:
         return recognition >= bar
     latest = pursuit.belief.memory
-    on_course = any(
-        off_course(memory, seen.box, pursuit.unseen_frames + max(latest.frames - memory.frames, 0))
+    on_latest, on_earlier = (
+        off_course(memory, seen.box, pursuit.unseen_frames, max(latest.frames - memory.frames, 0))
         < _ON_COURSE
         for memory in (latest, pursuit.standing.judge.memory)
     )
-    # In another scene, or astray after a loss that began in doubt, most fair matches are wrong.
-    unlikely = pursuit.elsewhere or (
-        pursuit.standing.on_probation and not pursuit.seen and not on_course
-    )
+    on_course = on_latest or on_earlier
+    # Most fair matches are wrong in another scene, astray after a loss that began in doubt, and
+    # in the place that a moving target has left to the next one.
+    left_behind = not on_latest and overlap(seen.box, pursuit.belief.box) > _SAME_PLACE
+    astray = not on_course and pursuit.standing.on_probation
+    unlikely = pursuit.elsewhere or (not pursuit.seen and (astray or left_behind))
     if unlikely and recognition < max(bar, CONVINCING):
         return False
     credited = on_course and seen.match > pursuit.cover + _UNCOVERED
@@ -37,7 +42,10 @@ def admits(pursuit: Pursuit, sighting: Sighting, image: Image, bar: float) -> bo
         target, other = pursuit.neighbours.trace(image, seen.box, pursuit.belief.box.size)
         if other > max(target + _LIKER[on_course], _NEIGHBOUR):
             return False
-        if other > target + _UNTRACED and not on_course and recognition < CONVINCING:
+        if pursuit.seen and pursuit.standing.on_probation and other > max(target, _RIVAL):
+            return False
+        unclear = other > target + _UNTRACED or other > max(target - _TRACED, _RIVAL)
+        if unclear and not on_course and recognition < CONVINCING:
             return False
         credited |= target > other + _TRACED
     return credited or recognition >= bar

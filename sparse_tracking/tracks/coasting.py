@@ -40,14 +40,15 @@ def is_apart(first: Box, second: Box) -> bool:
     return math.dist(first.centre, second.centre) > second.size * _STRIDE / 2
 
 
-def off_course(memory: Memory, box: Box, absence: int) -> float:
+def off_course(memory: Memory, box: Box, absence: int, age: int = 0) -> float:
     """Return by how many of its sizes `box` is off the way that an unseen target would go.
 
-    One that went steadily is not expected where it vanished: that is where the next one comes.
+    `memory` is from `age` frames before it vanished. One that went steadily is not expected where
+    it vanished: that is where the next one comes.
     """
     steady = math.dist(memory.velocity, memory.course) < _STEADY * math.hypot(*memory.course)
     shares = (0.6, 0.8, 1.0, 1.3) if steady else (0.0, 0.33, 0.67, 1.0)
-    way = (ahead(memory, share * absence, memory.course) for share in shares)
+    way = (ahead(memory, age + share * absence, memory.course) for share in shares)
     return min(math.dist(place.centre, box.centre) / place.size for place in way)
 
 

@@ -27,7 +27,7 @@ _THICK = 4  # A mark of so many pixels across is one only if
 _RIGID = 0.97  # this share of it is steady.
 _MOST_SUSPECTS = 600  # Bounds the cost of a check.
 _EAGER_FRAMES = 8  # A new watch checks every frame, before the target can slip from under a mark,
-_CHECK_EVERY = 4  # and then only one in so many.
+_CHECK_EVERY = 6  # and then only one in so many.
 _WATCH_FRAMES = 64  # Then it starts again, to find what was switched on meanwhile.
 _MATTERS = 0.05  # With this share of the variance in the box, new marks have spoilt the learning.
 

@@ -8,13 +8,13 @@ from sparse_tracking.tracks.sighting import Belief
 CONVINCING = 0.9
 """A recognition that needs no probation, and ends one that came from a loss."""
 
-_AUDIT_EVERY = 12  # Frames. An audit costs a step, and drift takes longer than this.
+_AUDIT_EVERY = 16  # Frames. An audit costs a step, and drift takes longer than this.
 _SUSPECT = 0.5  # An audit that recognises less than this starts a probation.
 _SOUND = 0.7  # One as good as this ends it, and lets later knowledge become the judge.
-_GENERATION = 24  # Frames between judges, so that the judge is one or two of these old.
+_GENERATION = 16  # Frames between judges, so that the judge is one or two of these old.
 _RATE = 0.4  # An audit's share in the score of a track on probation.
-_CLOSE_FRAMES = 16  # So long a probation has an extra look in every frame,
-_LATER_EVERY = 3  # and then in one of so many.
+_CLOSE_FRAMES = 16  # So long a resumed track has an extra look in every frame;
+_LATER_EVERY = 5  # any other on probation in one of so many. Odd, so that both kinds get turns.
 _DISOWNED = 0.3  # A resumed track whose score falls under this in those frames was a mistake.
 _FRAMES = 60  # The search has swept the image by then. With nothing better found, it is the target;
 _KINSHIP = 0.45  # but if it scores under this,
@@ -46,7 +46,7 @@ class Standing(NamedTuple):
         """Whether the judge should look in this frame."""
         if not self.on_probation:
             return self.frames % _AUDIT_EVERY == _AUDIT_EVERY - 1
-        return self.frames < _CLOSE_FRAMES or self.frames % _LATER_EVERY == 0
+        return (self.resumed and self.frames < _CLOSE_FRAMES) or self.frames % _LATER_EVERY == 0
 
     @property
     def looks_around(self) -> bool:

@@ -68,7 +68,7 @@ class Step(NamedTuple):
         pursuit = pursuit._replace(pace=pace + _PACE_RATE * (min(ticks, 2 * _GAP * pace) - pace))
         ahead = coasting.ahead(belief.memory, ticks)
         sighting = self.eye.follow(belief, belief.box if gap else ahead)
-        if gap or jolts or sighting.confidence < CLEAR_CONFIDENCE:
+        if gap or jolts or sighting.confidence < self.limits.regain:
             places = [ahead, *jolts] if gap or jolts else [sighting.box]
             other = self.eye.examine(belief, places, ticks)
             if other.observation.match > sighting.observation.match + _BETTER:

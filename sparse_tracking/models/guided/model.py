@@ -27,10 +27,11 @@ _FAR = 1.0  # The reach around a box that the target was put in.
 _ASPECT_PULL = 0.012  # The share by which proportions return to the first box's in each frame.
 _SMALLEST_SIDE = 4.0  # In pixels; a smaller box has no shape left to grow back by.
 _LARGEST_SHARE = 1.5  # Of the image's side.
-_LESSON_EVERY = 4  # Learning costs as much as finding, and a target changes little meanwhile.
+_LESSON_EVERY = 6  # Learning costs as much as finding, and a target changes little meanwhile.
 _CHANGING = 0.7  # Unless it matches worse than this,
-_HASTY_EVERY = 2  # and so is changing fast.
-_FIRST_LESSONS = 6  # So many frames all teach: one picture is little to go by.
+_HASTY_EVERY = 3  # and so is changing fast.
+_PLAIN_MATCH = 0.88  # A target that matches so well is found without its motion, which is costly.
+_FIRST_LESSONS = 12  # So many frames all teach: one picture is little to go by.
 _CHANCE = 0.46  # The best match of scenery and occluders, whatever the target's usual one is.
 _NOISE_ROWS = 4093  # Drawing random numbers costs more than reading a stretch of a table.
 
@@ -56,6 +57,7 @@ class State(NamedTuple):
         seed: Of the particles' noise.
         velocity: In pixels a frame.
         surprise: How far off its predicted place it usually is, as a share of its size.
+        match: That of the last frame.
         frames: How many it has been found in.
         taught: The last of those that it learned from.
         moved: Whether it was put in its box, not followed there.
@@ -69,6 +71,7 @@ class State(NamedTuple):
     seed: int
     velocity: tuple[float, float] = (0.0, 0.0)
     surprise: float = _FIRST_SURPRISE
+    match: float = 0.0
     frames: int = 0
     taught: int = 0
     moved: bool = False
@@ -123,14 +126,14 @@ class Guided:
         forecast = step.Forecast(
             np.array([(1 - _MOMENTUM) * across / last.w, (1 - _MOMENTUM) * down / last.h], "f4"),
             np.float32(_FAR if state.moved else _LEAST_REACH + _REACH_GAIN * state.surprise),
-            np.bool_(state.frames > 0 and not state.moved),
+            np.bool_(state.frames > 0 and not state.moved and state.match < _PLAIN_MATCH),
             self._noise[row : row + self._pairs],
         )
         known = state.knowledge()
         recent, lesson, found = self._find(known.appearance, state.recent, window, forecast)
         *pose, match, hidden = np.asarray(found).tolist()
         box = _posed(ahead, pose, state.first_box, image.shape)
-        jumped, state = state.moved, _followed(state, box, recent)
+        jumped, state = state.moved, _followed(state, box, recent, match)
         untaught = state.frames - state.taught
         every = _HASTY_EVERY if match < _CHANGING and not jumped else _LESSON_EVERY
         if untaught >= every or state.frames <= (1 if jumped else _FIRST_LESSONS):
@@ -172,16 +175,18 @@ class _Once:
         return value
 
 
-def _followed(state: State, box: Box, recent: step.Recent) -> State:
+def _followed(state: State, box: Box, recent: step.Recent, match: float) -> State:
     """Return the state after the target was found in `box`. A jump says nothing of its motion."""
     if state.moved:
-        return state._replace(recent=recent, box=box, frames=state.frames + 1, moved=False)
+        frames = state.frames + 1
+        return state._replace(recent=recent, box=box, match=match, frames=frames, moved=False)
     (x, y), (last_x, last_y), (across, down) = box.centre, state.box.centre, state.velocity
     off_x, off_y = x - last_x - across, y - last_y - down
     surprise = math.hypot(off_x, off_y) / box.size
     return state._replace(
         recent=recent,
         box=box,
+        match=match,
         velocity=(across + _VELOCITY_RATE * off_x, down + _VELOCITY_RATE * off_y),
         surprise=state.surprise + _SURPRISE_RATE * (surprise - state.surprise),
         frames=state.frames + 1,

@@ -22,6 +22,7 @@ SIDE = side_for(CELLS)
 
 _HALF = SIDE // 2 - 1
 _HUES_FROM_BGR = np.array([(0.0, -1.0, 1.0), (1.0, -0.5, -0.5)], np.float32)
+_SPARSE = 6  # One pixel in so many, each way, tells whether there is any colour.
 _NARROWEST = 8.0  # A thin target is stretched to two cells, the least that shows both its edges.
 
 
@@ -58,7 +59,9 @@ def cut_window(image: Image, box: Box, extent: Floats) -> Window:
     if deviation <= 1e-6 * abs(level) + 1e-30:
         return BLANK
     hues = BLANK.hues
-    if pixels.ndim == 3:
+    # Grey footage often comes as three equal channels.
+    few = pixels[::_SPARSE, ::_SPARSE]
+    if few.ndim == 3 and (few[..., 1:] != few[..., :1]).any():
         inner = Box.around(*region.centre, *(side * (SIDE - 2) / SIDE for side in region[2:]))
         half = resample(pixels, inner, (_HALF, _HALF)).reshape(-1, 3)
         mean = np.array(cv2.mean(half[None])[:3], np.float32)
