@@ -38,7 +38,7 @@ _LEAST_ASPECT = 3.0
 """Width over height. Four letters reach it, and vehicles hardly do."""
 _CROWDED = 0.3
 """The least share of a line's pixels that are edges."""
-_FEWEST_STROKES = 4
+_FEWEST_STROKES = 5
 """How many separate edges a row of a line crosses, on average."""
 _STEADY = 0.5
 """The least share of their strength that stays. The others are digits that change."""
