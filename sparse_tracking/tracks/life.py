@@ -74,7 +74,7 @@ _PROOF_TRAVEL = 0.75
 """Sizes that a moving thing must cover to be no swaying leaves."""
 _PROOF_SECONDS = 0.25
 """And for how long it must have been detected, apart from all else."""
-_RAGGED = 0.6
+_RAGGED = 0.7
 """A blob that overlaps its track less than this on average has no shape of its own."""
 _PARKING_SECONDS = 0.3
 """A vehicle that stops is still detected for a while. A box stuck to the background is not."""
@@ -171,7 +171,8 @@ class Life:
         self._note_hit(seen, 1.0, 1.0)
         least = 0.0 if split else self.whole_size * math.exp(-_SHRINKING * seen.interval)
         self.whole_size = max(box.size, least)
-        self.steadiness += _say(seen) * (agreement - self.steadiness)
+        share = seen.interval / self.alone if self.alone else 0.0
+        self.steadiness += max(_say(seen), share) * (agreement - self.steadiness)
         self.still = self.still + seen.interval if speed < _STILL * box.size else 0.0
         travelled = math.dist(box.centre, self.origin.centre) > _PROOF_TRAVEL * box.size
         steady = self.alone >= _PROOF_SECONDS and self.steadiness >= _RAGGED
@@ -229,9 +230,9 @@ class Life:
             event = Event.DUPLICATED if self.proven else Event.REFUTED
         elif held and self.believed and not self._ragged and (trusted or not self.misses):
             event, self.sighted = Event.SIGHTED, now
-        elif not (trusted or self.believed) or self._ragged:
+        elif not trusted and (not self.believed or now - self.detected > _CANDIDATE_SECONDS):
             event = Event.REFUTED
-        elif unseen > min(_COAST_SECONDS, settings.lost_frames * USUAL_PERIOD):
+        elif trusted and unseen > min(_COAST_SECONDS, settings.lost_frames * USUAL_PERIOD):
             event = Event.TIMED_OUT if self.proven else Event.REFUTED
         if event is None and self.phase is Phase.TRACKING:
             event = Event.VANISHED

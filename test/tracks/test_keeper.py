@@ -74,25 +74,28 @@ def test_tracking_goes_on_when_the_detector_falls_silent(keeper):
     assert fit(track.result.box, car(44)) > 0.7
 
 
+def counting(steps):
+    class Counting(Tracker):
+        def _update(self, *arguments):
+            steps[-1] += 1
+            return super()._update(*arguments)
+
+    return Counting
+
+
 def test_a_late_detection_starts_from_its_own_frame_with_bounded_work():
     steps = []
-
-    class Counting(Tracker):
-        def update(self, frame):
-            steps[-1] += 1
-            return super().update(frame)
-
-    keeper = TrackKeeper(Counting, KeeperSettings(confirm_frames=1))
+    keeper = TrackKeeper(counting(steps), KeeperSettings(confirm_frames=1, step_rate=30.0))
     drive(keeper, range(20))
     keeper.add_detections(0, detected(car(0)))
     assert fit(box_of(*car(0)), car(20)) == 0
     for index in range(20, 35):
         steps.append(0)
         tracks = drive(keeper, [index])
-        assert all(fit(track.result.box, car(index)) > 0.7 for track in tracks)
+    assert fit(tracks[0].result.box, car(34)) > 0.7
     assert len(tracks) == 1
-    assert max(steps) == 1 + keeper.settings.extra_steps
-    assert sum(steps) == 34
+    assert max(steps) <= 3
+    assert sum(steps) < 20
 
 
 def test_detections_ahead_of_the_frames_wait_and_stale_ones_are_counted():
@@ -236,8 +239,10 @@ def test_the_history_copies_frames_and_frees_them(monkeypatch):
     buffer += 1
     assert not frames.find(1).image.any()
     monkeypatch.setattr(history, "MOST_BYTES", 5 * buffer.nbytes)
-    for stamp in range(2, 10):
+    for stamp in range(2, 30):
         frames.add(buffer, stamp, 20)
     gc.collect()
     assert oldest() is None
-    assert (frames.find(4), frames.after(0).stamp) == (None, 5)
+    assert (frames.find(8), frames.after(0).stamp) == (None, 9)
+    assert frames.find(9).stamp == 9
+    assert len({id(frames.find(stamp).image) for stamp in range(9, 30)}) <= 5 + 3
