@@ -29,8 +29,10 @@ _WITHIN = 0.5
 """With this share of the smaller inside the larger, two boxes are of one thing or touch."""
 _TOUCHING = 0.25
 """With this share of its box in a blob, a track is a part of that blob."""
-_NESTED_WORTH = 0.75
+_NESTED_WORTH = 0.6
 """A box within a better one is more often a part of that vehicle than one behind it."""
+_SMALL = 32.0
+"""Pixels, COCO's bound of a small object. Below it, a middling score means a poor box."""
 _SAME_THING = 0.6
 """Two boxes that overlap this much are of one target."""
 
@@ -66,13 +68,13 @@ class Matches(NamedTuple):
 
 
 def discounted(found: Sequence[Detection]) -> list[Detection]:
-    """Lower the score of each box that lies in or around a better one, which comes before it."""
+    """Lower the scores of small boxes, and of those in or around a better one before them."""
     boxes = table(detection.box for detection in found)
     nested = np.triu(nesting(boxes, boxes) > _SAME_THING, 1).any(axis=0)
-    return [
-        detection._replace(score=detection.score * _NESTED_WORTH) if doubtful else detection
-        for detection, doubtful in zip(found, nested, strict=True)
-    ]
+    doubt = 1 - np.minimum([detection.score for detection in found], 1.0)
+    clarity = np.minimum(np.sqrt(_areas(boxes)) / _SMALL, 1.0) ** doubt
+    worth = np.where(nested, _NESTED_WORTH, 1.0) * clarity
+    return [d._replace(score=d.score * w) for d, w in zip(found, worth.tolist(), strict=True)]
 
 
 def match_objects(places: Sequence[Place], found: Sequence[Detection], confident: float) -> Matches:

@@ -23,8 +23,10 @@ _SMALLEST_SIDE = 2.0
 """Pixels. Nothing thinner can be followed."""
 _HEAD_START = 2.0
 """Seconds of frames that a detector may have seen before the keeper saw any: that is no fault."""
-_TIMID_SCORE = 0.57
+_TIMID_SCORE = 0.52
 """A frame's best score where a network hardly knows the footage, as on much thermal video."""
+_FLICKER_SECONDS = 0.6
+"""Looks this far apart give a vehicle one chance at the bar, where frequent ones give it many."""
 _SCORE_SECONDS = 2.0
 """Over which the usual best score is averaged: longer than one vehicle's flicker."""
 _COMPLAINT_FRAMES = 60
@@ -144,7 +146,8 @@ class Inbox:
         usual = self._best_scores.get(source, best)
         usual += (best - usual) * (1 - math.exp(-interval / _SCORE_SECONDS))
         self._best_scores[source] = usual
-        return max(usual / _TIMID_SCORE, 1.0)
+        # Scores flicker, so frequent looks clear a bar by chance that rare ones do not.
+        return float(max(usual / _TIMID_SCORE, 1.0) ** math.exp(-interval / _FLICKER_SECONDS))
 
     def _sender(self, moment: Moment, contents: set[Source]) -> Source:
         """Say who sent a message that may be empty. Nobody speaks twice of one frame."""

@@ -48,6 +48,7 @@ class KeeperSettings(Settings):
     start_score: float = setting(
         0.3,
         "A network's or an outside detector's score from which a detection may start a track. "
+        "The bar rises where the detector usually scores high and looks often. "
         "Weaker ones only continue a track. Lower finds more vehicles, and more that are none.",
         0.0,
         1.0,

@@ -62,6 +62,8 @@ _MOST_SAY = 0.5
 """Of one look, however rare: the best detector misses a vehicle now and then."""
 _SURPRISE = 4.0
 """A miss after a score near 1 counts as this many more: a failing detector's scores fade first."""
+_SURPRISE_ONSET = 10
+"""The power of the score in that: at 0.8 a miss is hardly a surprise yet."""
 _CANDIDATE_MISSES = 2
 """Looks in a row without it that end a candidate."""
 _CANDIDATE_SECONDS = 3.0
@@ -183,10 +185,12 @@ class Life:
         parked = self.proven and self.still >= _PARKING_SECONDS and speed < _STILL * self.whole_size
         if seen.source in self.beliefs and (seen.source.recognises or not parked):
             self.misses += 1
-            self.beliefs[seen.source] *= (1 - _say(seen)) ** (1 + _SURPRISE * self.score**4)
+            self.beliefs[seen.source] *= (1 - _say(seen)) ** (
+                1 + _SURPRISE * self.score**_SURPRISE_ONSET
+            )
 
     def note_merging(self, seen: Evidence) -> None:
-        """Count a blob that fits another track better. It is a piece if they were never long apart."""
+        """Count a blob that fits another track better. One that was never long apart is a piece."""
         self.merged += seen.interval
         if self.merged > self.alone or not self.proven:
             self.note_miss(seen, math.inf)

@@ -1,0 +1,152 @@
+"""A street full of vehicles: HOTA beside ByteTrack's, what the sparse tracker adds, and the cost."""
+
+import functools
+import json
+import multiprocessing
+import resource
+import statistics
+import time
+from pathlib import Path
+
+import numpy as np
+from harness import parser, pin_to_one_core
+
+from sparse_tracking import Box, Tracker
+from sparse_tracking.detection.messages import Detection
+from sparse_tracking.detection.plan import Plan
+from sparse_tracking.detection.recorded import Recorded
+from sparse_tracking.evaluation.configuration import Configuration
+from sparse_tracking.evaluation.mot_peers import MotPeer
+from sparse_tracking.evaluation.peers import Peer
+from sparse_tracking.evaluation.scorecard import Claim, Scorecard
+from sparse_tracking.runtime import claim_process
+from sparse_tracking.scene.terrain import clouds
+from sparse_tracking.sources.opening import open_source, truth_file_in
+from sparse_tracking.tracks.keeper import KeeperSettings, TrackKeeper
+from sparse_tracking.truth.matching import TruthFile
+
+SCHEDULES = [("det", 1, 0), ("det", 4, 4), ("perfect", 4, 4)]
+YOLOX_MS = 23
+"""YOLOX-nano, which made `det.txt`, on a 640x512 frame and one core."""
+
+
+def plan_for(detections, every, delay):
+    """Return the plan that replays a clip's `det/NAME.txt`."""
+    return Plan(detections=Path("det", f"{detections}.txt"), every=every, delay=delay)
+
+
+def ours(source, plan, **changes):
+    """Yield each frame's number and results by id."""
+    configuration = Configuration.of(changes, plan=plan)
+    pipeline = configuration.pipeline(Tracker, None, configuration.open_finder(source))
+    for frame in source:
+        tracks = pipeline.process(frame.image, frame.stamp, frame.index)
+        yield frame.index, {track.id: track.result for track in tracks}
+
+
+def filter_alone(source, plan):
+    """Do the same with no step of the sparse tracker."""
+    return ours(source, plan, **{"keeper.step_rate": 0, "detector.search": False})
+
+
+def bytetrack(source, plan):
+    """Do the same with ByteTrack."""
+    peer = MotPeer("bytetrack", source.rate / plan.every, plan.delay)
+    finder = Configuration.of({}, plan=plan).open_finder(source)
+    for frame in source:
+        if frame.index % plan.every == 0:
+            peer.detected(frame.index, frame.image, finder.find(frame.image, frame.index))
+        yield frame.index, peer.tracks(frame.index)
+
+
+def hota(data, follow, plan):
+    """Return the mean over the clips."""
+    scores = []
+    for folder in sorted((data / "traffic").iterdir()):
+        source = open_source(folder)
+        card = Scorecard(TruthFile(truth_file_in(folder), source).many())
+        for index, results in follow(source, plan):
+            card.add(index, [Claim(i, r.box) for i, r in results.items() if r.state == "tracking"])
+        scores.append(card.summary()["hota"])
+    return statistics.fmean(scores)
+
+
+def ablation(data):
+    """Print the HOTA of the motion filter alone."""
+    for schedule in SCHEDULES:
+        print(*schedule, f"filter alone {hota(data, filter_alone, plan_for(*schedule)):.3f}")
+
+
+def share(data):
+    """Print, as JSON, HOTA as the detector gets less of a core, and so is rarer and later."""
+    for every in (1, 2, 4, 8, 16):
+        plan = plan_for("det", every, every)
+        scores = {f.__name__: round(hota(data, f, plan), 3) for f in (ours, bytetrack)}
+        row = {"every": every, "share at 30 Hz": YOLOX_MS * 30 / 1000 / every, **scores}
+        print(json.dumps(row), flush=True)
+
+
+def speed(data):
+    """Print a whole frame's cost on the busiest clip, decoding included, in NanoTrack updates."""
+    pin_to_one_core()
+    source = open_source(data / "traffic" / "detrac_40852")
+    images, nano = [frame.image for frame in source], Peer("nanotrack", data / "peers")
+    nano.init(images[0], (828, 277, 132, 72))
+    frames, own, theirs, counts = ours(source, plan_for("perfect", 4, 4)), [], [], []
+    next(frames)  # The start-up.
+    for first in range(1, len(images) - 10, 10):
+        start = time.process_time()
+        counts += [len(next(frames)[1]) for _ in range(10)]
+        middle = time.process_time()
+        for image in images[first : first + 10]:
+            nano.update(image)
+        own.append(middle - start)
+        theirs.append(time.process_time() - middle)
+    print(
+        f"{np.mean(counts):.0f} tracks: {100 * np.mean(own):.1f} ms a frame, "
+        f"{sum(own) / sum(theirs):.2f} NanoTrack updates of {100 * np.mean(theirs):.1f} ms"
+    )
+
+
+def _cost_of(count, step_rate):
+    claim_process()
+    pin_to_one_core()
+    ground = (8000 + 100 * clouds(np.random.default_rng(0), (512, 760), 9, 3)).astype(np.uint16)
+    keeper = TrackKeeper(Tracker, KeeperSettings(max_tracks=100, step_rate=step_rate))
+    places = [(130 + 50 * (n % 10), 10 + 50 * (n // 10)) for n in range(count)]
+    finder = Recorded(
+        {i: [Detection(Box(x - i, y, 36, 28), 1) for x, y in places] for i in range(0, 90, 4)}
+    )
+    for index in range(90):
+        if index == 10:
+            start = time.process_time()
+        if index % 4 == 0:
+            keeper.add_detections(index * 33_333_333, finder.find(ground, index), "network")
+        tracks = keeper.update(ground[:, index : index + 640], index * 33_333_333)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return len(tracks), 1e3 * (time.process_time() - start) / 80, peak
+
+
+def scaling(_):
+    """Print time and peak memory against the number of tracks, each in a process of its own."""
+    for name, step_rate in (
+        ("a step for each", 1e5),
+        ("default step_rate", KeeperSettings.step_rate),
+    ):
+        with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+            costs = pool.map(functools.partial(_cost_of, step_rate=step_rate), (1, 10, 30, 100), 1)
+        print(name, *(f"| {n} tracks {ms:.1f} ms {peak:.0f} MiB" for n, ms, peak in costs))
+
+
+def main():
+    """Print the figures."""
+    parts = {part.__name__: part for part in (ablation, share, speed, scaling)}
+    options = parser(__doc__)
+    options.add_argument("--only", choices=parts, action="append")
+    arguments = options.parse_args()
+    for name in arguments.only or parts:
+        parts[name](arguments.data)
+
+
+if __name__ == "__main__":
+    main()
