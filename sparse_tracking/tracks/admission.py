@@ -1,21 +1,23 @@
 """Whether a candidate is the target, when nothing has followed the target there."""
 
-from sparse_tracking.imaging.boxes import overlap
+from sparse_tracking.imaging.boxes import overlap, share_inside
 from sparse_tracking.imaging.images import Image
 from sparse_tracking.tracks.coasting import off_course
 from sparse_tracking.tracks.probation import CONVINCING
 from sparse_tracking.tracks.pursuit import Pursuit
 from sparse_tracking.tracks.sighting import Sighting
 
-_CREDIT = 0.2  # Other evidence is worth this much recognition.
+_CREDIT = 0.15  # A target that is back on its way after a blank or a cut needs this much less.
 _ON_COURSE = 0.7  # In sizes, from the way that the target would go.
+_INSIDE = 0.85  # The share of a box that must be in the image for a fair match to count.
 _SAME_PLACE = 0.3  # The overlap of two boxes in one place.
-_UNCOVERED = 0.15  # There, a match better by this than that of what hid it is evidence.
-_TRACED = 0.05  # So is being more like the target than like any of its neighbours, by this.
+_ASTRAY = 0.04  # Further off, where there are more things to mistake, the bar is this much higher.
+_NO_TRACE = 0.1  # What stood in its place matched less than this; a half-hidden target does more.
+_TRACED = 0.05  # Correlations that differ by less than this are alike.
 _NEIGHBOUR = 0.8  # A candidate that correlates so well with a neighbour is that one,
-_LIKER = (0.02, 0.08)  # if it does by this much less with the target: off the way, and on it.
+_LIKER = (0.02, 0.04)  # if it does by this much less with the target: off the way, and on it.
 _RIVAL = 0.7  # Even this like one, it displaces no held box, and off the way must be convincing;
-_UNTRACED = 0.15  # as must any that is more like a neighbour than the target by this.
+_UNTRACED = 0.15  # as must any that is more like a neighbour than the target by this; twice on it.
 
 
 def admits(pursuit: Pursuit, sighting: Sighting, image: Image, bar: float) -> bool:
@@ -35,9 +37,11 @@ def admits(pursuit: Pursuit, sighting: Sighting, image: Image, bar: float) -> bo
     left_behind = not on_latest and overlap(seen.box, pursuit.belief.box) > _SAME_PLACE
     astray = not on_course and pursuit.standing.on_probation
     unlikely = pursuit.elsewhere or (not pursuit.seen and (astray or left_behind))
+    # The image's border, repeated, matches much.
+    unlikely |= share_inside(seen.box, image.shape) < _INSIDE
     if unlikely and recognition < max(bar, CONVINCING):
         return False
-    credited = on_course and seen.match > pursuit.cover + _UNCOVERED
+    credited = on_course and pursuit.cover < _NO_TRACE
     if pursuit.neighbours is not None:
         target, other = pursuit.neighbours.trace(image, seen.box, pursuit.belief.box.size)
         if other > max(target + _LIKER[on_course], _NEIGHBOUR):
@@ -45,7 +49,7 @@ def admits(pursuit: Pursuit, sighting: Sighting, image: Image, bar: float) -> bo
         if pursuit.seen and pursuit.standing.on_probation and other > max(target, _RIVAL):
             return False
         unclear = other > target + _UNTRACED or other > max(target - _TRACED, _RIVAL)
-        if unclear and not on_course and recognition < CONVINCING:
+        unclear = (unclear and not on_course) or other > target + 2 * _UNTRACED
+        if unclear and recognition < CONVINCING:
             return False
-        credited |= target > other + _TRACED
-    return credited or recognition >= bar
+    return credited or recognition >= bar + _ASTRAY * (not on_course)

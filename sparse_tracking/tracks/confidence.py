@@ -36,7 +36,8 @@ _LOOK_RATE = 0.1  # and the picture.
 
 # Recognition rises with the match in two straight lines, which meet at the bar.
 _AT_BAR = 0.75
-_BAR_SHARE = 0.2  # The bar lies this share of the way from a chance match to the usual one.
+_BAR_SHARES = (0.6, 0.2)  # The bar's share of the way from a chance match to the usual one,
+_BAR_FRAMES = (16, 26)  # at these absences: only in time can a target change that much.
 _BELOW_BAR = 0.35  # A match lower than the bar by this is not recognised at all.
 _ABOVE_BAR = 0.15  # Full recognition needs the usual match, and at least this more than the bar.
 _SIZE_SLACK = (0.45, 0.006, 1.0)  # A doubtful logarithm of growth: at once, more a frame, at most.
@@ -144,7 +145,9 @@ def recognise(memory: Memory, match: float, chance: float, growth: float, absenc
     """
     at_once, a_frame, most = _SIZE_SLACK
     match *= _bell(growth / min(at_once + a_frame * absence, most)) ** _SIZE_WEIGHT
-    bar = chance + _BAR_SHARE * max(memory.match - chance, 0.0)
+    bar = chance + float(np.interp(absence, _BAR_FRAMES, _BAR_SHARES)) * max(
+        memory.match - chance, 0.0
+    )
     if match < bar:
         return _AT_BAR * max(1 - (bar - match) / _BELOW_BAR, 0.0)
     return _AT_BAR + (1 - _AT_BAR) * min((match - bar) / max(memory.match - bar, _ABOVE_BAR), 1.0)

@@ -14,6 +14,7 @@ _SPOT = (24, 24)  # Samples of the target's box, which may fall between those of
 _RATE = 0.2  # A frame's share in the usual change.
 _FIRST_CHANGE = 0.02  # Until it is known, the usual change is that of a camera on a car.
 _ABRUPT = (0.01, 4.0)  # A change is abrupt above this, plus so many times the usual one.
+_ALWAYS_ABRUPT = 0.25  # And by this much over the usual, however fast the camera swings.
 _ECHO = 0.02  # A compressed repeat changes by under this share of the usual,
 _SPOT_ECHO = 0.02  # and the target by under this share of its contrast.
 
@@ -63,7 +64,7 @@ def glance_at(image: Image, last: Glance | None = None) -> Glance:
     if last.shape != (height, width) or last.thumbnail.shape != thumbnail.shape:
         return Glance((height, width), thumbnail, grey, 1.0, usual, abrupt=True)
     change = _change(last.grey, grey)
-    bound = _ABRUPT[0] + _ABRUPT[1] * usual
+    bound = min(_ABRUPT[0] + _ABRUPT[1] * usual, usual + _ALWAYS_ABRUPT)
     usual += _RATE * (min(change, bound) - usual)
     return Glance((height, width), thumbnail, grey, change, usual, change > bound)
 

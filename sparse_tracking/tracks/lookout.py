@@ -10,6 +10,7 @@ from sparse_tracking.tracks.overlay import Overlay
 from sparse_tracking.tracks.portrait import Portrait, is_refocused, portray
 from sparse_tracking.tracks.pursuit import Pursuit
 from sparse_tracking.tracks.realign import Alignment, align, stretched
+from sparse_tracking.tracks.sighting import CHANGED
 from sparse_tracking.tracks.stepping import CLEAR_CONFIDENCE, Step
 
 _PORTRAIT_EVERY = 6  # Frames in which a target changes too little to need a new portrait.
@@ -117,7 +118,8 @@ def _without_overlay(
     if cleaned is not None and pursuit.seen:
         portrait = Portrait(*cleaned)
         fresh = upheaval.relearned(step.eye, pursuit, portrait)
-        if step.eye.look_at(fresh.belief, fresh.belief.box).recognition >= step.limits.recognise:
+        bar = step.limits.recognise
+        if step.eye.look_at(fresh.belief, fresh.belief.box, CHANGED).recognition >= bar:
             return lookout._replace(portrait=portrait), fresh, step
     return lookout, pursuit, step
 
@@ -157,7 +159,7 @@ def _after_upheaval(
         portrait = upheaval.out_of_focus(step.eye, lookout.portrait, pursuit.result.box, found)
         if portrait is not None:
             fresh = upheaval.relearned(step.eye, pursuit, portrait)
-            sighting = step.eye.examine(fresh.belief, [fresh.belief.box])
+            sighting = step.eye.examine(fresh.belief, [fresh.belief.box], CHANGED)
             if sighting.recognition >= step.limits.recognise:
                 plain = step.follow(
                     upheaval.relearned(step.eye, pursuit, portray(step.eye.image, sighting.box))

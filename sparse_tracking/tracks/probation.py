@@ -19,7 +19,7 @@ _DISOWNED = 0.3  # A resumed track whose score falls under this in those frames 
 _FRAMES = 60  # The search has swept the image by then. With nothing better found, it is the target;
 _KINSHIP = 0.45  # but if it scores under this,
 _MOST_FRAMES = 240  # only after so many.
-_MARGIN = 0.1  # By how much another candidate must be better.
+_MARGIN = 0.2  # By how much another candidate must be better.
 
 
 class Standing(NamedTuple):

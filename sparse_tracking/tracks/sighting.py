@@ -10,6 +10,9 @@ from sparse_tracking.models.protocol import LOOK_SHAPE, Model, Observation
 from sparse_tracking.tracks import confidence
 from sparse_tracking.tracks.result import Indicators
 
+CHANGED = 60
+"""An absence, in frames, after which a target may look as different as it ever will."""
+
 _IN_VIEW = 0.5  # Confidence falls once less than this share of the box is in the image.
 _PROMISING = 0.35  # A recognition under this is not mended by a better box.
 _SETTLED = 0.95  # Nor is one above this worth mending.

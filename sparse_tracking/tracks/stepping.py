@@ -12,7 +12,7 @@ from sparse_tracking.tracks.neighbours import survey
 from sparse_tracking.tracks.probation import Standing, after_return
 from sparse_tracking.tracks.pursuit import Pursuit
 from sparse_tracking.tracks.result import TrackResult, TrackState
-from sparse_tracking.tracks.sighting import Belief, Eye, Sighting
+from sparse_tracking.tracks.sighting import CHANGED, Belief, Eye, Sighting
 
 CLEAR_CONFIDENCE = 0.6
 """A sighting is clear from this confidence, with at most `_CLEAR_OCCLUSION` of it hidden."""
@@ -118,7 +118,7 @@ class Step(NamedTuple):
         if standing.on_probation and not standing.resumed and not pursuit.seen:
             judges.append(pursuit.belief)  # It may have changed, and not drifted.
         for judge in judges:
-            sighting = self.eye.examine(judge, places, absence + standing.frames)
+            sighting = self.eye.examine(judge, places, CHANGED if pursuit.seen else absence)
             if not self._admits(pursuit, sighting):
                 continue
             if pursuit.seen and standing.on_probation:
@@ -184,7 +184,7 @@ class Step(NamedTuple):
             if standing.looks_around:
                 pursuit = pursuit._replace(turn=pursuit.turn + 1)
                 place = coasting.place_beside(place, judge.box, pursuit.turn)
-            verdict = self.eye.look_at(judge, place, _EAGER_FRAMES)
+            verdict = self.eye.look_at(judge, place, CHANGED)
             if overlap(verdict.box, sighting.box) > _SAME_PLACE:
                 standing = standing.audited(verdict.recognition, pursuit.belief)
             elif _outdoes(verdict, sighting, standing) and self._admits(pursuit, verdict):

@@ -16,6 +16,7 @@ from sparse_tracking.tracks.pursuit import Pursuit
 from sparse_tracking.tracks.realign import Alignment, Turn
 from sparse_tracking.tracks.sighting import Belief, Eye
 
+_WELL_ALIGNED = 0.55  # With a worse fit, colours differ because they are of different things.
 _STILL = 0.015  # A picture that shifts by more than this share of its width may be blurred by that.
 
 
@@ -41,7 +42,7 @@ def repainted(
     portrait: Portrait, before: Glance, now: Glance, alignment: Alignment
 ) -> Portrait | None:
     """Return the portrait in the new picture's turn and tones; None if those are the same."""
-    tone = find_tone(before, now, alignment)
+    tone = find_tone(before, now, alignment) if alignment.fit >= _WELL_ALIGNED else None
     if tone is None and alignment.turn == Turn():
         return None
     portrait = portrait.turned(alignment.turn)

@@ -186,11 +186,11 @@ def test_a_track_resumed_on_a_look_alike_stays_doubtful_and_gives_way_to_the_tar
 
     def with_look_alike(index, *vehicles):
         frame = picture(index, other, *vehicles)
-        frame[120:, 179:] = picture(index, ground=1)[120:, 179:]
+        frame[120:, 182:] = picture(index, ground=1)[120:, 182:]
         return frame
 
     tracker = settled()
-    assert tracker.update(with_look_alike(26)).state == "coasting"
+    assert all(tracker.update(picture(index)).state != "tracking" for index in range(28))
     assert tracker.resume(with_look_alike(26), box_of(*other)) is not None
     results = [tracker.update(with_look_alike(index)) for index in range(27, 60)]
     assert max(result.confidence for result in results) < DOUBTFUL and tracker._wants_proposals
@@ -202,7 +202,7 @@ def test_a_track_resumed_on_a_look_alike_stays_doubtful_and_gives_way_to_the_tar
 def test_a_vehicle_that_stood_beside_the_target_is_not_taken_for_it():
     def beside(index, *vehicles):
         frame = picture(index, ("car", 160, 120), *vehicles)
-        frame[100:, 170:] = picture(index, ground=1)[100:, 170:]
+        frame[100:, 171:] = picture(index, ground=1)[100:, 171:]
         return frame
 
     tracker, stranger = Tracker(), settled()
@@ -210,7 +210,8 @@ def test_a_vehicle_that_stood_beside_the_target_is_not_taken_for_it():
     for index in range(1, 26):
         tracker.update(beside(index, car(0, 0)))
     for each in (tracker, stranger):
-        each.update(beside(26))
+        for index in range(28):
+            each.update(picture(index))
     assert stranger.resume(beside(26), box_of("car", 160, 120)) is not None
     assert tracker.resume(beside(26), box_of("car", 160, 120)) is None
 
