@@ -186,7 +186,7 @@ def _sunflower(count: int, turn: jax.Array) -> jax.Array:
     """Return `(2, count)` points of unit deviation that leave no gap in a disc."""
     numbers = np.arange(count, dtype=np.float32)
     angles, radii = numbers * _GOLDEN_ANGLE + turn, _DISC * np.sqrt((numbers + 0.5) / count)
-    return radii[None] * jnp.stack([jnp.cos(angles), jnp.sin(angles)])
+    return jnp.stack([jnp.cos(angles), jnp.sin(angles)]) * jnp.asarray(radii)[None]
 
 
 def search(
