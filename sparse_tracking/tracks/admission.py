@@ -12,6 +12,7 @@ _ON_COURSE = 0.7  # In sizes, from the way that the target would go.
 _INSIDE = 0.85  # The share of a box that must be in the image for a fair match to count.
 _SAME_PLACE = 0.3  # The overlap of two boxes in one place.
 _ASTRAY = 0.04  # Further off, where there are more things to mistake, the bar is this much higher.
+_UNCOVERED = 0.25  # A return shows as a match better by this than that of what hid the target.
 _NO_TRACE = 0.1  # What stood in its place matched less than this; a half-hidden target does more.
 _TRACED = 0.05  # Correlations that differ by less than this are alike.
 _NEIGHBOUR = 0.8  # A candidate that correlates so well with a neighbour is that one,
@@ -39,6 +40,8 @@ def admits(pursuit: Pursuit, sighting: Sighting, image: Image, bar: float) -> bo
     unlikely = pursuit.elsewhere or (not pursuit.seen and (astray or left_behind))
     # The image's border, repeated, matches much.
     unlikely |= share_inside(seen.box, image.shape) < _INSIDE
+    # What has been glimpsed all along, and matches no better now, has not come back.
+    unlikely |= not pursuit.seen and seen.match < pursuit.cover + _UNCOVERED
     if unlikely and recognition < max(bar, CONVINCING):
         return False
     credited = on_course and pursuit.cover < _NO_TRACE
