@@ -1,4 +1,4 @@
-"""A street full of vehicles: HOTA beside ByteTrack's, what the sparse tracker adds, and the cost."""
+"""A street full of vehicles: HOTA beside ByteTrack, what the sparse tracker adds, and the cost."""
 
 import functools
 import json
