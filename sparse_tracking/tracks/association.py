@@ -17,7 +17,7 @@ BORDER = 2.0
 
 _LEAST_OVERLAP = 0.25
 """Of a confident detection with its track. Neighbours in a queue overlap less."""
-_LEAST_WEAK_OVERLAP = 0.45
+_LEAST_WEAK_OVERLAP = 0.52
 """A weak detection is often clutter, so it must sit on the track."""
 _SEEN_ADVANTAGE = 1.1
 """Of two tracks that fit a detection about equally, the one in sight gets it."""

@@ -25,7 +25,7 @@ Array = NDArray[np.float64]
 
 _FIRST_RATE = (2.5, 0.5)
 """A second. A car that crosses at town speed covers three or four of its sizes."""
-_JOLT = (0.12, 0.05)
+_JOLT = (0.15, 0.05)
 """The random walk in a second: bumps in the road, a shaking mast."""
 _ACCELERATION = (0.9, 0.55)
 """The rate's random walk in a second: braking, turning, the camera's panning."""
@@ -35,7 +35,7 @@ _DRIFT = (0.08, 0.15)
 """A second. A tracker lags steadily behind a car that grows or turns."""
 _TRACKER_NOISE = (0.012, 0.015)
 """A tracker's box jitters far less than a detector's."""
-_DETECTION_NOISE = (0.025, 0.045)
+_DETECTION_NOISE = (0.022, 0.04)
 """Of a sure detection of a whole target."""
 _PIXEL_FLOOR = 12.0
 """Added to the size: shake and rounding are in pixels, however small the target."""

@@ -55,7 +55,7 @@ class KeeperSettings(Settings):
         live=True,
     )
     step_rate: float = setting(
-        400.0,
+        270.0,
         "Tracker steps for each second of footage, shared by the detected tracks. Those that go "
         "without are published from their motion filter. Lower saves time; "
         "0 leaves the filter alone.",

@@ -70,7 +70,7 @@ _CANDIDATE_SECONDS = 3.0
 """So does this long with no look at all."""
 _LOOK_FRAMES = 3.0
 """One look counts as at most this many of `confirm_frames`: when it is rare, or very sure."""
-_SURE_MARGIN = 0.55
+_SURE_MARGIN = 0.3
 """A score this share of the way from `start_score` to 1 is very sure."""
 _PROOF_TRAVEL = 0.75
 """Sizes that a moving thing must cover to be no swaying leaves."""

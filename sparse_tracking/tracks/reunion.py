@@ -45,6 +45,12 @@ class Reunion:
         kept = min(self._steps - 1, 1) if any(not t.id for t in self._roster.targets) else 0
         for proposal in seen.detections:
             track = seekers.get(proposal.track_id)
+            if (
+                track
+                and track.life.recognised
+                and not _is_within_reach(track, seen.moment, proposal.box)
+            ):
+                continue  # The network will find it, and is less easily fooled.
             if track and self._steps > max(kept, 0) and self._is_news(seen.moment, proposal):
                 if self._check(track, seen.moment, proposal.box):
                     del seekers[track.id]

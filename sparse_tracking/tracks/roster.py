@@ -39,9 +39,11 @@ class Roster:
     def associate(self, seen: Evidence, start_score: float) -> None:
         """Give the tracks their detections, then the candidates; the rest become candidates."""
         present, found = [target for target in self.targets if target.has_place], seen.detections
+        if not found:  # Most of motion's messages, beside a network.
+            present = [target for target in present if seen.source in target.life.beliefs]
         found = association.discounted(found) if seen.source.recognises else found
         tracks, candidates = [t for t in present if t.id], [t for t in present if not t.id]
-        for targets in (tracks, candidates):
+        for targets in (tracks, candidates) if found or present else ():
             places = [target.place(seen.moment) for target in targets]
             if seen.source.recognises:
                 matches = association.match_objects(places, found, start_score)

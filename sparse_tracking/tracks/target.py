@@ -17,9 +17,9 @@ from sparse_tracking.tracks.life import Event, Life, Phase
 from sparse_tracking.tracks.naming import Votes
 from sparse_tracking.tracks.tracker import Tracker
 
-_WEAK_LOOSENESS = 3.0
+_WEAK_LOOSENESS = 6.0
 """How much more a box of score 0 is off than one of score 1, in the latter's deviations."""
-_BLOB_LOOSENESS = 1.5
+_BLOB_LOOSENESS = 1.7
 """How many times as much a blob of motion is off, as its outline frays."""
 _RESHAPED = 0.55
 """A blob that overlaps its track less has joined another or parted from one; it has not moved."""
