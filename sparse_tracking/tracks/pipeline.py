@@ -50,9 +50,9 @@ class Pipeline:
     ) -> None:
         if box is not None:
             keeper = dataclasses.replace(keeper, start_from_detections=False)
-        self.keeper = TrackKeeper(make_tracker, keeper, view and View(view))
+        self.keeper = TrackKeeper(make_tracker, keeper, View(view) if view else None)
         self.detections: list[Detection] = []
-        self._detector = None if detector is None else Detector(detector, view and View(view))
+        self._detector = None if detector is None else Detector(detector, View(view) if view else None)
         self._finder, self._every, self._delay = finder, every, delay
         self._first_box = box
         self._hints: list[TrackHint] = []
