@@ -52,7 +52,9 @@ class Pipeline:
             keeper = dataclasses.replace(keeper, start_from_detections=False)
         self.keeper = TrackKeeper(make_tracker, keeper, View(view) if view else None)
         self.detections: list[Detection] = []
-        self._detector = None if detector is None else Detector(detector, View(view) if view else None)
+        self._detector = (
+            None if detector is None else Detector(detector, View(view) if view else None)
+        )
         self._finder, self._every, self._delay = finder, every, delay
         self._first_box = box
         self._hints: list[TrackHint] = []

@@ -114,11 +114,11 @@ def refocused(portrait: Portrait, image: Image, box: Box) -> Portrait | None:
     return portrait._replace(pixels=min(choices, key=lambda p: abs(_detail(p) - wanted)))
 
 
-def _bulk(differences: Floats) -> float:
+def _bulk(differences: Image) -> float:
     return float(np.quantile(np.abs(differences).max(axis=1), _BULK))
 
 
-def _detail(pixels: Floats) -> float:
+def _detail(pixels: Image) -> float:
     """Return the strength of the finest detail, as a share of the contrast."""
     return float(cv2.Laplacian(standardise(to_grey(pixels)), -1, ksize=3).std())
 

@@ -149,7 +149,7 @@ def _placed(
 def _edges(pixels: Floats) -> Floats:
     """Return the strength of the edges in any channel, with faint ones raised."""
     pixels = standardise(pixels)
-    energy = cv2.Sobel(pixels, -1, 1, 0) ** 2 + cv2.Sobel(pixels, -1, 0, 1) ** 2
+    energy: Image = cv2.Sobel(pixels, -1, 1, 0) ** 2 + cv2.Sobel(pixels, -1, 0, 1) ** 2
     if energy.ndim == 3:
         energy = cv2.transform(energy, np.ones((1, 3)))
     strength = np.sqrt(np.sqrt(energy))
