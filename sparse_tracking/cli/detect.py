@@ -44,17 +44,18 @@ def run(arguments: argparse.Namespace) -> None:
     plan, view = detecting.plan_from(arguments), options.view_from(arguments)
     detector = Detector(override(DetectorSettings(), own, "detector."), View(view))
     network = plan.open(source, override(NetworkSettings(), net, "net."), view)
+    columns = tables.LABELLED_DETECTION_COLUMNS if network else tables.DETECTION_COLUMNS
     frames = found = 0
     with (
         options.writing([arguments.out]),
-        tables.csv_writer(arguments.out, tables.DETECTION_COLUMNS) as table,
+        tables.csv_writer(arguments.out, columns) as table,
     ):
         for frame in options.progress(source):
             detections = []
             if frames % plan.every == 0:
                 detections = detector.detect(frame.image, frame.stamp, (), network is not None)
                 detections += network.find(frame.image, frame.index) if network else []
-            table(tables.detection_row(frame, detection) for detection in detections)
+            table(tables.detection_row(frame, one)[: len(columns)] for one in detections)
             frames, found = frames + 1, found + len(detections)
     written = f"; wrote {arguments.out}" if arguments.out else ""
     print(f"frames: {frames}; detections: {found}{written}", file=sys.stderr)

@@ -18,7 +18,8 @@ TRACK_COLUMNS = (
     *("frame", "stamp", "track_id", "state", "x", "y", "w", "h"),
     *("confidence", "label", "label_probability"),
 )
-DETECTION_COLUMNS = ("frame", "stamp", "x", "y", "w", "h", "score", "label")
+DETECTION_COLUMNS = ("frame", "stamp", "x", "y", "w", "h", "score")
+LABELLED_DETECTION_COLUMNS = (*DETECTION_COLUMNS, "label")
 
 Row = Sequence[object]
 
@@ -51,7 +52,7 @@ def mot_rows(frame: Frame, tracks: Iterable["Track"]) -> Iterator[Row]:
 
 
 def detection_row(frame: Frame, detection: "Detection") -> Row:
-    """Return a row of `DETECTION_COLUMNS`."""
+    """Return a row of `LABELLED_DETECTION_COLUMNS`."""
     box = (f"{value:.2f}" for value in detection.box)
     return (
         frame.index,
