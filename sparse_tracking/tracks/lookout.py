@@ -134,7 +134,8 @@ def _after_upheaval(
         the pursuit after this frame.
     """
     home, last = lookout.home, lookout.glance
-    found = None if now.flat or home.flat else align(home, now)
+    # While it is unseen, its own return elsewhere could pass for a zoom into that corner.
+    found = None if now.flat or home.flat else align(home, now, off_centre=pursuit.seen)
     if not now.flat and min(now.change, change_between(home, now)) > _UNLIKE:
         # A cut leads away from the target's scene, and the next one most likely back.
         pursuit = pursuit._replace(elsewhere=found is None and not pursuit.elsewhere)

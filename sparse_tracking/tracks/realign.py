@@ -18,6 +18,7 @@ _LEAST_SIDE = 10  # Fewer samples would match anywhere.
 _PLAIN = 0.75  # Edges that correlate so well as they lie need no other explanation.
 _LEAST_FIT = 0.4  # Unrelated pictures stay under this.
 _ADVANTAGE = 0.15  # A flip or zoom must fit by this much better: streets are nearly symmetric.
+_OFF_CENTRE = 0.08  # Of the picture. Further off, a lone target that moved fits any turn as well.
 _SMALL_VIEW = 0.1  # The fit that chance adds with each halving of the compared side.
 _ZOOM_STEP = 2 ** (1 / 6)  # Edges still match half a step off, and 2 and 4 are hit exactly.
 _ZOOM_STEPS = 12  # Up to four times, in or out.
@@ -82,8 +83,11 @@ def stretched(before: tuple[int, ...], now: tuple[int, ...]) -> Alignment:
     return Alignment(before, scale=(now[1] / before[1], now[0] / before[0]), reframed=before != now)
 
 
-def align(before: Glance, now: Glance) -> Alignment | None:
-    """Return how `before` lies in `now`, or None if they do not show the same scene."""
+def align(before: Glance, now: Glance, *, off_centre: bool = True) -> Alignment | None:
+    """Return how `before` lies in `now`, or None if they do not show the same scene.
+
+    Without `off_centre`, only a zoom about the middle is believed.
+    """
     edges: dict[tuple[object, ...], Floats] = {}
 
     def tried(turn: Turn, zoom: float, *, stretch: bool = False) -> Alignment:
@@ -98,11 +102,20 @@ def align(before: Glance, now: Glance) -> Alignment | None:
     zooms = [_ZOOM_STEP**step for step in range(-_ZOOM_STEPS, _ZOOM_STEPS + 1)]
     zoomed, zoom = max(((tried(Turn(), zoom), zoom) for zoom in zooms), key=lambda p: p[0].fit)
     others = [zoomed, *(tried(Turn(), zoom * _ZOOM_STEP**part) for part in (-1 / 3, 1 / 3))]
-    others += [tried(turn, 1.0) for turn in _TURNS]
-    best = max(others, key=lambda other: other.fit)
+    others = [one for one in others if off_centre or _is_centred(one, now.shape)]
+    others += [one for turn in _TURNS if _is_centred(one := tried(turn, 1.0), now.shape)]
+    best = max(others, key=lambda other: other.fit, default=plain)
     if best.fit >= max(plain.fit, _LEAST_FIT) + _ADVANTAGE:
         return best._replace(reframed=True)
     return plain if plain.fit >= _LEAST_FIT else None
+
+
+def _is_centred(alignment: Alignment, shape: tuple[int, ...]) -> bool:
+    """Say whether the picture's middle stays put, as when a camera mirrors or turns it."""
+    x, y, _, _ = alignment.box(Box(alignment.shape[1] / 2, alignment.shape[0] / 2, 0, 0))
+    return math.hypot(x / shape[1] - 0.5, y / shape[0] - 0.5) <= _OFF_CENTRE * max(
+        alignment.scale[0] * alignment.shape[1] / shape[1], 1
+    )
 
 
 def _placed(
