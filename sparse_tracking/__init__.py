@@ -1,4 +1,4 @@
-"""Sparse particle-filter tracking for thermal and visible cameras.
+"""Sparse tracking for thermal and visible cameras.
 
 The names in `__all__` are the library's public surface. Other modules may change.
 """

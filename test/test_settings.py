@@ -27,7 +27,7 @@ def test_a_setting_wins_over_the_preset():
     ("changes", "reason"),
     [
         ({"guided.particle": 9}, "did you mean 'guided.particles'"),
-        ({"guided.particles": 2}, "guided.particles must be between 8 and 1024, not 2"),
+        ({"guided.particles": 2}, "guided.particles must be between 4 and 1024, not 2"),
         ({"guided.particles": 12.5}, "must be a whole number, not 12.5"),
         ({"guided.particles": True}, "must be a whole number"),
         ({"guided.anchor": float("nan")}, "between 0 and 1, not nan"),

@@ -33,6 +33,7 @@ class Follower:
         moment: The last frame that it was given, or the one in which it is to start.
         result: Its last result; None until it has started.
         due: Whether it is to start, or to start again.
+        served: The time of its last work, or of the first frame in which it went without.
         keepsake: A copy from when it last held the whole target, to know that again by.
     """
 
@@ -41,6 +42,7 @@ class Follower:
         self.result: TrackResult | None = None
         self.keepsake: Tracker | None = None
         self.due, self._entering = True, True
+        self.served: float | None = None
 
     @property
     def sees(self) -> bool:
@@ -53,6 +55,11 @@ class Follower:
             return now.time - self.moment.time + _STRIDE
         behind = self.moment.time < now.time if self._steered else self.moment.number < now.number
         return now.time - self.moment.time if behind else None
+
+    def wait(self, now: Moment) -> float:
+        """Note that it goes without work in this frame, and return for how long it has."""
+        self.served = now.time if self.served is None else self.served
+        return now.time - self.served
 
     def compare(self, course: Course, moment: Moment, *, whole: bool) -> None:
         """Restart it unless it agrees with a detection that the course has just taken in."""
@@ -77,7 +84,7 @@ class Follower:
         taken: Callable[[Moment], list[Box]],
     ) -> None:
         """Start if that is due; else take a step towards `now`, but not into a `taken` box."""
-        last = self.moment
+        last, self.served = self.moment, now.time
         if self.due:
             # Class evidence from before it had driven in whole is dropped: half a bus is a van.
             self.result = self.tracker.init(last.image, self._start, keep_class=not self._entering)
@@ -116,6 +123,7 @@ class Follower:
         if result is None or is_taken(result.box, taken):
             return None
         self.tracker, self.result, self.moment, self.due = trial, result, moment, False
+        self.served = None
         return result.box
 
 

@@ -102,7 +102,7 @@ class TrackKeeper:
         if fresh := [seen for seen in evidence if seen.moment.number == now.number]:
             self._absorb(fresh)
             behind = self._work(now)
-        self._scheduler.close([target.lag(now) or 0.0 for target in behind])
+        self._scheduler.close([target.follower.wait(now) for target in behind if target.follower])
         self._roster.review(now, self.settings)
         period = self._history.usual_period
         return [publish(target, now, period, self._origin) for target in self._roster.tracks]

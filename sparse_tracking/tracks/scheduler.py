@@ -67,7 +67,7 @@ class Scheduler(Generic[JobT]):
         return [job for *_, job in queue]
 
     def close(self, lags: list[float]) -> None:
-        """End a frame in which jobs were left behind by these many seconds."""
+        """End a frame whose unserved jobs have waited for these many seconds."""
         self.unserved = len(lags)
         if max(lags, default=0.0) > _NEGLECT:
             limit = "keeper.step_rate" if self._steps < 1 else "the time between frames"
