@@ -28,7 +28,7 @@ text on plain ground, and the higher parts bold text from a busy scene."""
 
 # Sizes are in the pixels of the shrunk picture.
 _ACROSS = np.array([[-1, 0, 1]], np.float32)
-_LETTER_GAP = np.ones((1, 11), np.uint8)
+_LETTER_GAP = np.ones((1, 15), np.uint8)  # Bridges the space between words of a wide font too.
 _SMALLEST_WORD = np.ones((3, 13), np.uint8)
 _MARGIN = 3
 _LOWEST = 4
