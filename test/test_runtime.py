@@ -80,7 +80,8 @@ def test_the_default_model_is_loaded_whole_unless_its_store_is_damaged(tmp_path)
 
 def test_a_guest_keeps_what_it_compiles_and_leaves_its_hosts_settings_alone(tmp_path):
     outputs = [python(GUEST.format(factor=f), XDG_CACHE_HOME=str(tmp_path)) for f in (2, 2, 3)]
-    assert [output.split() for output in outputs] == [
+    # An older JAX reports the attempt with an option that it refuses as a compilation too.
+    assert [list(dict.fromkeys(output.split())) for output in outputs] == [
         ["compiled", "2.0"],
         ["2.0"],
         ["compiled", "3.0"],
