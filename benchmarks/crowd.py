@@ -3,12 +3,12 @@
 import functools
 import json
 import multiprocessing
-import resource
 import statistics
 import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 from harness import parser, pin_to_one_core
 
 from sparse_tracking import Box, Tracker
@@ -123,19 +123,19 @@ def _cost_of(count, step_rate):
         if index % 4 == 0:
             keeper.add_detections(index * 33_333_333, finder.find(ground, index), "network")
         tracks = keeper.update(ground[:, index : index + 640], index * 33_333_333)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    return len(tracks), 1e3 * (time.process_time() - start) / 80, peak
+    held = psutil.Process().memory_info().rss / 2**20
+    return len(tracks), 1e3 * (time.process_time() - start) / 80, held
 
 
 def scaling(_):
-    """Print time and peak memory against the number of tracks, each in a process of its own."""
+    """Print time and memory against the number of tracks, each in a process of its own."""
     for name, step_rate in (
         ("a step for each", 1e5),
         ("default step_rate", KeeperSettings.step_rate),
     ):
         with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
             costs = pool.map(functools.partial(_cost_of, step_rate=step_rate), (1, 10, 30, 100), 1)
-        print(name, *(f"| {n} tracks {ms:.1f} ms {peak:.0f} MiB" for n, ms, peak in costs))
+        print(name, *(f"| {n} tracks {ms:.1f} ms {mib:.0f} MiB" for n, ms, mib in costs))
 
 
 def main():
