@@ -87,7 +87,8 @@ def intersection(first: ArrayLike, second: ArrayLike) -> NDArray[np.float64]:
     a, b = np.asarray(first, np.float64), np.asarray(second, np.float64)
     low = np.maximum(a[..., :2], b[..., :2])
     high = np.minimum(a[..., :2] + a[..., 2:], b[..., :2] + b[..., 2:])
-    return np.asarray(np.maximum(high - low, 0.0).prod(axis=-1))
+    sides = np.maximum(high - low, 0.0)
+    return np.asarray(sides[..., 0] * sides[..., 1])
 
 
 def overlap(first: ArrayLike, second: ArrayLike) -> NDArray[np.float64]:
@@ -95,4 +96,12 @@ def overlap(first: ArrayLike, second: ArrayLike) -> NDArray[np.float64]:
     a, b = np.asarray(first, np.float64), np.asarray(second, np.float64)
     shared = intersection(a, b)
     union = a[..., 2] * a[..., 3] + b[..., 2] * b[..., 3] - shared
-    return np.asarray(np.nan_to_num(shared / np.maximum(union, 1e-12)))
+    return np.asarray(np.fmax(shared / np.maximum(union, 1e-12), 0.0))
+
+
+def pair_overlap(first: Box, second: Box) -> float:
+    """Return `overlap` for two finite boxes, in a small part of its time."""
+    across = min(first.x + first.w, second.x + second.w) - max(first.x, second.x)
+    down = min(first.y + first.h, second.y + second.h) - max(first.y, second.y)
+    shared = max(across, 0.0) * max(down, 0.0)
+    return shared / max(first.w * first.h + second.w * second.h - shared, 1e-12)

@@ -132,10 +132,11 @@ def to_grey(pixels: Floats) -> Floats:
 
 def standardise(pixels: Floats) -> Floats:
     """Remove gain and offset: zero mean and unit deviation, or all zeros where flat."""
-    mean, deviation = (value.item() for value in cv2.meanStdDev(pixels.reshape(1, -1)))
+    level, spread = cv2.meanStdDev(pixels.reshape(1, -1))
+    mean, deviation = level.item(), spread.item()
     if deviation <= 1e-6 * abs(mean) + 1e-30:
         return np.zeros_like(pixels)
-    return (pixels - np.float32(mean)) * np.float32(1 / deviation)
+    return (pixels - mean) * (1 / deviation)
 
 
 def grey_patch(image: Image, region: Box, shape: tuple[int, int]) -> Floats:

@@ -18,7 +18,11 @@ _RELAXATION = 1.6
 
 
 def nonnegative_lasso(
-    gram: jax.Array, correlations: jax.Array, penalty: Scalar, iterations: int
+    gram: jax.Array,
+    correlations: jax.Array,
+    penalty: Scalar,
+    iterations: int,
+    inverse: jax.Array | None = None,
 ) -> jax.Array:
     """Minimise `|Ta - y|^2 + penalty * sum(a)` over `a >= 0`.
 
@@ -29,11 +33,13 @@ def nonnegative_lasso(
         correlations: `(atoms,)`, their inner products with the signal `y`.
         penalty: Larger gives a sparser code.
         iterations: Of ADMM.
+        inverse: `coupled_inverse(gram)`, where the caller keeps it from frame to frame.
 
     Returns:
         The coefficients `a`, `(atoms,)`.
     """
-    return _split(gram, correlations - penalty / 2, lambda code: jnp.maximum(code, 0), iterations)
+    pull = correlations - penalty / 2
+    return _split(gram, pull, lambda code: jnp.maximum(code, 0), iterations, inverse)
 
 
 def signed_lasso(
@@ -44,18 +50,26 @@ def signed_lasso(
     return _split(gram, correlations, lambda code: soft_threshold(code, thresholds), iterations)
 
 
+def coupled_inverse(gram: jax.Array) -> jax.Array:
+    """Return the matrix that each of ADMM's iterations multiplies by."""
+    return jnp.asarray(jnp.linalg.inv(gram + jnp.diag(_couplings(gram))))
+
+
 def _couplings(gram: jax.Array) -> jax.Array:
     """Return ADMM's weight for each atom, so that the atoms' lengths do not affect its speed."""
     return _COUPLING * jnp.diagonal(gram) + TINY
 
 
 def _split(
-    gram: jax.Array, pull: jax.Array, shrink: Callable[[jax.Array], jax.Array], iterations: int
+    gram: jax.Array,
+    pull: jax.Array,
+    shrink: Callable[[jax.Array], jax.Array],
+    iterations: int,
+    inverse: jax.Array | None = None,
 ) -> jax.Array:
     """Run ADMM on one variable, the sum of the sparse code and the scaled dual."""
-    couplings = _couplings(gram)
-    inverse = jnp.linalg.inv(gram + jnp.diag(couplings))
-    ridge_code, mixing = inverse @ pull, inverse * couplings[None]
+    inverse = coupled_inverse(gram) if inverse is None else inverse
+    ridge_code, mixing = inverse @ pull, inverse * _couplings(gram)[None]
 
     def advance(_: Count, point: jax.Array) -> jax.Array:
         code = shrink(point)

@@ -1,6 +1,6 @@
 """Whether a candidate is the target, when nothing has followed the target there."""
 
-from sparse_tracking.imaging.boxes import overlap, share_inside
+from sparse_tracking.imaging.boxes import pair_overlap, share_inside
 from sparse_tracking.imaging.images import Image
 from sparse_tracking.tracks.coasting import off_course
 from sparse_tracking.tracks.probation import CONVINCING
@@ -35,7 +35,7 @@ def admits(pursuit: Pursuit, sighting: Sighting, image: Image, bar: float) -> bo
     on_course = on_latest or on_earlier
     # Most fair matches are wrong in another scene, astray after a loss that began in doubt, and
     # in the place that a moving target has left to the next one.
-    left_behind = not on_latest and overlap(seen.box, pursuit.belief.box) > _SAME_PLACE
+    left_behind = not on_latest and pair_overlap(seen.box, pursuit.belief.box) > _SAME_PLACE
     astray = not on_course and pursuit.standing.on_probation
     unlikely = pursuit.elsewhere or (not pursuit.seen and (astray or left_behind))
     # The image's border, repeated, matches much.

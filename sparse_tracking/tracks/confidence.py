@@ -9,7 +9,6 @@ import dataclasses
 import math
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from sparse_tracking.imaging.boxes import Box
@@ -145,9 +144,9 @@ def recognise(memory: Memory, match: float, chance: float, growth: float, absenc
     """
     at_once, a_frame, most = _SIZE_SLACK
     match *= _bell(growth / min(at_once + a_frame * absence, most)) ** _SIZE_WEIGHT
-    bar = chance + float(np.interp(absence, _BAR_FRAMES, _BAR_SHARES)) * max(
-        memory.match - chance, 0.0
-    )
+    (soon, late), (first, last) = _BAR_FRAMES, _BAR_SHARES
+    share = first + (last - first) * min(max((absence - soon) / (late - soon), 0.0), 1.0)
+    bar = chance + share * max(memory.match - chance, 0.0)
     if match < bar:
         return _AT_BAR * max(1 - (bar - match) / _BELOW_BAR, 0.0)
     return _AT_BAR + (1 - _AT_BAR) * min((match - bar) / max(memory.match - bar, _ABOVE_BAR), 1.0)
@@ -175,7 +174,7 @@ def remember(memory: Memory, seen: Observation, look: Floats, ticks: int = 1) ->
         boxes=(*memory.boxes[-_TRACE_FRAMES:], seen.box),
         velocity=velocity,
         course=course,
-        look=np.asarray(cv2.addWeighted(memory.look, 1 - _LOOK_RATE, look, _LOOK_RATE, 0)),
+        look=memory.look + (look - memory.look) * _LOOK_RATE,
         likeness=memory.likeness + rate * (_likeness(memory, look) - memory.likeness),
         match=memory.match + rate * (seen.match - memory.match),
         swing=memory.swing + _RATE * (min(swing, 1.0) - memory.swing),
@@ -201,7 +200,7 @@ def _towards(
 
 
 def _likeness(memory: Memory, look: Floats) -> float:
-    lengths = cv2.norm(memory.look) * cv2.norm(look)
+    lengths = math.sqrt(np.vdot(memory.look, memory.look) * np.vdot(look, look))
     return float(np.vdot(memory.look, look)) / max(lengths, 1e-6)
 
 

@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Callable, Sequence
 
-from sparse_tracking.imaging.boxes import Box, clipped, overlap, share_inside
+from sparse_tracking.imaging.boxes import Box, clipped, pair_overlap, share_inside
 from sparse_tracking.tracks.association import at_border, is_taken
 from sparse_tracking.tracks.course import Course, Kind
 from sparse_tracking.tracks.history import FrameHistory, Moment
@@ -65,7 +65,7 @@ class Follower:
         """Restart it unless it agrees with a detection that the course has just taken in."""
         fused, shape = course.at(moment.number), moment.image.shape
         box = clipped(fused.box, shape)
-        agreement = overlap(box, clipped(fused.tracker_box, shape))
+        agreement = pair_overlap(box, clipped(fused.tracker_box, shape))
         if self.sees and not self.due and agreement >= _AGREEMENT:
             self.keepsake = copy.copy(self.tracker) if whole else self.keepsake
         elif share_inside(box, shape):

@@ -15,6 +15,7 @@ from sparse_tracking.tracks.stepping import CLEAR_CONFIDENCE, Step
 
 _PORTRAIT_EVERY = 6  # Frames in which a target changes too little to need a new portrait.
 _FALL = 0.25  # A fall in confidence by this much in one frame may be the camera's doing.
+_UNMOVED = 0.85  # No zoom, flip or new palette leaves this share of the usual match.
 _DROPPED = (4, 10)  # After a jolt, so many frames may have been dropped without a stamp to say so.
 _UNLIKE = 0.4  # The change of a picture that shows another scene, if no alignment explains it.
 
@@ -58,12 +59,15 @@ def advance(lookout: Lookout, pursuit: Pursuit, step: Step) -> tuple[Lookout, Pu
     step = step._replace(ticks=step.ticks + lookout.held)
     if pursuit.elsewhere and not now.flat and change_between(lookout.home, now) < _UNLIKE:
         pursuit = pursuit._replace(elsewhere=False)
-    if now.abrupt:
+    if now.change > _UNLIKE or (now.abrupt and not pursuit.seen):
         lookout, pursuit, step, after = _after_upheaval(lookout, pursuit, step, now)
     else:
-        lookout, pursuit, step = _without_overlay(lookout, pursuit, step)
+        given = lookout, pursuit, step
+        lookout, pursuit, step = _without_overlay(*given)
         after = step.follow(pursuit) if pursuit.seen else step.seek(pursuit)
-        if _has_fallen(pursuit, after):
+        if now.abrupt and not _has_held(pursuit, after):
+            lookout, pursuit, step, after = _after_upheaval(*given, now)
+        elif _has_fallen(pursuit, after):
             lookout, pursuit, step, after = _after_upheaval(lookout, pursuit, step, now, after)
         elif lookout.home is lookout.glance:
             lookout = lookout._replace(home=now)
@@ -102,6 +106,12 @@ def restarted(lookout: Lookout, image: Image, box: Box) -> Lookout:
     """Return the lookout of a target that goes on from `box` in a frame out of order."""
     glance = glance_at(image)._replace(usual_change=lookout.glance.usual_change)
     return lookout._replace(glance=glance, spot=spot_of(image, box), home=glance, held=0)
+
+
+def _has_held(before: Pursuit, after: Pursuit) -> bool:
+    """Say whether the target was found as well as ever, so that the picture needs no explaining."""
+    usual, sighting = before.belief.memory.match, after.sighting
+    return sighting is not None and sighting.observation.match >= _UNMOVED * usual
 
 
 def _has_fallen(before: Pursuit, after: Pursuit) -> bool:

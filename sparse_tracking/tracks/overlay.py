@@ -26,7 +26,7 @@ _MAJORITY = 0.25  # So must all, if they are fewer than this share of the suspec
 _THICK = 4  # A mark of so many pixels across is one only if
 _RIGID = 0.97  # this share of it is steady.
 _MOST_SUSPECTS = 600  # Bounds the cost of a check.
-_EAGER_FRAMES = 8  # A new watch checks every frame, before the target can slip from under a mark,
+_EAGER_FRAMES = 8  # The first watch checks each frame, before the target slips from under a mark,
 _CHECK_EVERY = 6  # and then only one in so many.
 _WATCH_FRAMES = 64  # Then it starts again, to find what was switched on meanwhile.
 _MATTERS = 0.05  # With this share of the variance in the box, new marks have spoilt the learning.
@@ -69,6 +69,7 @@ class Watch(NamedTuple):
         spread: Of the grey levels.
         suspects: In the region's pixels.
         drift: The most that each suspect has changed.
+        eager: Whether it is the first, and so holds the picture that the target was learned in.
         age: In frames.
     """
 
@@ -80,6 +81,7 @@ class Watch(NamedTuple):
     spread: float
     suspects: Places
     drift: Floats
+    eager: bool
     age: int = 0
 
 
@@ -106,9 +108,10 @@ class Overlay(NamedTuple):
             if not kept.all():
                 marks = _marks(marks.places[kept], marks.levels[kept], marks.slack[kept], image)
         if watch is None or watch.age >= _WATCH_FRAMES or _has_left(watch, box, image.shape):
-            return Overlay(marks, _watch(image, box, marks)), None
+            return Overlay(marks, _watch(image, box, marks, eager=watch is None)), None
         watch = watch._replace(age=watch.age + 1)
-        if not len(watch.suspects) or (watch.age > _EAGER_FRAMES and watch.age % _CHECK_EVERY):
+        due = (watch.eager and watch.age <= _EAGER_FRAMES) or watch.age % _CHECK_EVERY == 0
+        if not due or not len(watch.suspects):
             return Overlay(marks, watch), None
         watch, witnesses = _checked(watch, image)
         fixed = _strokes(watch, witnesses, image) if len(witnesses) else None
@@ -120,7 +123,7 @@ class Overlay(NamedTuple):
         return Overlay(marks, rest), _cleaned(watch, fixed, marks)
 
 
-def _watch(image: Image, box: Box, marks: Marks | None) -> Watch | None:
+def _watch(image: Image, box: Box, marks: Marks | None, *, eager: bool) -> Watch | None:
     reach = np.minimum(np.array([box.h, box.w]) / 2 + _MARGIN * box.size + _WIDEST, _MOST_SIDE / 2)
     centre = np.array(box.centre[::-1])
     corner, end = (np.clip(centre + r, 0, image.shape[:2]).astype(int) for r in (-reach, reach))
@@ -144,12 +147,13 @@ def _watch(image: Image, box: Box, marks: Marks | None) -> Watch | None:
         suspects = suspects[strongest[:_MOST_SUSPECTS]]
     inside = Box(box.x - corner[1], box.y - corner[0], box.w, box.h)
     drift = np.zeros(len(suspects), np.float32)
-    return Watch(corner, pixels, grey, inside, contrast, spread, suspects, drift)
+    return Watch(corner, pixels, grey, inside, contrast, spread, suspects, drift, eager)
 
 
 def _has_left(watch: Watch, box: Box, shape: tuple[int, ...]) -> bool:
-    y, x = np.clip(box.centre[::-1], 0, np.subtract(shape[:2], 1)) - watch.corner
-    return not (0 <= y < watch.grey.shape[0] and 0 <= x < watch.grey.shape[1])
+    (x, y), (top, left), (rows, columns) = box.centre, watch.corner.tolist(), watch.grey.shape
+    x, y = min(max(x, 0), shape[1] - 1), min(max(y, 0), shape[0] - 1)
+    return not (top <= y < top + rows and left <= x < left + columns)
 
 
 def _contrast(grey: Floats) -> Floats:

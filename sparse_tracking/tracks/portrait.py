@@ -15,6 +15,7 @@ from sparse_tracking.tracks.realign import Alignment, Turn
 _MARGIN = 1.3  # Of the target's size, on each side: what a model learns as background.
 _MOST_PIXELS = 160 * 160  # A model sees no more detail than this.
 _KNOTS = 24  # A palette is followed through so many of the old picture's colours.
+_SPARSE = 5  # One pixel in so many is plenty to fit those.
 _RIDGE = 1e-3  # Keeps the fit tame between colours that are nearly alike.
 _BULK = 0.7  # Errors and spreads are measured at this quantile of the pixels.
 _REPAINTED = (
@@ -115,7 +116,8 @@ def refocused(portrait: Portrait, image: Image, box: Box) -> Portrait | None:
 
 
 def _bulk(differences: Image) -> float:
-    return float(np.quantile(np.abs(differences).max(axis=1), _BULK))
+    sizes = np.sort(np.abs(differences).max(axis=1))
+    return float(sizes[int(_BULK * len(sizes))])
 
 
 def _detail(pixels: Image) -> float:
@@ -139,5 +141,5 @@ def _pairs(before: Glance, now: Glance, alignment: Alignment) -> tuple[Floats, F
     rows, columns = view.y + rows * view.h, view.x + columns * view.w
     shared = np.outer((rows > 0) & (rows < old.shape[0]), (columns > 0) & (columns < old.shape[1]))
     moved = resample(old, view, (new.shape[0], new.shape[1]))
-    first, second = (p.reshape(*shared.shape, -1)[shared] for p in (moved, new))
+    first, second = (p.reshape(*shared.shape, -1)[shared][::_SPARSE] for p in (moved, new))
     return first, second

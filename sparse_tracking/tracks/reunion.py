@@ -4,7 +4,7 @@ import collections
 import math
 
 from sparse_tracking.detection.messages import Detection
-from sparse_tracking.imaging.boxes import Box, overlap
+from sparse_tracking.imaging.boxes import Box, pair_overlap
 from sparse_tracking.tracks.association import at_border, is_taken
 from sparse_tracking.tracks.evidence import Evidence
 from sparse_tracking.tracks.history import Moment
@@ -96,7 +96,7 @@ class Reunion:
             moment.time - time < _RECHECK_SECONDS
             and proposal.track_id == refused.track_id
             and proposal.score < refused.score + same_score
-            and overlap(proposal.box, refused.box) > same_place
+            and pair_overlap(proposal.box, refused.box) > same_place
             for time, refused in self._refused
         )
 

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sparse_tracking.imaging.boxes import Box, overlap, share_inside
+from sparse_tracking.imaging.boxes import Box, pair_overlap, share_inside
 from sparse_tracking.tracks import coasting, confidence
 from sparse_tracking.tracks.admission import admits
 from sparse_tracking.tracks.confidence import ConfidenceSettings
@@ -122,7 +122,7 @@ class Step(NamedTuple):
             if not self._admits(pursuit, sighting):
                 continue
             if pursuit.seen and standing.on_probation:
-                if overlap(sighting.box, pursuit.result.box) > _SAME_PLACE:
+                if pair_overlap(sighting.box, pursuit.result.box) > _SAME_PLACE:
                     return self._returned(pursuit, self.eye.look_at(pursuit.belief, sighting.box))
                 if not standing.yields_to(sighting.recognition):
                     continue
@@ -185,7 +185,7 @@ class Step(NamedTuple):
                 pursuit = pursuit._replace(turn=pursuit.turn + 1)
                 place = coasting.place_beside(place, judge.box, pursuit.turn)
             verdict = self.eye.look_at(judge, place, CHANGED)
-            if overlap(verdict.box, sighting.box) > _SAME_PLACE:
+            if pair_overlap(verdict.box, sighting.box) > _SAME_PLACE:
                 standing = standing.audited(verdict.recognition, pursuit.belief)
             elif _outdoes(verdict, sighting, standing) and self._admits(pursuit, verdict):
                 return self._switched(pursuit, judge, verdict)

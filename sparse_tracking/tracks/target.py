@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sparse_tracking.detection.messages import Detection
-from sparse_tracking.imaging.boxes import Box, clipped, overlap, share_inside
+from sparse_tracking.imaging.boxes import Box, clipped, pair_overlap, share_inside
 from sparse_tracking.tracks.association import BORDER, Place, at_border
 from sparse_tracking.tracks.course import Course, Kind
 from sparse_tracking.tracks.evidence import Evidence
@@ -95,7 +95,7 @@ class Target:
             looseness = 1 + _WEAK_LOOSENESS * max(1 - found.score, 0.0)
         else:
             # Until it has a velocity, a poor overlap says nothing of its shape.
-            agreement = float(overlap(clipped(expected.box, shape), box)) if life.alone else 1.0
+            agreement = pair_overlap(clipped(expected.box, shape), box) if life.alone else 1.0
             life.note_blob(seen, box, agreement, math.hypot(*expected.velocity), split=split)
             part = self.id and box.size < _PART * life.whole_size and not at_border(box, shape)
             if part or life.recognised:

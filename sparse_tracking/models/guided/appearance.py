@@ -9,6 +9,7 @@ from sparse_tracking.imaging.gradients import CELL
 from sparse_tracking.models.guided import colours, correlation, dictionary, proposal
 from sparse_tracking.models.guided.settings import GuidedSettings
 from sparse_tracking.models.guided.window import CELLS, Window
+from sparse_tracking.solvers.trivial import Templates
 
 _MASKING = 0.75  # A hidden cell learns this much less than the others.
 _GATING = 1.25  # Nothing is learned once the hidden share reaches the inverse of this.
@@ -30,7 +31,7 @@ class Appearance(NamedTuple):
     correlator: jax.Array
     usual_agreement: jax.Array
     histograms: jax.Array
-    dictionary: dictionary.Dictionary
+    dictionary: Templates
 
 
 class Averages(NamedTuple):

@@ -58,7 +58,11 @@ def respond(correlated: jax.Array) -> jax.Array:
     across = (
         np.exp(2j * np.pi * np.outer(np.fft.rfftfreq(cells), shifts)) * _repeats(cells)[:, None]
     )
-    return (down.astype(np.complex64) @ correlated[0] @ across.astype(np.complex64)).real
+    # In real numbers, since XLA's complex products are slow.
+    left = np.hstack([down.real, down.imag]).astype(np.float32)
+    right = np.vstack([across.real, -across.imag]).astype(np.float32)
+    real, imaginary = correlated[0].real, correlated[0].imag
+    return left @ (jnp.block([[real, imaginary], [-imaginary, real]]) @ right)
 
 
 def agreement(correlated: jax.Array) -> jax.Array:

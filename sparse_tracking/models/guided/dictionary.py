@@ -17,7 +17,7 @@ import numpy as np
 from sparse_tracking.imaging.gradients import CELL, ORIENTATIONS, orientation_cells, side_for
 from sparse_tracking.imaging.images import Floats
 from sparse_tracking.models.guided.grids import sample
-from sparse_tracking.solvers.trivial import code_with_trivial
+from sparse_tracking.solvers.trivial import Templates, code_with_trivial, prepared
 
 CELLS = 8
 """A patch has this many cells a side."""
@@ -34,18 +34,6 @@ _ITERATIONS = 1  # The solver starts close to its answer; more steps track no be
 _NOISE = 0.035  # Gradients under this share of the window's deviation are not amplified.
 _CLIP = 0.22  # No one edge counts for more than this in its cell.
 _CENTRING = 0.3  # The share of the mean taken off, without which all patches would look alike.
-
-
-class Dictionary(NamedTuple):
-    """Templates that are ready to code over.
-
-    Attributes:
-        atoms: `(templates, features)`, each of unit length.
-        gram: Their inner products.
-    """
-
-    atoms: jax.Array
-    gram: jax.Array
 
 
 class Coding(NamedTuple):
@@ -72,13 +60,18 @@ def displacements() -> Floats:
     return (np.array(sizes + shifts) * steps).astype(np.float32)
 
 
+def patch_at(grey: jax.Array, extent: jax.Array, pose: jax.Array, steps: Floats) -> jax.Array:
+    """Return the window's samples, transposed, at `steps` of a pose's sides from its centre."""
+    sides = extent * jnp.exp(jnp.stack([pose[2] + pose[3], pose[2] - pose[3]]))
+    across, down = (len(grey) / 2 + pose[i] * extent[i] + steps * sides[i] for i in (0, 1))
+    return sample(grey, across, down)
+
+
 def describe(grey: jax.Array, extent: jax.Array, pose: jax.Array) -> jax.Array:
     """Return a pose's `(ORIENTATIONS, CELLS, CELLS)` features, transposed, of unit length."""
-    sides = extent * jnp.exp(jnp.stack([pose[2] + pose[3], pose[2] - pose[3]]))
     side = side_for(CELLS)
     steps = (np.arange(side, dtype=np.float32) - (side - 1) / 2) * CONTEXT / (CELL * CELLS)
-    across, down = (len(grey) / 2 + pose[i] * extent[i] + steps * sides[i] for i in (0, 1))
-    cells, _ = orientation_cells(sample(grey, across, down), _NOISE, _CLIP)
+    cells, _ = orientation_cells(patch_at(grey, extent, pose, steps), _NOISE, _CLIP)
     return unit(cells - _CENTRING * cells.mean())
 
 
@@ -87,17 +80,15 @@ def cut_templates(grey: jax.Array, extent: jax.Array, pose: jax.Array) -> jax.Ar
     return jax.vmap(describe, (None, None, 0))(grey, extent, pose[None] + displacements())
 
 
-def prepare(templates: jax.Array) -> Dictionary:
-    """Return the dictionary of `templates`."""
-    atoms = jax.vmap(unit)(templates).reshape(len(templates), -1)
-    return Dictionary(atoms, atoms @ atoms.T)
+def prepare(templates: jax.Array) -> Templates:
+    """Return the dictionary of `templates`, each brought to unit length."""
+    return prepared(jax.vmap(unit)(templates).reshape(len(templates), -1))
 
 
-def code(dictionary: Dictionary, features: jax.Array) -> Coding:
+def code(dictionary: Templates, features: jax.Array) -> Coding:
     """Code one particle over the templates, and positive and negative trivial templates."""
-    atoms, gram = dictionary
-    target, trivial = code_with_trivial(atoms, features.ravel(), _PENALTY, _ITERATIONS, gram=gram)
-    reconstruction = target @ atoms
+    target, trivial = code_with_trivial(dictionary, features.ravel(), _PENALTY, _ITERATIONS)
+    reconstruction = dictionary.rows.T @ target
     dense = features.ravel() - reconstruction - trivial
     outliers = jnp.abs(trivial).reshape(ORIENTATIONS, CELLS, CELLS).sum(axis=0)
     return Coding(

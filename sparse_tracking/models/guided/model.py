@@ -13,8 +13,8 @@ from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.imaging.images import Floats, Image
 from sparse_tracking.models.guided import appearance, panel, step
 from sparse_tracking.models.guided.settings import GuidedSettings
-from sparse_tracking.models.guided.window import BLANK, cut_window, extent_of, look_in
-from sparse_tracking.models.protocol import Explanation, Observation, StaticTemplates
+from sparse_tracking.models.guided.window import BLANK, cut_window, extent_of
+from sparse_tracking.models.protocol import LOOK_SHAPE, Explanation, Observation, StaticTemplates
 from sparse_tracking.runtime import compile_for
 
 _MOMENTUM = 0.4  # The window moves by this share of the velocity, so a sudden stop stays in view.
@@ -30,10 +30,10 @@ _LARGEST_SHARE = 1.5  # Of the image's side.
 _LESSON_EVERY = 6  # Learning costs as much as finding, and a target changes little meanwhile.
 _CHANGING = 0.7  # Unless it matches worse than this,
 _HASTY_EVERY = 3  # and so is changing fast.
-_PLAIN_MATCH = 0.88  # A target that matches so well is found without its motion, which is costly.
+_PLAIN_MATCH = 0.88  # A target that matches so well needs no motion, colours or lesser peaks,
+_STILL_PLAIN = 0.75  # unless without them it now matches worse than this.
 _FIRST_LESSONS = 12  # So many frames all teach: one picture is little to go by.
 _CHANCE = 0.46  # The best match of scenery and occluders, whatever the target's usual one is.
-_NOISE_ROWS = 4093  # Drawing random numbers costs more than reading a stretch of a table.
 
 
 class Knowledge(NamedTuple):
@@ -85,23 +85,19 @@ class Guided:
     def __init__(
         self, settings: GuidedSettings, device: str, static: StaticTemplates | None = None
     ) -> None:
-        def compiled(function: Callable[..., Any], *examples: Any) -> Callable[..., Any]:
-            name = f"{function.__name__} {settings!r}"
-            return compile_for(device, functools.partial(function, settings), *examples, name=name)
+        def compiled(function: Callable[..., Any], fixed: tuple[Any, ...], *examples: Any) -> Any:
+            name = f"{function.__name__} {fixed!r}"
+            return compile_for(device, functools.partial(function, *fixed), *examples, name=name)
 
         self._settings, self._device = settings, device
-        self._pairs = (settings.particles + 1) // 2
-        self._noise = np.random.RandomState(0).randn(_NOISE_ROWS + self._pairs, 4).astype("f4")
         pair = np.ones(2, np.float32)
         self._init = compile_for(device, appearance.init, BLANK, pair, name="init")
         self._example, averages = self._init(BLANK, pair)
-        forecast = step.Forecast(pair, np.float32(1), np.False_, self._noise[: self._pairs])
-        given = self._example, step.NOTHING_RECENT, BLANK, forecast
-        self._find = compiled(step.find, *given)
-        lesson = self._find(*given)[1]
-        self._learn = compiled(
-            appearance.learn, self._example, averages, averages.templates, BLANK, lesson, pair
-        )
+        given = self._example, step.NOTHING_RECENT, BLANK, np.ones(5, np.float32)
+        self._find = compiled(step.find, (settings, False), *given)
+        self._find_plain = compiled(step.find, (settings, True), *given)
+        known, lesson = (self._example, averages, averages.templates), self._find(*given)[1]
+        self._learn = compiled(appearance.learn, (settings,), *known, BLANK, lesson, pair)
 
     def init(self, image: Image, box: Box, seed: int) -> State:
         """Learn the target in `box`."""
@@ -122,16 +118,21 @@ class Guided:
         window = cut_window(image, ahead, state.extent)
         if window is BLANK:
             return state._replace(moved=True), Observation(last, last.corners, 0.0, 1.0)
-        row = zlib.crc32(f"{state.seed} {state.frames}".encode()) % _NOISE_ROWS
         forecast = step.Forecast(
-            np.array([(1 - _MOMENTUM) * across / last.w, (1 - _MOMENTUM) * down / last.h], "f4"),
-            np.float32(_FAR if state.moved else _LEAST_REACH + _REACH_GAIN * state.surprise),
-            np.bool_(state.frames > 0 and not state.moved and state.match < _PLAIN_MATCH),
-            self._noise[row : row + self._pairs],
+            (1 - _MOMENTUM) * across / last.w,
+            (1 - _MOMENTUM) * down / last.h,
+            _FAR if state.moved else _LEAST_REACH + _REACH_GAIN * state.surprise,
+            state.frames > 0 and not state.moved,
+            zlib.crc32(b"%d %d" % (state.seed, state.frames)) % step.LOTS,
         )
         known = state.knowledge()
-        recent, lesson, found = self._find(known.appearance, state.recent, window, forecast)
-        *pose, match, hidden = np.asarray(found).tolist()
+        given = known.appearance, state.recent, window, np.array(forecast, np.float32)
+        for find in (self._find_plain, self._find)[state.match < _PLAIN_MATCH :]:
+            recent, lesson, found = find(*given)
+            numbers = np.asarray(found)
+            *pose, match, hidden = numbers[:6].tolist()
+            if match >= _STILL_PLAIN:
+                break
         box = _posed(ahead, pose, state.first_box, image.shape)
         jumped, state = state.moved, _followed(state, box, recent, match)
         untaught = state.frames - state.taught
@@ -144,7 +145,7 @@ class Guided:
                 return Knowledge(learned, averages, known.first_templates)
 
             state = state._replace(knowledge=_Once(knowledge), taught=state.frames)
-        look = look_in(window, state.extent, pose)
+        look = numbers[6:].reshape(LOOK_SHAPE)
         return state, Observation(box, box.corners, match, hidden, look=look, chance=_CHANCE)
 
     def move(self, state: State, box: Box) -> State:

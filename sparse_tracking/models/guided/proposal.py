@@ -29,8 +29,10 @@ _DEVIATIONS = (0.005, 0.005, 0.017, 0.017)  # Of a pose; small, since each code 
 
 
 def halve(window: Window) -> jax.Array:
-    """Return the window's `(3, side, side)` planes at half size."""
-    return jnp.concatenate([pool(window.grey[None], 2), jnp.moveaxis(window.hues, -1, 0)])
+    """Return the window's `(3, side, side)` planes at half size: its grey, and two hues."""
+    blue, green, red = jnp.moveaxis(window.colours, -1, 0)
+    hues = jnp.stack([red - green, blue - (red + green) / 2])
+    return jnp.concatenate([pool(window.grey[None], 2), hues - hues.mean((1, 2), keepdims=True)])
 
 
 def spectrum_of(grey: jax.Array, half: jax.Array, moving: jax.Array) -> jax.Array:
@@ -54,25 +56,27 @@ def with_prior(response: jax.Array, expected: jax.Array, reach: jax.Array) -> ja
 
 
 def draw(
-    noise: jax.Array, response: jax.Array, extent: jax.Array, coasted: jax.Array, count: int
+    noise: jax.Array, response: jax.Array, extent: jax.Array, coasted: jax.Array | None, count: int
 ) -> jax.Array:
     """Return `(count, 4)` poses.
 
     Half lie about the highest peak. The rest lie about the next two peaks and about `coasted`,
-    where the target's velocity leads. Each row of the standard normal `noise` serves two particles
-    with opposite signs, so that it has no mean.
+    where the target's velocity leads; without it, about the highest too. Each row of the standard
+    normal `noise` serves two particles with opposite signs, so that it has no mean.
     """
     places = np.arange(-CELLS, CELLS, dtype=np.float32) * 2
     allowed, centres = jnp.ones(response.shape, bool), []
-    for _ in range(_PEAKS):
+    for _ in range(1 if coasted is None else _PEAKS):
         centre = (summit(response, allowed) - CELLS - 0.5) * 2 / extent
         across, down = (places / extent[i] - centre[i] for i in (0, 1))
         allowed &= across[None] ** 2 + down[:, None] ** 2 > _PEAK_SPACING**2
         centres.append(centre)
     rank = np.arange(count)
-    owners = np.where(rank < count // 2, 0, 1 + rank % _PEAKS)
+    owners = np.zeros(count, int)
+    if coasted is not None:
+        owners, centres = np.where(rank < count // 2, 0, 1 + rank % _PEAKS), [*centres, coasted]
     noise = jnp.stack([noise, -noise], axis=1).reshape(-1, 4)[:count]
-    poses = jnp.pad(jnp.stack([*centres, coasted])[owners], ((0, 0), (0, 2)))
+    poses = jnp.pad(jnp.stack(centres)[owners], ((0, 0), (0, 2)))
     return poses + noise * np.array([_DEVIATIONS], np.float32)
 
 

@@ -12,6 +12,7 @@ from sparse_tracking.models.guided.appearance import Appearance, Lesson, towards
 from sparse_tracking.models.guided.motion import independent_motion
 from sparse_tracking.models.guided.settings import GuidedSettings
 from sparse_tracking.models.guided.window import CELLS, Window
+from sparse_tracking.models.protocol import LOOK_SHAPE
 
 _RESIDUAL_WEIGHT = 0.7  # A particle's score is the response less this times its residual.
 _SHARPNESS = 18.0  # A score lower by the inverse of this weighs 1/e as much.
@@ -22,22 +23,29 @@ _DOUBT = 3.5  # A residual higher by the inverse of this leaves 1/e of the corre
 _OCCLUDED_EXCESS = 0.075  # A cell is wholly hidden when its outliers exceed the usual by this.
 _USUAL_RATE = 0.05  # A frame's share in what is usual for a cell.
 _HIDDEN_COST = 0.55  # What a wholly hidden target loses of its match.
+_FLAT = 1e-10  # A share of the window's variance that is only rounding.
+_PLAIN_SHARE = 4  # One particle in so many is enough for a target that is plain to see.
+
+LOTS = 4093
+"""Drawing random numbers costs more than reading a stretch of a table, of so many rows."""
 
 
 class Forecast(NamedTuple):
-    """What the host expects of a frame.
+    """What the host expects of a frame. It is handed over as one array of these five numbers.
 
     Attributes:
-        coasted: `(2,)`, `x, y` of the pose that the velocity leads to.
+        across: `x` of the pose that the velocity leads to.
+        down: Its `y`.
         reach: By how many of its sizes the target may be off that.
-        follows: Whether `Recent.picture` is of the frame before, so that motion can be seen.
-        noise: `(particles / 2, 4)` standard normal numbers.
+        follows: 1 if `Recent.picture` is of the frame before, so that motion can be seen.
+        lot: Which of `LOTS` draws of noise the particles get.
     """
 
-    coasted: Any
+    across: Any
+    down: Any
     reach: Any
     follows: Any
-    noise: Any
+    lot: Any
 
 
 class Recent(NamedTuple):
@@ -70,45 +78,69 @@ class Estimate(NamedTuple):
 
 def find(
     settings: GuidedSettings,
+    plain: bool,
     appearance: Appearance,
     recent: Recent,
     window: Window,
-    forecast: Forecast,
+    numbers: jax.Array,
 ) -> tuple[Recent, Lesson, jax.Array]:
     """Find the target in a window around its predicted box.
 
+    A `plain` target is sought only at the filter's highest peak, with a few of the particles.
+
     Returns:
         What the next frame needs; what this one could teach; and in one array, for one copy to
-        the host, the pose, the match and the occluded share.
+        the host, the pose, the match, the occluded share and the standardised picture in the box.
     """
-    extent, correlator = appearance.extent, appearance.correlator
-    half = proposal.halve(window)
-    moving = jax.lax.cond(
-        forecast.follows,
-        lambda: settings.motion_weight * independent_motion(recent.picture, half[0], extent / 2),
-        lambda: jnp.zeros((CELLS, CELLS), jnp.float32),
-    )
+    extent, correlator, forecast = appearance.extent, appearance.correlator, Forecast(*numbers)
+    half, moving = proposal.halve(window), jnp.zeros((CELLS, CELLS), jnp.float32)
+    if not plain:
+        moving = jax.lax.cond(
+            forecast.follows > 0,
+            lambda: (
+                settings.motion_weight * independent_motion(recent.picture, half[0], extent / 2)
+            ),
+            lambda: jnp.zeros((CELLS, CELLS), jnp.float32),
+        )
     spectrum = proposal.spectrum_of(window.grey, half, moving)
     # The motion channel is kept out of the match: a target that stops is still there.
     by_look = correlation.correlate(correlator[:-1], spectrum[:-1])
-    response = correlation.respond(by_look + correlation.correlate(correlator[-1:], spectrum[-1:]))
-    by_colour = colours.respond(appearance.histograms, colours.bins_of(half), extent / 2)
-    response = proposal.with_prior(
-        response + settings.colour_weight * by_colour,
-        forecast.coasted * extent,
-        forecast.reach * jnp.sqrt(extent.prod()),
-    )
-    found = estimate(settings, appearance, window.grey, response, forecast)
+    if plain:
+        response = correlation.respond(by_look)
+    else:
+        by_motion = correlation.correlate(correlator[-1:], spectrum[-1:])
+        by_colour = colours.respond(appearance.histograms, colours.bins_of(half), extent / 2)
+        response = correlation.respond(by_look + by_motion) + settings.colour_weight * by_colour
+    coasted, reach = numbers[:2], forecast.reach * jnp.sqrt(extent.prod())
+    response = proposal.with_prior(response, coasted * extent, reach)
+    count = max(settings.particles // _PLAIN_SHARE, 2) if plain else settings.particles
+    noise = _noise(forecast.lot, (count + 1) // 2)
+    poses = proposal.draw(noise, response, extent, None if plain else coasted, count)
+    found = estimate(settings, appearance, window.grey, response, poses)
     hidden = occlusion(recent.usual_trivial, found.trivial)
     agreement = correlation.agreement(correlation.centred(by_look, found.pose[:2] * extent / CELL))
     match = jnp.clip(agreement / appearance.usual_agreement - _HIDDEN_COST * hidden.mean(), 0, 1)
-    frames = recent.frames + 1
+    look, frames = _look(window.grey, extent, found.pose), recent.frames + 1
     usual = towards(recent.usual_trivial, found.trivial, jnp.maximum(_USUAL_RATE, 1 / frames))
     return (
         Recent(half[0], usual, frames),
         Lesson(found.pose, spectrum, hidden),
-        jnp.concatenate([found.pose, jnp.stack([match, hidden.mean()])]),
+        jnp.concatenate([found.pose, jnp.stack([match, hidden.mean()]), look.ravel()]),
     )
+
+
+def _noise(lot: jax.Array, rows: int) -> jax.Array:
+    table = np.random.RandomState(0).randn(LOTS + rows, 4).astype(np.float32)
+    return jax.lax.dynamic_slice_in_dim(table, lot.astype(jnp.int32), rows)
+
+
+def _look(grey: jax.Array, extent: jax.Array, pose: jax.Array) -> jax.Array:
+    """Return the standardised picture in the box that `pose` stands for."""
+    steps = (np.arange(LOOK_SHAPE[0], dtype=np.float32) + 0.5) / LOOK_SHAPE[0] - 0.5
+    look = dictionary.patch_at(grey, extent, pose, steps).T
+    look -= look.mean()
+    variance = (look**2).mean()
+    return look * jnp.where(variance > _FLAT, jax.lax.rsqrt(variance + _FLAT), 0)
 
 
 def estimate(
@@ -116,11 +148,10 @@ def estimate(
     appearance: Appearance,
     grey: jax.Array,
     response: jax.Array,
-    forecast: Forecast,
+    poses: jax.Array,
 ) -> Estimate:
-    """Draw particles, solve for each, and average those that stand with the best one."""
+    """Solve for each particle, and average those that stand with the best one."""
     extent = appearance.extent
-    poses = proposal.draw(forecast.noise, response, extent, forecast.coasted, settings.particles)
     gains = jnp.array([_SHIFT_GAIN, _SHIFT_GAIN, settings.scale_gain, settings.aspect_gain], "f4")
 
     def follow(pose: jax.Array) -> tuple[Estimate, jax.Array]:
