@@ -47,7 +47,7 @@ def measure(name, programs, frames, rates, seconds):
                 f"{name:<22}{sent / (time.monotonic() - began - 0.2):6.0f}"
                 f"{np.mean(camera.counts):8.1f}{len(lags) / sent:10.1%}"
                 f"{np.median(lags):8.1f}{np.percentile(lags, 99):8.1f}{max(lags):8.1f}"
-                f"{first:9.1f} ->{last:5.1f}   "
+                f"{first:9.1f} ->{last:5.1f}{camera.stolen:8.0%}   "
                 + " + ".join(f"{1e3 * cpu / len(lags):.1f}" for cpu in spent),
                 flush=True,
             )
@@ -61,7 +61,7 @@ def main():
     arguments = parser.parse_args()
     print("Times are in ms. `drift` is the median of the first third, and that of the last.")
     print("`CPU` is each process's, for each frame answered: the tracker's + the detector's.")
-    print(f"{'':22}    Hz  tracks  answered  median     p99     max        drift     CPU")
+    print(f"{'':22}    Hz  tracks  answered  median     p99     max        drift    stolen   CPU")
     for index, vehicles in enumerate(arguments.vehicles):
         frames, rates = footage(vehicles), [RATE]
         if index == 0:

@@ -7,6 +7,7 @@ import contextlib
 import time
 
 import numpy as np
+import psutil
 import rclpy
 from sensor_msgs.msg import Image
 from std_msgs.msg import Header
@@ -43,6 +44,7 @@ class Camera:
         lags: Of the last `play`, the milliseconds until each answer.
         counts: The tracks in each answer.
         looks: The milliseconds until each answer of the network.
+        stolen: The share of the busy time that a virtual machine's host gave to others.
         stamps: The stamp of each image.
         answers: Each `TrackArray` by its stamp, if `play` was to keep them.
     """
@@ -64,6 +66,7 @@ class Camera:
         """Publish at `rate`; return how many were sent, and each answer's lag in milliseconds."""
         self.lags, self.counts, sent, due = [], [], 0, time.monotonic()
         self.looks, self.stamps, self.answers, self._keep = [], [], {}, keep
+        psutil.cpu_times_percent()
         for message in messages:
             due = max(due + 1 / rate, time.monotonic())
             self._spin_until(due)
@@ -72,6 +75,8 @@ class Camera:
             self._publisher.publish(message)
             sent += 1
         self._spin_until(time.monotonic() + 0.2)
+        spent = psutil.cpu_times_percent()
+        self.stolen = spent.steal / max(100 - spent.idle, 1e-9)
         return sent, self.lags
 
     def _spin_until(self, due):

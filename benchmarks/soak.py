@@ -41,7 +41,8 @@ def main():
         camera = live.Camera(graph)
         camera.connect(next(frames), len(children))
         print(
-            "minute  tracks so far  looks  answered  median ms  p99 ms  tracker MiB  detector MiB"
+            "minute  tracks so far  looks  answered  median ms  p99 ms  tracker MiB  detector MiB",
+            " stolen",
         )
         for index in range(1, PERIODS + 1):
             sent, lags = camera.play(itertools.islice(frames, period), RATE)
@@ -52,6 +53,7 @@ def main():
                 f"{index * arguments.minutes / PERIODS:6.1f}{camera.newest_id:15}"
                 f"{len(camera.looks):7}"
                 "{:10.1%}{:11.1f}{:8.1f}{:13.1f}{:14.1f}".format(len(lags) / sent, *rows[-1]),
+                f"{camera.stolen:7.0%}",
                 flush=True,
             )
         faults = sum(child.log.count("Traceback") for child in children)

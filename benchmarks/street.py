@@ -85,7 +85,7 @@ def main():
     truth = TruthFile(truth_file_in(folder), open_source(folder)).many()
 
     print(f"{arguments.clip} at {source.rate:.0f} Hz. Times are in ms.")
-    print("        tracks  answered  median     p99     max  looks  their lag   HOTA")
+    print("        tracks  answered  median     p99     max  looks  their lag   HOTA  stolen")
     lags, looks = [], []
     for run in range(1, arguments.runs + 1):
         camera, claims = run_live(frames, source.rate, network, arguments.composed)
@@ -94,7 +94,7 @@ def main():
             f"live {run:<2}{np.mean(camera.counts):7.1f}{len(camera.lags) / len(frames):10.1%}"
             f"{np.median(camera.lags):8.1f}{np.percentile(camera.lags, 99):8.1f}"
             f"{max(camera.lags):8.1f}{len(camera.looks):7}{np.median(camera.looks):11.1f}"
-            f"{hota(truth, claims):7.3f}",
+            f"{hota(truth, claims):7.3f}{camera.stolen:8.0%}",
             flush=True,
         )
     sent = arguments.runs * len(frames)

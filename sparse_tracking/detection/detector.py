@@ -10,7 +10,7 @@ import numpy as np
 from sparse_tracking.detection.messages import Detection, TrackHint
 from sparse_tracking.detection.motion.background import Background
 from sparse_tracking.detection.motion.blobs import find_blobs
-from sparse_tracking.detection.search import Search
+from sparse_tracking.detection.search import Search, is_sought
 from sparse_tracking.detection.viewed import in_whole_frame
 from sparse_tracking.imaging.boxes import shifted
 from sparse_tracking.imaging.images import Floats, Image, check_frame, fill_gaps, to_grey
@@ -136,15 +136,18 @@ class Detector:
         self, image: Image, tracks: Sequence[TrackHint], *, motion: bool
     ) -> list[Detection]:
         settings = self.settings
+        if not motion:
+            self._background, self._moving = None, []
+            if not settings.search or not any(map(is_sought, tracks)):
+                return []
         scale = math.ceil(math.sqrt(image.shape[0] * image.shape[1]) / settings.working_size)
         scale = min(scale, *image.shape[:2])
         grey = _shrunk(image, scale)
-        if not motion:
-            self._background, self._moving = None, []
-        elif self._background is None or self._format != (image.shape[:2], image.dtype, scale):
+        form = image.shape[:2], image.dtype, scale
+        if motion and (self._background is None or self._format != form):
             ignored = self._view.ignored if self._view else None
             self._background, self._moving = Background(grey, ignored), []
-            self._format = (image.shape[:2], image.dtype, scale)
+            self._format = form
         # A thermal camera repeats one frame while its shutter is closed. Learning from those
         # would make the noise seem to vanish.
         if self._background is not None and not np.array_equal(grey, self._grey):

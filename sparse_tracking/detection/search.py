@@ -45,8 +45,7 @@ class Search:
             tracks: Every track. Places that a seen track holds are not proposed.
             least: The lowest correlation worth proposing.
         """
-        wanted = [t for t in tracks if t.state != "tracking" or t.confidence < DOUBTFUL]
-        unseen = [track for track in wanted if _searchable(track, image.shape)]
+        unseen = [track for track in tracks if is_sought(track) and _searchable(track, image.shape)]
         self._sweeps = {track.id: self._sweeps.get(track.id, 0) for track in unseen}
         if not unseen:
             return []
@@ -76,6 +75,11 @@ class Search:
             for score, place in sorted(found, reverse=True)
             if score >= least
         ]
+
+
+def is_sought(track: TrackHint) -> bool:
+    """Say whether a track is unseen or doubtful."""
+    return track.state != "tracking" or track.confidence < DOUBTFUL
 
 
 def _searchable(track: TrackHint, shape: tuple[int, ...]) -> bool:

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 from sparse_tracking.evaluation import thumbnails
 from sparse_tracking.evaluation.history import Json
-from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.imaging.images import Image
 from sparse_tracking.tracks.result import TrackResult
 from sparse_tracking.tracks.tracker import Tracker
@@ -65,7 +64,7 @@ class WatchedTracker(Tracker):
         super().__init__(*args, **kwargs)
         self._panels = panels
 
-    def _update(self, frame: Image, stamp: int | None, expected: Box | None) -> TrackResult:
-        result = super()._update(frame, stamp, expected)
+    def _update(self, frame: Image, stamp: int | None, *lead: Any) -> TrackResult:
+        result = super()._update(frame, stamp, *lead)
         self._panels.updates.append(_Update(copy.copy(self), frame, stamp, result))
         return result

@@ -49,17 +49,18 @@ def check_box(box: Iterable[float], shape: tuple[int, ...]) -> Box:
         checked = Box(*(float(value) for value in box))
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"a box is four numbers x, y, w, h, not {box!r}") from None
-    text = ",".join(f"{value:g}" for value in checked)
     height, width = shape[:2]
     if not all(map(math.isfinite, checked)):
-        raise InputError(f"box {text} is not finite")
-    if min(checked.w, checked.h) < 1e-3:
-        raise InputError(f"box {text} is empty: its width and height must be positive")
-    if checked.w > LARGEST_BOX * width or checked.h > LARGEST_BOX * height:
-        raise InputError(f"box {text} is far larger than the {width}x{height} image")
-    if share_inside(checked, shape) == 0:
-        raise InputError(f"box {text} lies wholly outside the {width}x{height} image")
-    return checked
+        fault = "is not finite"
+    elif min(checked.w, checked.h) < 1e-3:
+        fault = "is empty: its width and height must be positive"
+    elif checked.w > LARGEST_BOX * width or checked.h > LARGEST_BOX * height:
+        fault = f"is far larger than the {width}x{height} image"
+    elif share_inside(checked, shape) == 0:
+        fault = f"lies wholly outside the {width}x{height} image"
+    else:
+        return checked
+    raise InputError(f"box {','.join(f'{value:g}' for value in checked)} {fault}")
 
 
 def share_inside(box: Box, shape: tuple[int, ...]) -> float:
@@ -71,6 +72,8 @@ def share_inside(box: Box, shape: tuple[int, ...]) -> float:
 
 def clipped(box: Box, shape: tuple[int, ...]) -> Box:
     """Return the part of `box` in an image of `shape`; all of it if there is none."""
+    if 0 <= box.x <= shape[1] - box.w and 0 <= box.y <= shape[0] - box.h:
+        return box
     x, y = max(box.x, 0.0), max(box.y, 0.0)
     w, h = min(box.x + box.w, shape[1]) - x, min(box.y + box.h, shape[0]) - y
     return Box(x, y, w, h) if min(w, h) > 0 else box

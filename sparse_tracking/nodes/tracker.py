@@ -38,6 +38,8 @@ from sparse_tracking.tracks.tracker import Tracker
 _TYPES = types.SimpleNamespace(**vars(msg), Vector3=Vector3)
 _MOST_DETECTION_BYTES = 2**16
 _CLICKABLE_SECONDS = 2.0
+_PROMPT_SHARE = 1 / 3
+"""Of a frame's time, spent before publishing. Steps after that add nothing to the latency."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -66,9 +68,10 @@ class TrackerNodeSettings(CameraSettings):
         live=True,
     )
     time_share: float = setting(
-        0.6,
-        "The share of the camera's period that a frame's tracking may take. Beyond it the least "
-        "urgent tracks are only predicted. 0 for no limit, as with `lossless`.",
+        0.5,
+        "The share of the camera's period in which tracker steps may begin. Tracks are published "
+        "after a third of it, the least urgent only predicted, and those catch up in the rest. "
+        "0 for no limit, as with `lossless`.",
         0.0,
         10.0,
         live=True,
@@ -153,8 +156,8 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
     def process(self, header: Any, image: Image) -> None:
         """Publish the frame's tracks; then its picture, if anyone is looking."""
         share = 0.0 if self.settings.lossless else self.settings.time_share
-        budget = share * self.health.period or None
-        tracks = self._active_keeper.update(image, stamp_of(header), budget)
+        keeper, began, budget = self._active_keeper, time.perf_counter(), share * self.health.period
+        tracks = keeper.update(image, stamp_of(header), _PROMPT_SHARE * budget or None)
         message = track_array(_TYPES, header, tracks, self.health.rate)
         if self._camera_info is not None and tracks:
             self._add_bearings(message, tracks, image.shape)
@@ -162,6 +165,7 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
         self._latest, self._frame_id = tracks, header.frame_id
         if self._debug_image.get_subscription_count():
             self._debug_image.publish(to_message(draw_tracks(image, tracks), header))
+        keeper.catch_up(began + budget - time.perf_counter())
 
     def diagnose(self) -> tuple[dict[str, object], str]:
         """Return the tracks in each state, the detections of no use, and the keeper's trouble."""

@@ -69,6 +69,8 @@ class Matches(NamedTuple):
 
 def discounted(found: Sequence[Detection]) -> list[Detection]:
     """Lower the scores of small boxes, and of those in or around a better one before them."""
+    if not found:
+        return []
     boxes = table(detection.box for detection in found)
     nested = np.triu(nesting(boxes, boxes) > _SAME_THING, 1).any(axis=0)
     doubt = 1 - np.minimum([detection.score for detection in found], 1.0)
@@ -88,28 +90,34 @@ def match_objects(places: Sequence[Place], found: Sequence[Detection], confident
     plain, strong = overlap(own[:, None], boxes[None]), scores >= confident
     pairs: dict[int, int] = {}
     _extend(pairs, plain * strong * np.where(seen, _SEEN_ADVANTAGE, 1)[:, None], _LEAST_OVERLAP)
-    _extend(pairs, plain, _LEAST_WEAK_OVERLAP)
-    _extend(pairs, _widened_overlap(places, boxes) * strong, _LEAST_OVERLAP)
+    if len(pairs) < min(plain.shape):
+        _extend(pairs, plain, _LEAST_WEAK_OVERLAP)
+        _extend(pairs, _widened_overlap(places, boxes) * strong, _LEAST_OVERLAP)
     repeats = (overlap(boxes[list(pairs.values()), None], boxes[None]) > _SAME_THING).any(axis=0)
     return Matches(pairs, set(), np.flatnonzero(strong & ~repeats).tolist(), set())
 
 
 def match_blobs(places: Sequence[Place], found: Sequence[Detection]) -> Matches:
     """Match blobs of motion, which may be a piece of one target, or several that touch."""
+    if not places or not found:
+        return Matches({}, set(), list(range(len(found))), set())
     own, boxes = table(p.box for p in places), table(d.box for d in found)
     seen = np.array([p.seen for p in places], bool)[:, None]
     nested = nesting(own, boxes) > _WITHIN
     pairs: dict[int, int] = {}
     _extend(pairs, overlap(own[:, None], boxes[None]) * nested * seen, 0.0)
     held = (nested & seen).any(axis=0)
-    _extend(pairs, _widened_overlap(places, boxes) * ~held, _LEAST_OVERLAP)
+    if len(pairs) < len(places) and not held.all():
+        _extend(pairs, _widened_overlap(places, boxes) * ~held, _LEAST_OVERLAP)
     inside = seen & (intersection(own[:, None], boxes[None]) > _TOUCHING * _areas(own)[:, None])
     merged = np.flatnonzero(inside[:, inside.sum(axis=0) > 1].any(axis=1)).tolist()
     split = set()
     for row, column in pairs.items():
+        if found[column].box.size ** 2 >= _WITHIN * places[row].box.size ** 2:
+            continue
         strangers = nested[row] & seen[row] & ~_in_line(boxes[column], boxes)
         strangers[list(pairs.values())] = False
-        if strangers.any() and _areas(boxes)[column] < _WITHIN * _areas(own)[row]:
+        if strangers.any():
             split.add(row)
             held[strangers] = False
     held[list(pairs.values())] = True
@@ -118,6 +126,8 @@ def match_blobs(places: Sequence[Place], found: Sequence[Detection]) -> Matches:
 
 def twins(boxes: Sequence[Box]) -> list[tuple[int, int]]:
     """Return the pairs of boxes that hold one target, each with the earlier first."""
+    if len(boxes) < 2:
+        return []
     own = table(boxes)
     same = np.triu(overlap(own[:, None], own[None]) > _SAME_THING, 1)
     return [(int(first), int(second)) for first, second in np.argwhere(same)]

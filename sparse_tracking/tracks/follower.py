@@ -6,8 +6,9 @@ from collections.abc import Callable, Sequence
 
 from sparse_tracking.imaging.boxes import Box, clipped, pair_overlap, share_inside
 from sparse_tracking.tracks.association import at_border, is_taken
-from sparse_tracking.tracks.course import Course, Kind
+from sparse_tracking.tracks.course import Course
 from sparse_tracking.tracks.history import FrameHistory, Moment
+from sparse_tracking.tracks.kalman import Kind
 from sparse_tracking.tracks.result import TrackResult, TrackState
 from sparse_tracking.tracks.tracker import Tracker
 
@@ -101,7 +102,7 @@ class Follower:
         if expected is not None and not share_inside(expected, moment.image.shape):
             return
         trial = self.tracker if self.sees else copy.copy(self.tracker)
-        result = trial._update(moment.image, moment.stamp, expected)
+        result = trial._update(moment.image, moment.stamp, expected, moment.glance)
         found = result.state == TrackState.TRACKING
         if found and not self.sees and is_taken(result.box, taken(moment)):
             return

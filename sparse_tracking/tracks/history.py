@@ -1,12 +1,15 @@
 """The last frames and their times, so that work can start from the frame of a late message."""
 
+import bisect
 import collections
 import math
+import operator
 from typing import NamedTuple
 
 import numpy as np
 
 from sparse_tracking.imaging.images import Image
+from sparse_tracking.tracks.glance import Glance, glance_at
 
 MOST_BYTES = 256 * 2**20
 """Where the history would take more memory than this, neighbouring frames share one picture."""
@@ -16,9 +19,6 @@ USUAL_PERIOD = 1 / 30
 
 _PLAUSIBLE_PERIODS = (1e-3, 2.0)
 """A step between stamps outside these seconds is the clock's doing, not the camera's."""
-
-_PROBE_STRIDE = 7
-"""Every so-manieth pixel tells most frames from the last at once."""
 
 
 class Moment(NamedTuple):
@@ -30,12 +30,14 @@ class Moment(NamedTuple):
         image: Its picture.
         time: Seconds at which the picture was taken. It never falls, and it stands still while a
             camera repeats one picture.
+        glance: At its picture, once for all the trackers.
     """
 
     number: int
     stamp: int
     image: Image
     time: float = 0.0
+    glance: Glance | None = None
 
 
 class FrameHistory:
@@ -62,9 +64,9 @@ class FrameHistory:
     def add(self, image: Image, stamp: int, length: int) -> Moment:
         """Keep a copy of `image` and at most `length` frames before it."""
         moments, last = self._moments, self.newest
-        moment = Moment(0, stamp, image.copy())
+        moment = Moment(0, stamp, image.copy(), glance=glance_at(image))
         if last is not None:
-            moment = moment._replace(number=last.number + 1, time=self._time(last, image, stamp))
+            moment = moment._replace(number=last.number + 1, time=self._time(last, moment))
             if stamp < last.stamp or image.shape != last.image.shape:
                 moments.clear()
         moments.append(moment)
@@ -82,28 +84,28 @@ class FrameHistory:
 
         A stamp of 0 that no frame has stands for the newest frame.
         """
-        if self._moments and self._moments[0].stamp <= stamp <= self._moments[-1].stamp:
-            return min(reversed(self._moments), key=lambda moment: abs(moment.stamp - stamp))
+        moments, stamp_of = self._moments, operator.attrgetter("stamp")
+        if moments and moments[0].stamp <= stamp <= moments[-1].stamp:
+            later = bisect.bisect_left(moments, stamp, key=stamp_of)
+            beside = moments[later].stamp, moments[max(later - 1, 0)].stamp
+            nearest = min(beside, key=lambda other: abs(other - stamp))
+            return moments[bisect.bisect_right(moments, nearest, key=stamp_of) - 1]
         return self.newest if stamp == 0 else None
 
     def at(self, number: int) -> Moment:
         """Return that frame, or the nearest that is kept."""
         return self._moments[min(max(number - self._moments[0].number, 0), len(self._moments) - 1)]
 
-    def after(self, number: int) -> Moment:
-        """Return the frame after that one, or the oldest if it has been dropped."""
-        return self.at(number + 1)
-
-    def _time(self, last: Moment, image: Image, stamp: int) -> float:
+    def _time(self, last: Moment, now: Moment) -> float:
         shortest, longest = _PLAUSIBLE_PERIODS
-        step = (stamp - last.stamp) / 1e9
+        step = (now.stamp - last.stamp) / 1e9
         if shortest <= step <= longest:
             self._periods.append(step)
             self.period, self.usual_period = step, sum(self._periods) / len(self._periods)
         self._unpictured += self.period
-        probe = np.s_[::_PROBE_STRIDE, ::_PROBE_STRIDE]
-        alike = self._unpictured <= longest and np.array_equal(image[probe], last.image[probe])
-        if alike and np.array_equal(image, last.image):
+        assert now.glance is not None and last.glance is not None
+        alike = self._unpictured <= longest and np.array_equal(now.glance.grey, last.glance.grey)
+        if alike and np.array_equal(now.image, last.image):
             return last.time
         passed, self._unpictured = self._unpictured, 0.0
         return last.time + passed

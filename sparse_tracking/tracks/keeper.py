@@ -94,7 +94,7 @@ class TrackKeeper:
         deadline = None if seconds is None else time.perf_counter() + seconds
         now = self._add(self._view.prepare(image) if self._view else check_frame(image), stamp)
         self._scheduler.open(self.settings.step_rate, self._history.period, deadline)
-        self._reunion.open(self.settings.extra_steps)
+        self._reunion.open(self.settings.extra_steps, deadline)
         evidence = list(self._inbox.take(self._history))
         # Evidence about this very frame is best compared with where the trackers find themselves.
         self._absorb([seen for seen in evidence if seen.moment.number < now.number])
@@ -106,6 +106,12 @@ class TrackKeeper:
         self._roster.review(now, self.settings)
         period = self._history.usual_period
         return [publish(target, now, period, self._origin) for target in self._roster.tracks]
+
+    def catch_up(self, seconds: float) -> None:
+        """Take the steps that the last `update` had no time for, beginning none after `seconds`."""
+        if seconds > 0 and self.unserved and (now := self._history.newest) is not None:
+            self._scheduler.prolong(time.perf_counter() + seconds)
+            self._work(now)
 
     def add_detections(self, stamp: int, detections: Sequence[Detection], source: str = "") -> None:
         """Hand in all that was detected in the frame with that stamp, even if it is nothing.

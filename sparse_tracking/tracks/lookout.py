@@ -75,22 +75,24 @@ def advance(lookout: Lookout, pursuit: Pursuit, step: Step) -> tuple[Lookout, Pu
 
 
 def advance_led(
-    lookout: Lookout, pursuit: Pursuit, step: Step, expected: Box | None
+    lookout: Lookout, pursuit: Pursuit, step: Step, expected: Box | None, now: Glance | None
 ) -> tuple[Lookout, Pursuit]:
     """Take the next frame, for a tracker that a detector corrects: it only looks where it is told.
 
-    Only when that fails is the whole picture looked at.
+    Only when that fails is the whole picture compared. `now` is the caller's glance at it, if any.
     """
     image = step.eye.image
     lookout, pursuit = fitted(lookout, pursuit, step)
     after = step.seek(pursuit, alone=False) if expected is None else step.led(pursuit, expected)
-    due = after.seen and lookout.portrait_age >= 2 * _PORTRAIT_EVERY
-    if not due and after.seen >= pursuit.seen:
-        return lookout._replace(portrait_age=lookout.portrait_age + 1), after
-    now = glance_at(image, lookout.glance)
-    if not after.seen and now.change > _UNLIKE:
-        lookout, _, _, after = _after_upheaval(lookout, pursuit, step, now, after)
-    return _noted(lookout, after, image, image, now), after
+    now = glance_at(image) if now is None else now
+    if pursuit.seen and not after.seen:
+        now = now._replace(change=change_between(lookout.glance, now))
+        if now.change > _UNLIKE:
+            lookout, _, _, after = _after_upheaval(lookout, pursuit, step, now, after)
+    if after.seen and lookout.portrait_age >= 2 * _PORTRAIT_EVERY:
+        return _noted(lookout, after, image, image, now), after
+    home, age = now if after.seen else lookout.home, lookout.portrait_age + 1
+    return lookout._replace(glance=now, home=home, portrait_age=age), after
 
 
 def fitted(lookout: Lookout, pursuit: Pursuit, step: Step) -> tuple[Lookout, Pursuit]:

@@ -2,6 +2,7 @@
 
 import collections
 import math
+import time
 
 from sparse_tracking.detection.messages import Detection
 from sparse_tracking.imaging.boxes import Box, pair_overlap
@@ -32,12 +33,12 @@ class Reunion:
     """Spends a few tracker steps a frame on checks for the tracks of `roster`."""
 
     def __init__(self, roster: Roster) -> None:
-        self._roster, self._steps = roster, 0
+        self._roster, self._steps, self._deadline = roster, 0, math.inf
         self._refused: collections.deque[tuple[float, Detection]] = collections.deque(maxlen=16)
 
-    def open(self, steps: int) -> None:
-        """Begin a frame in which `steps` checks may be made."""
-        self._steps = steps
+    def open(self, steps: int, deadline: float | None) -> None:
+        """Begin a frame of `steps` checks, of which only the first may begin after `deadline`."""
+        self._steps, self._deadline = steps, math.inf if deadline is None else deadline
 
     def propose(self, seen: Evidence) -> None:
         """Check the search's proposals. Of several steps, the last is left for the candidates."""
@@ -87,17 +88,18 @@ class Reunion:
         taken = self._roster.taken(moment, track)
         if is_taken(box, taken):
             return False
-        self._steps -= 1
-        return track.resume(moment, box, taken)
+        resumed = track.resume(moment, box, taken)
+        self._steps = self._steps - 1 if time.perf_counter() < self._deadline else 0
+        return resumed
 
     def _is_news(self, moment: Moment, proposal: Detection) -> bool:
         same_place, same_score = _SAME_PROPOSAL
         return not any(
-            moment.time - time < _RECHECK_SECONDS
+            moment.time - when < _RECHECK_SECONDS
             and proposal.track_id == refused.track_id
             and proposal.score < refused.score + same_score
             and pair_overlap(proposal.box, refused.box) > same_place
-            for time, refused in self._refused
+            for when, refused in self._refused
         )
 
 

@@ -26,7 +26,7 @@ class Scheduler(Generic[JobT]):
     def __init__(self) -> None:
         self._steps, self._deadline = 0.0, math.inf
         self._frames_since_neglect = _WORRY_FRAMES
-        self._cause = ""
+        self._cause, self._idle = "", True
         self.unserved = 0
 
     @property
@@ -38,7 +38,11 @@ class Scheduler(Generic[JobT]):
         """Begin a frame of `period` seconds. Only a `deadline` makes the outcome depend on time."""
         self._steps = min(self._steps + rate * period, rate * max(period, _SAVINGS))
         self._deadline = math.inf if deadline is None else deadline
-        self._frames_since_neglect += 1
+        self._frames_since_neglect, self._idle = self._frames_since_neglect + 1, True
+
+    def prolong(self, deadline: float) -> None:
+        """Give the frame's remaining steps a later deadline."""
+        self._deadline = deadline
 
     def run(
         self,
@@ -60,7 +64,8 @@ class Scheduler(Generic[JobT]):
         heapq.heapify(queue)
         while queue and (queue[0][0] == -math.inf or self._has_step()):
             need, order, job = heapq.heappop(queue)
-            self._steps -= need != -math.inf
+            if need != -math.inf:
+                self._steps, self._idle = self._steps - 1, False
             work(job)
             if (left := urgency(job)) is not None:
                 heapq.heappush(queue, (-left, order, job))
@@ -78,4 +83,5 @@ class Scheduler(Generic[JobT]):
             )
 
     def _has_step(self) -> bool:
-        return self._steps >= 1 and time.perf_counter() < self._deadline
+        # One step a frame is taken however late it is, or a slow machine would start no tracker.
+        return self._steps >= 1 and (self._idle or time.perf_counter() < self._deadline)

@@ -8,10 +8,11 @@ import numpy as np
 from sparse_tracking.detection.messages import Detection
 from sparse_tracking.imaging.boxes import Box, clipped, pair_overlap, share_inside
 from sparse_tracking.tracks.association import BORDER, Place, at_border
-from sparse_tracking.tracks.course import Course, Kind
+from sparse_tracking.tracks.course import Course
 from sparse_tracking.tracks.evidence import Evidence
 from sparse_tracking.tracks.follower import MOST_LAG, Follower
 from sparse_tracking.tracks.history import FrameHistory, Moment
+from sparse_tracking.tracks.kalman import Kind
 from sparse_tracking.tracks.keeper_settings import KeeperSettings
 from sparse_tracking.tracks.life import Event, Life, Phase
 from sparse_tracking.tracks.naming import Votes

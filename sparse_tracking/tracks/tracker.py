@@ -22,6 +22,7 @@ from sparse_tracking.recognition.recogniser import Evidence, Recogniser
 from sparse_tracking.settings import Settings
 from sparse_tracking.tracks import confidence, lookout
 from sparse_tracking.tracks.clock import Clock
+from sparse_tracking.tracks.glance import Glance
 from sparse_tracking.tracks.pursuit import Pursuit, begin
 from sparse_tracking.tracks.result import TrackResult
 from sparse_tracking.tracks.settings import TrackerSettings, resolve
@@ -84,6 +85,13 @@ class Tracker:
             None if gallery is None else _recogniser(gallery, resolved.recognition, resolved.device)
         )
         self._current: _Target | None = None
+        self._pictured: tuple[Floats, Image] | None = None
+
+    def __copy__(self) -> "Tracker":
+        """Return a snapshot, in a tenth of the time that `copy` takes by itself."""
+        snapshot = object.__new__(type(self))
+        vars(snapshot).update(vars(self))
+        return snapshot
 
     def init(self, frame: Image, box: Iterable[float], *, keep_class: bool = False) -> TrackResult:
         """Start on the target in `box`, and forget any earlier one.
@@ -108,15 +116,25 @@ class Tracker:
             frame: The next one. A repeat of the last gives the last result.
             stamp: Its time in whole units of any kind, from which dropped frames are told.
         """
-        return self._update(frame, stamp, None)
+        return self._update(frame, stamp)
 
-    def _update(self, frame: Image, stamp: int | None, expected: Box | None) -> TrackResult:
+    def _update(
+        self,
+        frame: Image,
+        stamp: int | None,
+        expected: Box | None = None,
+        glance: Glance | None = None,
+        /,
+    ) -> TrackResult:
         """Update; around `expected`, where the keeper knows better than the tracker where it is."""
         image, target = check_frame(frame), self._target
         clock, ticks = target.clock.advanced(stamp)
         given = target.lookout, target.pursuit, self._step(image, ticks)
         led = expected is not None or (target.led and not target.pursuit.seen)
-        seen, pursuit = lookout.advance_led(*given, expected) if led else lookout.advance(*given)
+        if led:
+            seen, pursuit = lookout.advance_led(*given, expected, glance)
+        else:
+            seen, pursuit = lookout.advance(*given)
         return self._keep(_Target(pursuit, seen, target.evidence, clock, led), image)
 
     def resume(self, frame: Image, box: Iterable[float]) -> TrackResult | None:
@@ -144,8 +162,11 @@ class Tracker:
     @property
     def appearance(self) -> NDArray[np.uint8]:
         """The target when last clearly seen: a square 8-bit grey picture of its box."""
-        look = self._target.pursuit.clear_look.clip(-_WILD, _WILD)
-        return np.asarray(cv2.normalize(look, look, 0, 255, cv2.NORM_MINMAX, cv2.CV_8U))
+        look = self._target.pursuit.clear_look
+        if self._pictured is None or self._pictured[0] is not look:
+            tame = look.clip(-_WILD, _WILD)
+            self._pictured = look, cv2.normalize(tame, tame, 0, 255, cv2.NORM_MINMAX, cv2.CV_8U)
+        return np.array(self._pictured[1], np.uint8)
 
     def explain(self, frame: Image) -> Explanation:
         """Return templates, reconstruction and occlusion mask for the frame last given."""

@@ -243,6 +243,6 @@ def test_the_history_copies_frames_and_frees_them(monkeypatch):
         frames.add(buffer, stamp, 20)
     gc.collect()
     assert oldest() is None
-    assert (frames.find(8), frames.after(0).stamp) == (None, 9)
+    assert (frames.find(8), frames.at(0).stamp) == (None, 9)
     assert frames.find(9).stamp == 9
     assert len({id(frames.find(stamp).image) for stamp in range(9, 30)}) <= 5 + 3

@@ -17,9 +17,10 @@ from sparse_tracking.imaging.boxes import overlap
 from sparse_tracking.recognition.verdict import VehicleClass
 from sparse_tracking.tracks import association
 from sparse_tracking.tracks.association import Place
-from sparse_tracking.tracks.course import Course, Estimate, Kind
+from sparse_tracking.tracks.course import Course
 from sparse_tracking.tracks.evidence import MOST_USED, Evidence, Source
 from sparse_tracking.tracks.history import FrameHistory, Moment
+from sparse_tracking.tracks.kalman import Estimate, Kind
 from sparse_tracking.tracks.keeper import KeeperSettings, TrackKeeper
 from sparse_tracking.tracks.life import TRANSITIONS, Event, Life, Phase
 from sparse_tracking.tracks.naming import Votes
