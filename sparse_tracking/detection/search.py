@@ -19,7 +19,8 @@ _COARSE_SIDE = 12  # The target's size in the coarse search: its shape, and no d
 _FINE_SIDE = 20  # And where a find is refined.
 _NEAR_PIXELS = 72  # The side of the region around its box, in the coarse search's pixels.
 _TILE_PIXELS = 208  # That of a tile of the sweep: this sets the work a frame.
-_NEAR_SCALES = (1.0, 1.3, 1.0, 0.77)  # Sizes tried in turn; correlation bears a seventh's error.
+# Sizes tried in turn; correlation bears a seventh's error.
+_NEAR_SCALES = (1.0, 1.3, 0.77, 1.0, 1.7, 0.6)
 _SWEEP_SCALES = (1.0, 0.75, 1.0, 1.33, 1.0, 0.56, 1.0, 1.78)
 _FINE_SCALES = (0.87, 1.0, 1.15)
 _MOST_PROPOSALS = 3  # Each costs the tracker a step.

@@ -1,8 +1,10 @@
 """Whether a candidate is the target, when nothing has followed the target there."""
 
+import math
+
 from sparse_tracking.imaging.boxes import pair_overlap, share_inside
 from sparse_tracking.imaging.images import Image
-from sparse_tracking.tracks.coasting import off_course
+from sparse_tracking.tracks.coasting import ahead, off_course
 from sparse_tracking.tracks.probation import CONVINCING
 from sparse_tracking.tracks.pursuit import Pursuit
 from sparse_tracking.tracks.sighting import Sighting
@@ -14,11 +16,21 @@ _SAME_PLACE = 0.3  # The overlap of two boxes in one place.
 _ASTRAY = 0.04  # Further off, where there are more things to mistake, the bar is this much higher.
 _UNCOVERED = 0.25  # A return shows as a match better by this than that of what hid the target.
 _NO_TRACE = 0.1  # What stood in its place matched less than this; a half-hidden target does more.
-_TRACED = 0.05  # Correlations that differ by less than this are alike.
+_SHRINKAGE = 0.05  # The bar rises by the logarithm of an unforeseen loss of size, less this,
+_CERTAIN = 0.97  # up to here: what is further off, as the next in line is, looks smaller.
+_WAKE = (
+    0.5,
+    2.0,
+)  # So many sizes short of its foreseen way, or of this much, is behind a target.
+
+# These compare a candidate's correlations with the target and with its neighbours, as they were.
+_TRACED = 0.05  # Two that differ by less than this are alike.
 _NEIGHBOUR = 0.8  # A candidate that correlates so well with a neighbour is that one,
 _LIKER = (0.02, 0.04)  # if it does by this much less with the target: off the way, and on it.
-_RIVAL = 0.7  # Even this like one, it displaces no held box, and off the way must be convincing;
+_RIVAL = 0.7  # Even this like one, off the way it must be convincing;
 _UNTRACED = 0.15  # as must any that is more like a neighbour than the target by this; twice on it.
+_FOLLOWER = 0.12  # Behind the target, or against a held box, it must lead such a rival by this.
+_TRACED_CREDIT = 0.1  # One that leads every neighbour needs this much less recognition.
 
 
 def admits(pursuit: Pursuit, sighting: Sighting, image: Image, bar: float) -> bool:
@@ -26,16 +38,22 @@ def admits(pursuit: Pursuit, sighting: Sighting, image: Image, bar: float) -> bo
     seen, recognition = sighting.observation, sighting.recognition
     if seen.chance is None or recognition < bar - _CREDIT:
         return recognition >= bar
-    latest = pursuit.belief.memory
+    latest, last = pursuit.belief.memory, pursuit.belief.box
     on_latest, on_earlier = (
         off_course(memory, seen.box, pursuit.unseen_frames, max(latest.frames - memory.frames, 0))
         < _ON_COURSE
         for memory in (latest, pursuit.standing.judge.memory)
     )
-    on_course = on_latest or on_earlier
+    on_course, foreseen = (
+        on_latest or on_earlier,
+        ahead(latest, pursuit.unseen_frames, latest.course),
+    )
+    least = bar + _ASTRAY * (not on_course)
+    if on_course and pursuit.cover < _NO_TRACE:
+        least = bar - _CREDIT
     # Most fair matches are wrong in another scene, astray after a loss that began in doubt, and
     # in the place that a moving target has left to the next one.
-    left_behind = not on_latest and pair_overlap(seen.box, pursuit.belief.box) > _SAME_PLACE
+    left_behind = not on_latest and pair_overlap(seen.box, last) > _SAME_PLACE
     astray = not on_course and pursuit.standing.on_probation
     unlikely = pursuit.elsewhere or (not pursuit.seen and (astray or left_behind))
     # The image's border, repeated, matches much.
@@ -44,15 +62,22 @@ def admits(pursuit: Pursuit, sighting: Sighting, image: Image, bar: float) -> bo
     unlikely |= not pursuit.seen and seen.match < pursuit.cover + _UNCOVERED
     if unlikely and recognition < max(bar, CONVINCING):
         return False
-    credited = on_course and pursuit.cover < _NO_TRACE
     if pursuit.neighbours is not None:
-        target, other = pursuit.neighbours.trace(image, seen.box, pursuit.belief.box.size)
-        if other > max(target + _LIKER[on_course], _NEIGHBOUR):
+        target, other = pursuit.neighbours.trace(image, seen.box, last.size)
+        way, come = (math.dist(box.centre, last.centre) / last.size for box in (foreseen, seen.box))
+        behind = min(way, _WAKE[1]) - come > _WAKE[0]
+        contested = pursuit.standing.on_probation if pursuit.seen else behind
+        if contested and other > max(target - _FOLLOWER, _RIVAL):
             return False
-        if pursuit.seen and pursuit.standing.on_probation and other > max(target, _RIVAL):
+        beyond_doubt = on_course and recognition >= _CERTAIN
+        if other > max(target + _LIKER[on_course], _NEIGHBOUR) and not beyond_doubt:
             return False
         unclear = other > target + _UNTRACED or other > max(target - _TRACED, _RIVAL)
-        unclear = (unclear and not on_course) or other > target + 2 * _UNTRACED
-        if unclear and recognition < CONVINCING:
-            return False
-    return credited or recognition >= bar + _ASTRAY * (not on_course)
+        if (unclear and not on_course) or other > target + 2 * _UNTRACED:
+            least = max(least, CONVINCING)
+        elif target > other + _TRACED:
+            least = min(least, bar - _TRACED_CREDIT)
+    shrinkage = math.log(foreseen.size / seen.box.size) - _SHRINKAGE
+    if shrinkage > 0 and not pursuit.seen:
+        least = max(least, min(bar + shrinkage, _CERTAIN))
+    return recognition >= least

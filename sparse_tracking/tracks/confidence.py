@@ -41,6 +41,9 @@ _BELOW_BAR = 0.35  # A match lower than the bar by this is not recognised at all
 _ABOVE_BAR = 0.15  # Full recognition needs the usual match, and at least this more than the bar.
 _SIZE_SLACK = (0.45, 0.006, 1.0)  # A doubtful logarithm of growth: at once, more a frame, at most.
 _SIZE_WEIGHT = 0.3
+_DISTINCT = (
+    0.2  # A usual match this far above chance does not fall to it by the target's own doing.
+)
 _RECONCILED = 0.67  # How far the usual match falls to that of a target that comes back changed.
 
 
@@ -150,6 +153,11 @@ def recognise(memory: Memory, match: float, chance: float, growth: float, absenc
     if match < bar:
         return _AT_BAR * max(1 - (bar - match) / _BELOW_BAR, 0.0)
     return _AT_BAR + (1 - _AT_BAR) * min((match - bar) / max(memory.match - bar, _ABOVE_BAR), 1.0)
+
+
+def has_sunk(memory: Memory, seen: Observation) -> bool:
+    """Say whether a target that usually matches far better than scenery now matches no better."""
+    return seen.chance is not None and seen.match < seen.chance < memory.match - _DISTINCT
 
 
 def reconciled(memory: Memory, seen: Observation) -> Memory:

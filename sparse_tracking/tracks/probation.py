@@ -68,11 +68,15 @@ class Standing(NamedTuple):
             return confidence
         return min(confidence, max(lose + (DOUBTFUL - lose) * self.score, lose))
 
+    def suspected(self, score: float = _SUSPECT) -> "Standing":
+        """Return the standing of a track that may have drifted."""
+        return Standing(self.judge, self.judge, score, on_probation=True)
+
     def audited(self, recognition: float, belief: Belief) -> "Standing":
         """Return the standing after the judge has looked at the box that `belief` holds."""
         if not self.on_probation:
             if recognition < _SUSPECT:
-                return Standing(self.judge, self.judge, recognition, on_probation=True)
+                return self.suspected(recognition)
             if recognition >= _SOUND and self.frames + 1 >= _GENERATION:
                 return Standing(self.heir, belief, recognition, frames=-1)
             return self._replace(score=recognition)

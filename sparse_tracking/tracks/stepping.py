@@ -19,6 +19,7 @@ CLEAR_CONFIDENCE = 0.6
 
 _CLEAR_OCCLUSION = 0.3
 _BLIND_FRAMES = 5  # After so many with no trace of it, its place no longer vouches for a match.
+_FAMILIAR = 0.6  # Nor does it ever for a match that is recognised less: scenery's often is.
 _GLIMPSED_PATIENCE = 3  # A target that is glimpsed coasts this many times as long.
 _COASTS_INSIDE = 0.25  # A prediction with less than this share in the image has left it.
 _GAP = 2.0  # An interval of more than this many times the usual is a gap.
@@ -95,6 +96,7 @@ class Step(NamedTuple):
             blind = min(pursuit.blind_frames / _BLIND_FRAMES, 1.0)
             sure = glimpse.confidence + blind * (glimpse.recognition - glimpse.confidence)
             fresh = sure >= limits.regain + blind * (limits.recognise - limits.regain)
+            fresh &= glimpse.observation.chance is None or glimpse.recognition >= _FAMILIAR
             if (fresh and blind < 1 and not pursuit.elsewhere) or self._admits(pursuit, glimpse):
                 standing = pursuit.standing
                 if not standing.on_probation:
@@ -175,6 +177,10 @@ class Step(NamedTuple):
         standing = pursuit.standing
         if sighting.observation.chance is None and not standing.on_probation:
             return self._found(pursuit, sighting)
+        if not standing.on_probation and confidence.has_sunk(
+            pursuit.belief.memory, sighting.observation
+        ):
+            standing = standing.suspected()
         if not standing.on_probation and pursuit.belief.memory.frames % _SURVEY_EVERY == 0:
             pursuit = pursuit._replace(neighbours=survey(self.eye.image, sighting.box))
         if standing.look_is_due and not standing.on_probation and not standing.judge.memory.frames:

@@ -32,6 +32,7 @@ _CHANGING = 0.7  # Unless it matches worse than this,
 _HASTY_EVERY = 3  # and so is changing fast.
 _PLAIN_MATCH = 0.88  # A target that matches so well needs no motion, colours or lesser peaks,
 _STILL_PLAIN = 0.75  # unless without them it now matches worse than this.
+_EASING = 0.1  # The most by which one frame makes it plainer: a runner matches well now and then.
 _FIRST_LESSONS = 12  # So many frames all teach: one picture is little to go by.
 _CHANCE = 0.46  # The best match of scenery and occluders, whatever the target's usual one is.
 
@@ -57,7 +58,7 @@ class State(NamedTuple):
         seed: Of the particles' noise.
         velocity: In pixels a frame.
         surprise: How far off its predicted place it usually is, as a share of its size.
-        match: That of the last frame.
+        ease: How well it has matched of late: this falls with the match at once, and rises slowly.
         frames: How many it has been found in.
         taught: The last of those that it learned from.
         moved: Whether it was put in its box, not followed there.
@@ -71,7 +72,7 @@ class State(NamedTuple):
     seed: int
     velocity: tuple[float, float] = (0.0, 0.0)
     surprise: float = _FIRST_SURPRISE
-    match: float = 0.0
+    ease: float = 0.0
     frames: int = 0
     taught: int = 0
     moved: bool = False
@@ -127,7 +128,8 @@ class Guided:
         )
         known = state.knowledge()
         given = known.appearance, state.recent, window, np.array(forecast, np.float32)
-        for find in (self._find_plain, self._find)[state.match < _PLAIN_MATCH :]:
+        plain = state.ease >= _PLAIN_MATCH
+        for find in (self._find_plain, self._find) if plain else (self._find,):
             recent, lesson, found = find(*given)
             numbers = np.asarray(found)
             *pose, match, hidden = numbers[:6].tolist()
@@ -178,19 +180,19 @@ class _Once:
 
 def _followed(state: State, box: Box, recent: step.Recent, match: float) -> State:
     """Return the state after the target was found in `box`. A jump says nothing of its motion."""
+    frames, ease = state.frames + 1, min(match, state.ease + _EASING)
     if state.moved:
-        frames = state.frames + 1
-        return state._replace(recent=recent, box=box, match=match, frames=frames, moved=False)
+        return state._replace(recent=recent, box=box, ease=ease, frames=frames, moved=False)
     (x, y), (last_x, last_y), (across, down) = box.centre, state.box.centre, state.velocity
     off_x, off_y = x - last_x - across, y - last_y - down
     surprise = math.hypot(off_x, off_y) / box.size
     return state._replace(
         recent=recent,
         box=box,
-        match=match,
+        ease=ease,
         velocity=(across + _VELOCITY_RATE * off_x, down + _VELOCITY_RATE * off_y),
         surprise=state.surprise + _SURPRISE_RATE * (surprise - state.surprise),
-        frames=state.frames + 1,
+        frames=frames,
     )
 
 

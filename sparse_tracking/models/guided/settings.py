@@ -23,7 +23,7 @@ class GuidedSettings(Settings):
         0.018, "How fast the proposal learns. Higher follows change and drifts more.", 0.0, 1.0
     )
     template_rate: float = setting(
-        0.025, "How fast the templates learn. Higher follows change and drifts more.", 0.0, 1.0
+        0.018, "How fast the templates learn. Higher follows change and drifts more.", 0.0, 1.0
     )
     anchor: float = setting(
         0.33, "The first frame's lasting share in the templates. Higher resists drift.", 0.0, 1.0

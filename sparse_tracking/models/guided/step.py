@@ -17,9 +17,9 @@ from sparse_tracking.models.protocol import LOOK_SHAPE
 _RESIDUAL_WEIGHT = 0.7  # A particle's score is the response less this times its residual.
 _SHARPNESS = 18.0  # A score lower by the inverse of this weighs 1/e as much.
 _SAME_PLACE = 0.15  # Particles further than this share of the box from the best are not averaged.
-_SHIFT_GAIN = 0.27  # The share of a code's shift that is applied: the peak knows the place better.
+_SHIFT_GAIN = 0.45  # The share of a code's shift that is applied: the peak knows the place better.
 _USUAL_RESIDUAL = 0.2  # At this residual a code's correction is taken as it is.
-_DOUBT = 3.5  # A residual higher by the inverse of this leaves 1/e of the correction.
+_DOUBT = 2.0  # A residual higher by the inverse of this leaves 1/e of the correction.
 _OCCLUDED_EXCESS = 0.075  # A cell is wholly hidden when its outliers exceed the usual by this.
 _USUAL_RATE = 0.05  # A frame's share in what is usual for a cell.
 _HIDDEN_COST = 0.55  # What a wholly hidden target loses of its match.
