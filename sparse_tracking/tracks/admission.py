@@ -4,12 +4,12 @@ import math
 
 from sparse_tracking.imaging.boxes import pair_overlap, share_inside
 from sparse_tracking.imaging.images import Image
-from sparse_tracking.tracks.coasting import ahead, off_course
+from sparse_tracking.tracks.coasting import ahead, is_apart, off_course
 from sparse_tracking.tracks.probation import CONVINCING
 from sparse_tracking.tracks.pursuit import Pursuit
 from sparse_tracking.tracks.sighting import Sighting
 
-_CREDIT = 0.15  # A target that is back on its way after a blank or a cut needs this much less.
+_CREDIT = 0.15  # So much less is needed on its way after a blank, or if it leads every neighbour.
 _ON_COURSE = 0.7  # In sizes, from the way that the target would go.
 _INSIDE = 0.85  # The share of a box that must be in the image for a fair match to count.
 _SAME_PLACE = 0.3  # The overlap of two boxes in one place.
@@ -30,7 +30,6 @@ _LIKER = (0.02, 0.04)  # if it does by this much less with the target: off the w
 _RIVAL = 0.7  # Even this like one, off the way it must be convincing;
 _UNTRACED = 0.15  # as must any that is more like a neighbour than the target by this; twice on it.
 _FOLLOWER = 0.12  # Behind the target, or against a held box, it must lead such a rival by this.
-_TRACED_CREDIT = 0.1  # One that leads every neighbour needs this much less recognition.
 
 
 def admits(pursuit: Pursuit, sighting: Sighting, image: Image, bar: float) -> bool:
@@ -44,28 +43,27 @@ def admits(pursuit: Pursuit, sighting: Sighting, image: Image, bar: float) -> bo
         < _ON_COURSE
         for memory in (latest, pursuit.standing.judge.memory)
     )
-    on_course, foreseen = (
-        on_latest or on_earlier,
-        ahead(latest, pursuit.unseen_frames, latest.course),
-    )
+    on_course = on_latest or on_earlier
+    foreseen = ahead(latest, pursuit.unseen_frames, latest.course)
+    way, come = (math.dist(box.centre, last.centre) / last.size for box in (foreseen, seen.box))
+    behind = min(way, _WAKE[1]) - come > _WAKE[0]
     least = bar + _ASTRAY * (not on_course)
     if on_course and pursuit.cover < _NO_TRACE:
         least = bar - _CREDIT
     # Most fair matches are wrong in another scene, astray after a loss that began in doubt, and
     # in the place that a moving target has left to the next one.
-    left_behind = not on_latest and pair_overlap(seen.box, last) > _SAME_PLACE
+    left_behind = (behind or not on_latest) and pair_overlap(seen.box, last) > _SAME_PLACE
     astray = not on_course and pursuit.standing.on_probation
     unlikely = pursuit.elsewhere or (not pursuit.seen and (astray or left_behind))
     # The image's border, repeated, matches much.
     unlikely |= share_inside(seen.box, image.shape) < _INSIDE
     # What has been glimpsed all along, and matches no better now, has not come back.
-    unlikely |= not pursuit.seen and seen.match < pursuit.cover + _UNCOVERED
-    if unlikely and recognition < max(bar, CONVINCING):
+    glimpsed = not pursuit.seen and not is_apart(seen.box, pursuit.result.box)
+    unlikely |= glimpsed and seen.match < pursuit.cover + _UNCOVERED
+    if unlikely and recognition < (least := max(bar, CONVINCING)):
         return False
     if pursuit.neighbours is not None:
         target, other = pursuit.neighbours.trace(image, seen.box, last.size)
-        way, come = (math.dist(box.centre, last.centre) / last.size for box in (foreseen, seen.box))
-        behind = min(way, _WAKE[1]) - come > _WAKE[0]
         contested = pursuit.standing.on_probation if pursuit.seen else behind
         if contested and other > max(target - _FOLLOWER, _RIVAL):
             return False
@@ -75,9 +73,9 @@ def admits(pursuit: Pursuit, sighting: Sighting, image: Image, bar: float) -> bo
         unclear = other > target + _UNTRACED or other > max(target - _TRACED, _RIVAL)
         if (unclear and not on_course) or other > target + 2 * _UNTRACED:
             least = max(least, CONVINCING)
-        elif target > other + _TRACED:
-            least = min(least, bar - _TRACED_CREDIT)
+        elif target > other + _TRACED and not unlikely:
+            least = bar - _CREDIT
     shrinkage = math.log(foreseen.size / seen.box.size) - _SHRINKAGE
     if shrinkage > 0 and not pursuit.seen:
-        least = max(least, min(bar + shrinkage, _CERTAIN))
+        least = max(least, min(max(least, bar) + shrinkage, _CERTAIN))
     return recognition >= least

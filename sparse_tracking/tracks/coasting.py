@@ -17,7 +17,7 @@ _MOST_GROWTH = 0.6  # The logarithm of the largest change of size that is forese
 _SIZE_LEEWAY = 1.15  # The factor by which glimpses may take a box from its foreseen size.
 _STEADY = 0.5  # A velocity that departs from the course by less than this share of it is steady.
 _STRIDE = 1.3  # In sizes, between places to look: a model sees about this far each way.
-_SIZES = (1.3, 1.0, 0.77, 1.0)  # Tried in turn. A model finds a size that is a seventh off.
+_SIZES = (1.3, 0.77, 1.7, 0.6)  # Tried in turn. A model finds a size that is a seventh off.
 _BEARINGS = (0, 4, 2, 6, 1, 5, 3, 7)  # In eighths of a turn; sideways first, as most things move.
 
 
@@ -61,15 +61,21 @@ def likely_places(latest: Memory, earlier: Memory, absence: int) -> list[Box]:
     return [ahead(m, share * time, m.course) for share in (1.0, 0.0, 0.5) for m, time in times]
 
 
-def place_to_look(likely: list[Box], coasted: Box, turn: int) -> Box:
-    """Return the place for one turn: two of `likely`, then one at or beside the `coasted` box."""
-    round_, part = divmod(turn, 3)
+def places_to_look(likely: list[Box], coasted: Box, turn: int) -> list[Box]:
+    """Return the places for one turn.
+
+    The first is one of `likely` twice, and then at or beside the `coasted` box. The second is the
+    likeliest at another size, since the target may have come nearer or gone further.
+    """
+    (round_, part), (_, _, w, h) = divmod(turn, 3), likely[0]
     if part:
-        return likely[(2 * round_ + part - 1) % len(likely)]
-    if round_ % 2:
-        factor = _SIZES[round_ // 2 % len(_SIZES)]
-        return Box.around(*coasted.centre, factor * likely[0].w, factor * likely[0].h)
-    return place_beside(coasted, likely[0], round_ // 2)
+        place = likely[(2 * round_ + part - 1) % len(likely)]
+    elif round_ % 2:
+        place = Box.around(*coasted.centre, w, h)
+    else:
+        place = place_beside(coasted, likely[0], round_ // 2)
+    factor = _SIZES[turn % len(_SIZES)]
+    return [place, Box.around(*likely[0].centre, factor * w, factor * h)]
 
 
 def sized_like(glimpse: Box, expected: Box) -> Box:

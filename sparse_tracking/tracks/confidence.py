@@ -16,6 +16,7 @@ from sparse_tracking.imaging.images import Floats
 from sparse_tracking.models.protocol import Observation
 from sparse_tracking.settings import Settings, setting
 from sparse_tracking.tracks.result import Indicators
+from sparse_tracking.tracks.tint import Tint
 
 _TRACE_FRAMES = 8  # The path whose detours are measured.
 _WEIGHTS = Indicators(0.1, 0.2, 0.2, 0.2, 0.15, 1.0)  # Only the match alone can lose a target.
@@ -41,9 +42,7 @@ _BELOW_BAR = 0.35  # A match lower than the bar by this is not recognised at all
 _ABOVE_BAR = 0.15  # Full recognition needs the usual match, and at least this more than the bar.
 _SIZE_SLACK = (0.45, 0.006, 1.0)  # A doubtful logarithm of growth: at once, more a frame, at most.
 _SIZE_WEIGHT = 0.3
-_DISTINCT = (
-    0.2  # A usual match this far above chance does not fall to it by the target's own doing.
-)
+_DISTINCT = 0.2  # A usual match this far above chance seldom falls to it while all is well.
 _RECONCILED = 0.67  # How far the usual match falls to that of a target that comes back changed.
 
 
@@ -93,6 +92,7 @@ class Memory(NamedTuple):
         swing: The share by which the match usually departs from that.
         frames: How many there have been.
         growth: The logarithm of the factor by which it has lately grown in a frame.
+        tint: The running mean of its colours.
     """
 
     boxes: tuple[Box, ...]
@@ -104,6 +104,7 @@ class Memory(NamedTuple):
     swing: float
     frames: int
     growth: float = 0.0
+    tint: Tint = Tint()
 
 
 def start(box: Box, look: Floats) -> Memory:
@@ -188,6 +189,7 @@ def remember(memory: Memory, seen: Observation, look: Floats, ticks: int = 1) ->
         swing=memory.swing + _RATE * (min(swing, 1.0) - memory.swing),
         frames=memory.frames + 1,
         growth=growth,
+        tint=memory.tint,
     )
 
 

@@ -17,7 +17,7 @@ MOST_LAG = 1.5
 
 _STRIDE = 0.14
 """Seconds that a tracker may skip in one step: a vehicle changes little in that time."""
-_AGREEMENT = 0.82
+_AGREEMENT = 0.85
 """A tracker that overlaps the fused box less is following something else too."""
 _DOUBT_LOOSENESS = 6.0
 """How much more a tracker's box is off at confidence 0 than at 1, in the latter's deviations."""

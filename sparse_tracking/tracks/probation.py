@@ -7,10 +7,11 @@ from sparse_tracking.tracks.sighting import Belief
 
 CONVINCING = 0.9
 """A recognition that needs no probation, and ends one that came from a loss."""
+SUSPECT = 0.5
+"""An audit that recognises less than this starts a probation."""
 
 _AUDIT_EVERY = 16  # Frames. An audit costs a step, and drift takes longer than this.
-_SUSPECT = 0.5  # An audit that recognises less than this starts a probation.
-_SOUND = 0.7  # One as good as this ends it, and lets later knowledge become the judge.
+_SOUND = 0.7  # One as good as this ends a probation, and lets later knowledge become the judge.
 _GENERATION = 16  # Frames between judges, so that the judge is one or two of these old.
 _RATE = 0.4  # An audit's share in the score of a track on probation.
 _CLOSE_FRAMES = 16  # So long a resumed track has an extra look in every frame;
@@ -68,14 +69,14 @@ class Standing(NamedTuple):
             return confidence
         return min(confidence, max(lose + (DOUBTFUL - lose) * self.score, lose))
 
-    def suspected(self, score: float = _SUSPECT) -> "Standing":
+    def suspected(self, score: float = SUSPECT) -> "Standing":
         """Return the standing of a track that may have drifted."""
         return Standing(self.judge, self.judge, score, on_probation=True)
 
     def audited(self, recognition: float, belief: Belief) -> "Standing":
         """Return the standing after the judge has looked at the box that `belief` holds."""
         if not self.on_probation:
-            if recognition < _SUSPECT:
+            if recognition < SUSPECT:
                 return self.suspected(recognition)
             if recognition >= _SOUND and self.frames + 1 >= _GENERATION:
                 return Standing(self.heir, belief, recognition, frames=-1)

@@ -9,6 +9,7 @@ from sparse_tracking.imaging.images import Floats, Image, grey_patch
 from sparse_tracking.models.protocol import LOOK_SHAPE, Model, Observation
 from sparse_tracking.tracks import confidence
 from sparse_tracking.tracks.result import Indicators
+from sparse_tracking.tracks.tint import tint_in
 
 CHANGED = 60
 """An absence, in frames, after which a target may look as different as it ever will."""
@@ -67,6 +68,7 @@ class Eye(NamedTuple):
     def learn(self, box: Box) -> Belief:
         """Return all that this frame tells of the target in `box`."""
         memory = confidence.start(box, grey_patch(self.image, box, LOOK_SHAPE))
+        memory = memory._replace(tint=tint_in(self.image, box))
         return Belief(self.model.init(self.image, box, self.seed), memory)
 
     def follow(self, belief: Belief, expected: Box, absence: float = 0.0) -> Sighting:
@@ -100,6 +102,8 @@ class Eye(NamedTuple):
         if seen.chance is not None:
             growth = math.log(seen.box.size / belief.box.size)
             known = confidence.recognise(belief.memory, seen.match, seen.chance, growth, absence)
+            if absence:
+                known *= belief.memory.tint.worth(tint_in(self.image, seen.box))
         after = Belief(learned, start.memory)
         return Sighting(after, seen, look, indicators, sure * in_view, known * in_view)
 

@@ -9,10 +9,11 @@ from sparse_tracking.tracks import coasting, confidence
 from sparse_tracking.tracks.admission import admits
 from sparse_tracking.tracks.confidence import ConfidenceSettings
 from sparse_tracking.tracks.neighbours import survey
-from sparse_tracking.tracks.probation import Standing, after_return
+from sparse_tracking.tracks.probation import SUSPECT, Standing, after_return
 from sparse_tracking.tracks.pursuit import Pursuit
 from sparse_tracking.tracks.result import TrackResult, TrackState
 from sparse_tracking.tracks.sighting import CHANGED, Belief, Eye, Sighting
+from sparse_tracking.tracks.tint import tint_in
 
 CLEAR_CONFIDENCE = 0.6
 """A sighting is clear from this confidence, with at most `_CLEAR_OCCLUSION` of it hidden."""
@@ -27,6 +28,8 @@ _PACE_RATE = 0.3  # An interval's share in the usual one.
 _BETTER = 0.05  # The gain in match for which a place other than the expected one is taken.
 _SAME_PLACE = 0.3  # Boxes that overlap by this much are on one thing.
 _SURVEY_EVERY = 16  # Frames between pictures of its neighbours.
+_TINT_EVERY = 4  # Frames between looks at its colours,
+_TINT_RATE = 0.25  # and a look's share in the usual ones.
 _COVER_RATE = 0.1  # A frame's share in the match of what hides the target.
 _EAGER_FRAMES = 60  # So long a lost target is looked for in every frame,
 _IDLE_EVERY = 4  # and then in one of so many.
@@ -52,9 +55,8 @@ class Step(NamedTuple):
             return self.missed(pursuit, sighting)
         # The caller's box says nothing of the way there, and the one last seen does.
         memory = pursuit.belief.memory._replace(boxes=(pursuit.belief.box,))
-        return self._found(
-            pursuit, sighting._replace(belief=Belief(sighting.belief.learned, memory))
-        )
+        sighting = sighting._replace(belief=Belief(sighting.belief.learned, memory))
+        return self._found(pursuit, sighting)
 
     def follow(self, pursuit: Pursuit, jolts: Sequence[Box] = ()) -> Pursuit:
         """Follow a target that was seen in the last picture.
@@ -107,9 +109,9 @@ class Step(NamedTuple):
             standing = pursuit.standing
             latest = standing.judge if standing.resumed else pursuit.belief
             likely = coasting.likely_places(latest.memory, standing.heir.memory, absence)
-            place = coasting.place_to_look(likely, pursuit.result.box, pursuit.turn)
+            places = coasting.places_to_look(likely, pursuit.result.box, pursuit.turn)
             jolts = [*jolts, *likely[:2]] if jolts else jolts
-            if (found := self.offer(pursuit, [place, *jolts])) is not None:
+            if (found := self.offer(pursuit, [*places, *jolts])) is not None:
                 return found
         return self.missed(pursuit, glimpse)
 
@@ -177,9 +179,7 @@ class Step(NamedTuple):
         standing = pursuit.standing
         if sighting.observation.chance is None and not standing.on_probation:
             return self._found(pursuit, sighting)
-        if not standing.on_probation and confidence.has_sunk(
-            pursuit.belief.memory, sighting.observation
-        ):
+        if not standing.on_probation and self._is_suspect(pursuit, sighting):
             standing = standing.suspected()
         if not standing.on_probation and pursuit.belief.memory.frames % _SURVEY_EVERY == 0:
             pursuit = pursuit._replace(neighbours=survey(self.eye.image, sighting.box))
@@ -206,6 +206,14 @@ class Step(NamedTuple):
         standing = standing._replace(frames=standing.frames + 1)
         return self._found(pursuit._replace(standing=standing), sighting)
 
+    def _is_suspect(self, pursuit: Pursuit, sighting: Sighting) -> bool:
+        """Say whether the match or the colours have changed too much to wait for an audit."""
+        memory, judge = pursuit.belief.memory, pursuit.standing.judge.memory
+        if confidence.has_sunk(memory, sighting.observation):
+            return True
+        due = memory.frames % _TINT_EVERY == 0
+        return due and judge.tint.worth(tint_in(self.eye.image, sighting.box)) < SUSPECT
+
     def _admits(self, pursuit: Pursuit, sighting: Sighting) -> bool:
         return admits(pursuit, sighting, self.eye.image, self.limits.recognise)
 
@@ -223,6 +231,9 @@ class Step(NamedTuple):
     def _found(self, pursuit: Pursuit, sighting: Sighting) -> Pursuit:
         seen, standing = sighting.observation, pursuit.standing
         memory = confidence.remember(sighting.belief.memory, seen, sighting.look, self.ticks)
+        if seen.chance is not None and memory.frames % _TINT_EVERY == 0:
+            tint = memory.tint.towards(tint_in(self.eye.image, seen.box), _TINT_RATE)
+            memory = memory._replace(tint=tint)
         clear = (
             sighting.confidence >= CLEAR_CONFIDENCE
             and seen.occluded_share <= _CLEAR_OCCLUSION

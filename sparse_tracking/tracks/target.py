@@ -18,7 +18,7 @@ from sparse_tracking.tracks.life import Event, Life, Phase
 from sparse_tracking.tracks.naming import Votes
 from sparse_tracking.tracks.tracker import Tracker
 
-_WEAK_LOOSENESS = 6.0
+_WEAK_LOOSENESS = 5.0
 """How much more a box of score 0 is off than one of score 1, in the latter's deviations."""
 _BLOB_LOOSENESS = 1.7
 """How many times as much a blob of motion is off, as its outline frays."""

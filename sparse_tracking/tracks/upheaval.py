@@ -58,9 +58,8 @@ def out_of_focus(eye: Eye, portrait: Portrait, box: Box, alignment: Alignment) -
 def relearned(eye: Eye, pursuit: Pursuit, portrait: Portrait) -> Pursuit:
     """Return the pursuit with the same place and motion, and the look of `portrait`."""
     fresh, past = eye._replace(image=portrait.pixels).learn(portrait.box), pursuit.belief.memory
-    belief = Belief(
-        eye.model.move(fresh.learned, pursuit.belief.box), past._replace(look=fresh.memory.look)
-    )
+    memory = past._replace(look=fresh.memory.look, tint=fresh.memory.tint)
+    belief = Belief(eye.model.move(fresh.learned, pursuit.belief.box), memory)
     return pursuit._replace(
         belief=belief,
         standing=Standing(belief, belief),
