@@ -13,7 +13,8 @@ Velocity = tuple[float, float]
 _PERSISTENCE = 0.85  # The share of its departure from the course that the velocity keeps a frame.
 _VELOCITY_GAIN = 0.1  # The share of a glimpse's correction that goes into the velocity.
 _FORESIGHT = 45  # Frames beyond which a course says no more.
-_MOST_GROWTH = 0.6  # The logarithm of the largest change of size that is foreseen.
+_MOST_GROWTH = 0.6  # The logarithm of the largest growth that is foreseen,
+_MOST_SHRINKAGE = 0.2  # and of shrinkage: a box also shrinks as its target hides or turns away.
 _SIZE_LEEWAY = 1.15  # The factor by which glimpses may take a box from its foreseen size.
 _STEADY = 0.5  # A velocity that departs from the course by less than this share of it is steady.
 _STRIDE = 1.3  # In sizes, between places to look: a model sees about this far each way.
@@ -31,7 +32,7 @@ def ahead(memory: Memory, ticks: float, velocity: Velocity | None = None) -> Box
     """Return the box `ticks` frames after it was seen, had it gone on moving and growing."""
     box, ticks = memory.boxes[-1], min(ticks, _FORESIGHT)
     (x, y), (across, down) = box.centre, velocity or memory.velocity
-    factor = math.exp(min(max(ticks * memory.growth, -_MOST_GROWTH), _MOST_GROWTH))
+    factor = math.exp(min(max(ticks * memory.growth, -_MOST_SHRINKAGE), _MOST_GROWTH))
     return Box.around(x + ticks * across, y + ticks * down, factor * box.w, factor * box.h)
 
 

@@ -15,6 +15,7 @@ _RATE = 0.2  # A frame's share in the usual change.
 _FIRST_CHANGE = 0.02  # Until it is known, the usual change is that of a camera on a car.
 _ABRUPT = (0.01, 4.0)  # A change is abrupt above this, plus so many times the usual one.
 _ALWAYS_ABRUPT = 0.25  # And by this much over the usual, however fast the camera swings.
+_NEGATIVE = 1.6  # A correlation under -0.6, which another scene hardly has.
 _ECHO = 0.02  # A compressed repeat changes by under this share of the usual,
 _SPOT_ECHO = 0.02  # and the target by under this share of its contrast.
 
@@ -72,6 +73,11 @@ def glance_at(image: Image, last: Glance | None = None) -> Glance:
 def change_between(first: Glance, second: Glance) -> float:
     """Return one less the correlation of two pictures; 1 if their shapes differ."""
     return _change(first.grey, second.grey) if first.grey.shape == second.grey.shape else 1.0
+
+
+def is_negative(first: Glance, second: Glance) -> bool:
+    """Say whether one picture is the other's negative, though the camera may have moved."""
+    return change_between(first, second) > _NEGATIVE
 
 
 def _change(first: Floats, second: Floats) -> float:

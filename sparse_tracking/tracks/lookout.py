@@ -5,7 +5,15 @@ from typing import NamedTuple
 from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.imaging.images import Image
 from sparse_tracking.tracks import coasting, upheaval
-from sparse_tracking.tracks.glance import Glance, Spot, change_between, glance_at, repeats, spot_of
+from sparse_tracking.tracks.glance import (
+    Glance,
+    Spot,
+    change_between,
+    glance_at,
+    is_negative,
+    repeats,
+    spot_of,
+)
 from sparse_tracking.tracks.overlay import Overlay
 from sparse_tracking.tracks.portrait import Portrait, is_refocused, portray
 from sparse_tracking.tracks.pursuit import Pursuit
@@ -16,6 +24,7 @@ from sparse_tracking.tracks.stepping import CLEAR_CONFIDENCE, Step
 _PORTRAIT_EVERY = 6  # Frames in which a target changes too little to need a new portrait.
 _FALL = 0.25  # A fall in confidence by this much in one frame may be the camera's doing.
 _UNMOVED = 0.85  # No zoom, flip or new palette leaves this share of the usual match.
+_WORTH_LEARNING = 0.1  # A gain in the match indicator that repays the loss of all that was learned.
 _DROPPED = (4, 10)  # After a jolt, so many frames may have been dropped without a stamp to say so.
 _UNLIKE = 0.4  # The change of a picture that shows another scene, if no alignment explains it.
 
@@ -59,16 +68,19 @@ def advance(lookout: Lookout, pursuit: Pursuit, step: Step) -> tuple[Lookout, Pu
     step = step._replace(ticks=step.ticks + lookout.held)
     if pursuit.elsewhere and not now.flat and change_between(lookout.home, now) < _UNLIKE:
         pursuit = pursuit._replace(elsewhere=False)
-    if now.change > _UNLIKE or (now.abrupt and not pursuit.seen):
+    if now.abrupt and (now.change > _UNLIKE or not pursuit.seen):
         lookout, pursuit, step, after = _after_upheaval(lookout, pursuit, step, now)
     else:
         given = lookout, pursuit, step
         lookout, pursuit, step = _without_overlay(*given)
-        after = step.follow(pursuit) if pursuit.seen else step.seek(pursuit)
+        after, other = step.follow(pursuit) if pursuit.seen else step.seek(pursuit), None
         if now.abrupt and not _has_held(pursuit, after):
-            lookout, pursuit, step, after = _after_upheaval(*given, now)
+            other = _after_upheaval(*given, now)
         elif _has_fallen(pursuit, after):
-            lookout, pursuit, step, after = _after_upheaval(lookout, pursuit, step, now, after)
+            other = _after_upheaval(lookout, pursuit, step, now, after)
+        # Two thumbnails may fit a flip or a palette by chance, so the target has the last word.
+        if other is not None and (other[1].belief is pursuit.belief or _beats(other[-1], after)):
+            lookout, pursuit, step, after = other
         elif lookout.home is lookout.glance:
             lookout = lookout._replace(home=now)
     return _noted(lookout, after, image, step.eye.image, now), after
@@ -116,6 +128,12 @@ def _has_held(before: Pursuit, after: Pursuit) -> bool:
     return sighting is not None and sighting.observation.match >= _UNMOVED * usual
 
 
+def _beats(changed: Pursuit, plain: Pursuit) -> bool:
+    """Say whether a change of the picture explains so much that it is worth learning anew."""
+    gain = changed.result.indicators.match - plain.result.indicators.match
+    return not plain.seen or (changed.seen and gain > _WORTH_LEARNING)
+
+
 def _has_fallen(before: Pursuit, after: Pursuit) -> bool:
     was, sure = before.result.confidence, after.result.confidence
     return before.seen and (not after.seen or sure < was - _FALL) and was >= CLEAR_CONFIDENCE
@@ -148,6 +166,8 @@ def _after_upheaval(
     home, last = lookout.home, lookout.glance
     # While it is unseen, its own return elsewhere could pass for a zoom into that corner.
     found = None if now.flat or home.flat else align(home, now, off_centre=pursuit.seen)
+    if found is None and is_negative(home, now):
+        found = stretched(home.shape, now.shape)
     if not now.flat and min(now.change, change_between(home, now)) > _UNLIKE:
         # A cut leads away from the target's scene, and the next one most likely back.
         pursuit = pursuit._replace(elsewhere=found is None and not pursuit.elsewhere)

@@ -8,8 +8,8 @@ import dataclasses
 import math
 
 from sparse_tracking.imaging.boxes import Box
-from sparse_tracking.imaging.images import finite
-from sparse_tracking.tracks.glance import Glance
+from sparse_tracking.imaging.images import Floats, finite
+from sparse_tracking.tracks.glance import Glance, is_negative
 from sparse_tracking.tracks.portrait import Portrait, find_tone, refocused
 from sparse_tracking.tracks.probation import Standing
 from sparse_tracking.tracks.pursuit import Pursuit
@@ -43,10 +43,16 @@ def repainted(
 ) -> Portrait | None:
     """Return the portrait in the new picture's turn and tones; None if those are the same."""
     tone = find_tone(before, now, alignment) if alignment.fit >= _WELL_ALIGNED else None
+    if tone is None and alignment.turn == Turn() and is_negative(before, now):
+        tone = _negative
     if tone is None and alignment.turn == Turn():
         return None
     portrait = portrait.turned(alignment.turn)
     return portrait if tone is None else portrait._replace(pixels=tone(finite(portrait.pixels)))
+
+
+def _negative(pixels: Floats) -> Floats:
+    return pixels.max() + pixels.min() - pixels
 
 
 def out_of_focus(eye: Eye, portrait: Portrait, box: Box, alignment: Alignment) -> Portrait | None:
