@@ -74,7 +74,8 @@ def advance(lookout: Lookout, pursuit: Pursuit, step: Step) -> tuple[Lookout, Pu
         given = lookout, pursuit, step
         lookout, pursuit, step = _without_overlay(*given)
         after, other = step.follow(pursuit) if pursuit.seen else step.seek(pursuit), None
-        if now.abrupt and not _has_held(pursuit, after):
+        jolted = now.abrupt or (now.change > _UNLIKE and pursuit.seen)
+        if jolted and not _has_held(pursuit, after):
             other = _after_upheaval(*given, now)
         elif _has_fallen(pursuit, after):
             other = _after_upheaval(lookout, pursuit, step, now, after)
