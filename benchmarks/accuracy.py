@@ -27,14 +27,15 @@ _DRAW = proposal.draw
 
 
 def _one_peak(noise, response, extent, coasted, count):
-    return _DRAW(jnp.tile(noise, (2, 1)), response, extent, coasted, 2 * count)[:count]
+    return _DRAW(noise, response, extent, None, count)
 
 
 def _on_the_prior(noise, response, extent, coasted, count):
     """Draw the particles as the papers do: widely, about the predicted place."""
     poses = _one_peak(noise, response, extent, coasted, count)
     offsets = poses - poses.mean(axis=0)
-    return jnp.pad(coasted, (0, 2)) + offsets * np.array([16, 16, 1, 1], np.float32)
+    centre = jnp.zeros(2) if coasted is None else coasted
+    return jnp.pad(centre, (0, 2)) + offsets * np.array([16, 16, 1, 1], np.float32)
 
 
 # Each has its changes to the settings, and the constants or functions that it replaces.

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from harness import parser, pin_to_one_core
+from harness import pin_to_one_core, run_parts
 
 from sparse_tracking import Box, Tracker
 from sparse_tracking.detection.messages import Detection
@@ -138,15 +138,5 @@ def scaling(_):
         print(name, *(f"| {n} tracks {ms:.1f} ms {mib:.0f} MiB" for n, ms, mib in costs))
 
 
-def main():
-    """Print the figures."""
-    parts = {part.__name__: part for part in (ablation, share, speed, scaling)}
-    options = parser(__doc__)
-    options.add_argument("--only", choices=parts, action="append")
-    arguments = options.parse_args()
-    for name in arguments.only or parts:
-        parts[name](arguments.data)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, ablation, share, speed, scaling)

@@ -33,6 +33,15 @@ def parser(description):
     return result
 
 
+def run_parts(description, *parts):
+    """Call those of `parts` that `--only` names, or else all, with the data folder."""
+    named, options = {part.__name__: part for part in parts}, parser(description)
+    options.add_argument("--only", choices=named, action="append")
+    arguments = options.parse_args()
+    for name in arguments.only or named:
+        named[name](arguments.data)
+
+
 def sequences(data, groups=("thermal", "visible"), length=None):
     """Yield the sequences of `groups`, one in memory at a time, cut to `length` frames."""
     for group in groups:

@@ -3,7 +3,7 @@
 import collections
 import itertools
 
-from harness import parser
+from harness import run_parts
 from traffic import Tally, labelled_video, shaken
 
 from sparse_tracking import Tracker
@@ -58,15 +58,5 @@ def shaking(data):
         print(f"{folder.name}: tracks {tracks}; detections {detections}")
 
 
-def main():
-    """Print the figures."""
-    parts = {part.__name__: part for part in (accuracy, identities, shaking)}
-    options = parser(__doc__)
-    options.add_argument("--only", choices=parts, action="append")
-    arguments = options.parse_args()
-    for name in arguments.only or parts:
-        parts[name](arguments.data)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, accuracy, identities, shaking)

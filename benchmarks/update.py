@@ -92,7 +92,8 @@ def stages(_):
     (frames, box), tracker = swaying((512, 640), (48, 32)), Tracker()
     parts = {
         "the window, on the host": (model, "cut_window"),
-        "finding: proposal, particles and their solves": (tracker._model, "_find"),
+        "finding a plain target: proposal and solves": (tracker._model, "_find_plain"),
+        "finding any other": (tracker._model, "_find"),
         "learning": (tracker._model, "_learn"),
     }
     totals = dict.fromkeys(parts, 0.0)

@@ -11,6 +11,7 @@ The products are written out, since NumPy takes several times as long over array
 
 import enum
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from sparse_tracking.imaging.boxes import Box
@@ -164,7 +165,7 @@ def corrected(estimate: Estimate, kind: Kind, box: Box, looseness: float) -> Est
     return _estimate(axes, covariances)
 
 
-def _estimate(axes: list[Axis], covariances: list[tuple[float, ...]]) -> Estimate:
+def _estimate(axes: list[Axis], covariances: Sequence[Covariance]) -> Estimate:
     x, y, across, down = axes
     return Estimate(tuple(axes), tuple(covariances), _box_of(x[0], y[0], across[0], down[0]))
 

@@ -181,6 +181,67 @@ def test_a_slow_change_into_something_else_lowers_the_confidence():
     assert result.confidence < DOUBTFUL and tracker._wants_proposals
 
 
+def painted(index, vehicle, paint):
+    """Return a colour frame whose brightness does not depend on the vehicle's `paint`."""
+    grey = as_bytes(picture(index, vehicle) if vehicle else picture(index))
+    planes = np.dstack([60 + grey // 2, *[np.full_like(grey, 128)] * 2])
+    if vehicle:
+        x, y, w, h = map(round, box_of(*vehicle))
+        planes[y : y + h, x : x + w, 1:] = paint
+    return cv2.cvtColor(planes, cv2.COLOR_YCrCb2BGR)
+
+
+RED, BLUE = (170, 110), (105, 160)
+
+
+def settled_on_red():
+    tracker = Tracker()
+    tracker.init(painted(0, car(0, 0), RED), box_of(*car(0, 0)))
+    for index in range(1, 20):
+        tracker.update(painted(index, car(0, 0), RED))
+    return tracker
+
+
+def test_the_same_shape_in_other_colours_is_not_the_target():
+    tracker, back = settled_on_red(), ("car", 170, 120)
+    for index in range(10):
+        tracker.update(painted(index, None, RED))
+    assert tracker.resume(painted(30, back, BLUE), box_of(*back)) is None
+    assert fit(tracker.resume(painted(30, back, RED), box_of(*back)).box, back) > 0.7
+
+
+def test_a_box_that_comes_to_hold_other_colours_is_in_doubt_within_a_few_frames():
+    tracker = settled_on_red()
+    assert tracker.update(painted(20, car(0, 0), RED)).confidence > 0.9
+    results = [tracker.update(painted(index, car(0, 0), BLUE)) for index in range(21, 60)]
+    assert max(result.confidence for result in results[4:]) < DOUBTFUL
+
+
+def test_the_next_in_line_is_not_taken_for_a_target_that_has_driven_on():
+    def convoy(index):
+        return [("car", 85 + 2 * index - behind, 75) for behind in (0, 62)]
+
+    tracker = Tracker()
+    tracker.init(picture(0, *convoy(0)), box_of(*convoy(0)[0]))
+    for index in range(1, 52):
+        tracker.update(picture(index, *convoy(index)) if index < 24 else picture(index))
+    frame, (target, follower) = picture(52, *convoy(52)), convoy(52)
+    assert tracker.resume(frame, box_of(*follower)) is None
+    assert fit(tracker.resume(frame, box_of(*target)).box, target) > 0.7
+
+
+def test_a_switch_of_polarity_is_seen_where_the_edges_cannot_be_aligned():
+    def grainy(index):
+        frame = street(index).astype(float) + np.linspace(-70, 70, WIDTH)
+        grain = 22 * np.random.default_rng(index).standard_normal(SHAPE)
+        grain[45:105, 40:140] = 0
+        return np.float32(frame + grain)
+
+    frames = [grainy(index) if index < 14 else 255 - grainy(index) for index in range(18)]
+    last = follow(frames, box_of(*car(0)))[-1]
+    assert last.state == "tracking" and fit(last.box, car(17)) > 0.7
+
+
 def test_a_track_resumed_on_a_look_alike_stays_doubtful_and_gives_way_to_the_target():
     other, home = ("car", 170, 140), ("car", 190, 40)
 

@@ -123,6 +123,24 @@ def test_with_too_much_work_every_track_is_still_published(step_rate, seconds, l
     assert keeper.unserved > 20
 
 
+def test_steps_that_a_frame_had_no_time_for_are_taken_after_it():
+    prompt, late = (TrackKeeper(Tracker, KeeperSettings(step_rate=1e5)) for _ in range(2))
+    for index in range(4):
+        frame = picture(index, *crowd(index)[:5])
+        for keeper in (prompt, late):
+            if index == 0:
+                keeper.add_detections(0, named(*crowd(0)[:5]), "network")
+        prompt.update(frame, index * STEP)
+        late.update(frame, index * STEP, 0.0)
+        assert late.unserved == 4  # However late it is, one track gets its step.
+        late.catch_up(1000.0)
+    for keeper in (prompt, late):
+        keeper.settings = KeeperSettings(step_rate=0.0)
+    frame = picture(4, *crowd(4)[:5])
+    boxes = [[track.result.box for track in k.update(frame, 4 * STEP)] for k in (prompt, late)]
+    assert len(boxes[0]) == 5 and boxes[0] == boxes[1]
+
+
 def test_a_passing_car_is_followed_as_it_grows_between_rare_detections():
     def zoom(index):
         return 1 / (1 - 0.03 * index)

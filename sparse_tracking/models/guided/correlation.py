@@ -62,7 +62,7 @@ def respond(correlated: jax.Array) -> jax.Array:
     left = np.hstack([down.real, down.imag]).astype(np.float32)
     right = np.vstack([across.real, -across.imag]).astype(np.float32)
     real, imaginary = correlated[0].real, correlated[0].imag
-    return left @ (jnp.block([[real, imaginary], [-imaginary, real]]) @ right)
+    return jnp.matmul(left, jnp.block([[real, imaginary], [-imaginary, real]]) @ right)
 
 
 def agreement(correlated: jax.Array) -> jax.Array:

@@ -60,7 +60,7 @@ def displacements() -> Floats:
     return (np.array(sizes + shifts) * steps).astype(np.float32)
 
 
-def patch_at(grey: jax.Array, extent: jax.Array, pose: jax.Array, steps: Floats) -> jax.Array:
+def patch_at(grey: jax.Array, extent: jax.Array, pose: jax.Array, steps: np.ndarray) -> jax.Array:
     """Return the window's samples, transposed, at `steps` of a pose's sides from its centre."""
     sides = extent * jnp.exp(jnp.stack([pose[2] + pose[3], pose[2] - pose[3]]))
     across, down = (len(grey) / 2 + pose[i] * extent[i] + steps * sides[i] for i in (0, 1))
