@@ -18,10 +18,8 @@ _UNCOVERED = 0.25  # A return shows as a match better by this than that of what 
 _NO_TRACE = 0.1  # What stood in its place matched less than this; a half-hidden target does more.
 _SHRINKAGE = 0.05  # The bar rises by the logarithm of an unforeseen loss of size, less this,
 _CERTAIN = 0.97  # up to here: what is further off, as the next in line is, looks smaller.
-_WAKE = (
-    0.5,
-    2.0,
-)  # So many sizes short of its foreseen way, or of this much, is behind a target.
+_WAKE = 0.5  # A place so many sizes short of the target's foreseen way is behind it.
+_LONGEST_WAY = 2.0  # In sizes; beyond that the target may well have slowed.
 
 # These compare a candidate's correlations with the target and with its neighbours, as they were.
 _TRACED = 0.05  # Two that differ by less than this are alike.
@@ -46,7 +44,7 @@ def admits(pursuit: Pursuit, sighting: Sighting, image: Image, bar: float) -> bo
     on_course = on_latest or on_earlier
     foreseen = ahead(latest, pursuit.unseen_frames, latest.course)
     way, come = (math.dist(box.centre, last.centre) / last.size for box in (foreseen, seen.box))
-    behind = min(way, _WAKE[1]) - come > _WAKE[0]
+    behind = min(way, _LONGEST_WAY) - come > _WAKE
     least = bar + _ASTRAY * (not on_course)
     if on_course and pursuit.cover < _NO_TRACE:
         least = bar - _CREDIT

@@ -18,10 +18,8 @@ _KNOTS = 24  # A palette is followed through so many of the old picture's colour
 _SPARSE = 5  # One pixel in so many is plenty to fit those.
 _RIDGE = 1e-3  # Keeps the fit tame between colours that are nearly alike.
 _BULK = 0.7  # Errors and spreads are measured at this quantile of the pixels.
-_REPAINTED = (
-    0.12,
-    1.5,
-)  # Gain and offset miss by this share of the spread, and times a tone's miss.
+_REPAINTED = 0.12  # A picture is repainted if gain and offset miss by this share of its spread,
+_BEYOND_TONE = 1.5  # and by this many times what a fitted tone misses.
 _MOST_UNFITTED = 0.55  # Of the new picture's spread; else it is no repainting of the old.
 _REFOCUSED = 1.5  # The factor in fine detail that neither noise nor a frame's motion brings.
 _ALL_REFOCUSED = 1.15  # The same for a thumbnail, which shows only coarse detail.
@@ -78,7 +76,7 @@ def find_tone(before: Glance, now: Glance, alignment: Alignment) -> Tone | None:
     unexplained = _bulk(plain * scale / max(_bulk(plain), 1e-9) - later)
     if not unfitted < _MOST_UNFITTED * scale:
         return None
-    if unexplained < _REPAINTED[0] * scale + _REPAINTED[1] * unfitted:
+    if unexplained < _REPAINTED * scale + _BEYOND_TONE * unfitted:
         return None
 
     def tone(pixels: Floats) -> Floats:

@@ -10,7 +10,11 @@ class GuidedSettings(Settings):
     """How the default model searches and learns."""
 
     particles: int = setting(
-        8, "Candidates coded in each frame. More are steadier and slower.", 4, 1024
+        8,
+        "Candidates coded in each frame; a quarter as many for a target that is plain to see. "
+        "More are steadier and slower.",
+        4,
+        1024,
     )
     search_area: float = setting(
         2.3,

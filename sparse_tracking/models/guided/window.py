@@ -53,7 +53,7 @@ def cut_window(image: Image, box: Box, extent: Floats) -> Window:
     width, height = box.w * SIDE / float(extent[0]), box.h * SIDE / float(extent[1])
     pixels, region = source_of(image, Box.around(*box.centre, width, height), (SIDE, SIDE))
     grey = to_grey(pixels)
-    if region != _WHOLE:
+    if region != _WHOLE or grey.shape != (SIDE, SIDE):
         grey = resample(grey, region, (SIDE, SIDE))
     mean, spread = cv2.meanStdDev(grey)
     level, deviation = mean.item(), spread.item()
