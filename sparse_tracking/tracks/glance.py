@@ -57,7 +57,7 @@ def glance_at(image: Image, last: Glance | None = None) -> Glance:
     height, width = image.shape[:2]
     scale = min(math.sqrt(_PIXELS / (height * width)), 1.0)
     size = max(round(width * scale), 2), max(round(height * scale), 2)
-    thumbnail = finite(cv2.resize(image, size))
+    thumbnail = finite(cv2.resize(image, size, interpolation=cv2.INTER_NEAREST_EXACT))
     grey = standardise(to_grey(thumbnail))
     if last is None:
         return Glance((height, width), thumbnail, grey)

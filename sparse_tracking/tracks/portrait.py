@@ -68,7 +68,8 @@ def find_tone(before: Glance, now: Glance, alignment: Alignment) -> Tone | None:
         return np.column_stack([np.sqrt(squares.clip(0)), colours, np.ones(len(colours), "f4")])
 
     given = terms(units).astype(np.float64)
-    normal = given.T @ given + _RIDGE * len(given) * np.eye(given.shape[1])
+    # NumPy gives this product to several threads, which takes 60 ms where they must share a core.
+    normal = cv2.mulTransposed(given, aTa=True) + _RIDGE * len(given) * np.eye(given.shape[1])
     weights = np.linalg.solve(normal, given.T @ new).astype(np.float32)
     # Most pixels must speak for it: a hot vehicle that leaves would also fit some change of tone.
     unfitted, scale = _bulk(given @ weights - new), _bulk(new - np.median(new, axis=0))

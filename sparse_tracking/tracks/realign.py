@@ -15,7 +15,7 @@ from sparse_tracking.tracks.glance import Glance
 
 _MIDDLE = 0.7  # This share of the narrower view is looked for, which leaves room for a shift.
 _LEAST_SIDE = 10  # Fewer samples would match anywhere.
-_PLAIN = 0.75  # Edges that correlate so well as they lie need no other explanation.
+_PLAIN = 0.6  # Edges that correlate so well as they lie need no other explanation.
 _LEAST_FIT = 0.4  # Unrelated pictures stay under this.
 _ADVANTAGE = 0.15  # A flip or zoom must fit by this much better: streets are nearly symmetric.
 _OFF_CENTRE = 0.08  # Of the picture. Further off, a lone target that moved fits any turn as well.
