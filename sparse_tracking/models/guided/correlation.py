@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-_PEAK_WIDTH = 0.082  # The deviation of the wanted response, as a share of the target's size.
+_PEAK_WIDTH = 0.076  # The deviation of the wanted response, as a share of the target's size.
 _COUPLINGS = (0.4, 4.0)  # ADMM's penalty in each round; it grows tenfold, as in the paper.
 _SUPPORT = 1.05  # The filter covers this many times the box, so that it sees the outline.
 

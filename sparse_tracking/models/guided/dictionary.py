@@ -26,7 +26,7 @@ CONTEXT = 1.12
 """A patch's cells cover this many times the box, so that they see its outline."""
 
 # How far apart the templates are: about what a box is off by from one frame to the next.
-_SHIFT_STEP = 0.05
+_SHIFT_STEP = 0.064
 _SIZE_STEP = 0.055
 
 _PENALTY = 0.064  # The l1 weight. A feature that is off by half of it counts as an outlier.

@@ -12,12 +12,13 @@ import numpy as np
 from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.imaging.images import Floats, Image
 from sparse_tracking.models.guided import appearance, panel, step
+from sparse_tracking.models.guided.effort import STILL_PLAIN, Effort
 from sparse_tracking.models.guided.settings import GuidedSettings
 from sparse_tracking.models.guided.window import BLANK, cut_window, extent_of
 from sparse_tracking.models.protocol import LOOK_SHAPE, Explanation, Observation, StaticTemplates
 from sparse_tracking.runtime import compile_for
 
-_MOMENTUM = 0.4  # The window moves by this share of the velocity, so a sudden stop stays in view.
+_MOMENTUM = 0.33  # The window moves by this share of the velocity, so a sudden stop stays in view.
 _VELOCITY_RATE = 0.4  # A frame's share in the velocity.
 _FIRST_SURPRISE = 0.15  # Until it has been seen to move, a target may be a jerky one.
 _SURPRISE_RATE = 0.1  # A frame's share in the usual surprise.
@@ -27,13 +28,6 @@ _FAR = 1.0  # The reach around a box that the target was put in.
 _ASPECT_PULL = 0.012  # The share by which proportions return to the first box's in each frame.
 _SMALLEST_SIDE = 4.0  # In pixels; a smaller box has no shape left to grow back by.
 _LARGEST_SHARE = 1.5  # Of the image's side.
-_LESSON_EVERY = 6  # Learning costs as much as finding, and a target changes little meanwhile.
-_CHANGING = 0.7  # Unless it matches worse than this,
-_HASTY_EVERY = 3  # and so is changing fast.
-_PLAIN_MATCH = 0.88  # A target that matches so well needs no motion, colours or lesser peaks,
-_STILL_PLAIN = 0.75  # unless without them it now matches worse than this.
-_EASING = 0.1  # The most by which one frame makes it plainer: a runner matches well now and then.
-_FIRST_LESSONS = 12  # So many frames all teach: one picture is little to go by.
 _CHANCE = 0.46  # The best match of scenery and occluders, whatever the target's usual one is.
 
 
@@ -58,9 +52,7 @@ class State(NamedTuple):
         seed: Of the particles' noise.
         velocity: In pixels a frame.
         surprise: How far off its predicted place it usually is, as a share of its size.
-        ease: How well it has matched of late: this falls with the match at once, and rises slowly.
-        frames: How many it has been found in.
-        taught: The last of those that it learned from.
+        effort: What its next frame is worth.
         moved: Whether it was put in its box, not followed there.
     """
 
@@ -72,9 +64,7 @@ class State(NamedTuple):
     seed: int
     velocity: tuple[float, float] = (0.0, 0.0)
     surprise: float = _FIRST_SURPRISE
-    ease: float = 0.0
-    frames: int = 0
-    taught: int = 0
+    effort: Effort = Effort()
     moved: bool = False
 
 
@@ -113,8 +103,8 @@ class Guided:
 
     def step(self, state: State, image: Image) -> tuple[State, Observation]:
         """Find the target in the next frame and learn from it."""
-        last = state.box
-        across, down = (0.0, 0.0) if state.moved else state.velocity
+        last, effort, jumped = state.box, state.effort, state.moved
+        across, down = (0.0, 0.0) if jumped else state.velocity
         ahead = Box(last.x + _MOMENTUM * across, last.y + _MOMENTUM * down, last.w, last.h)
         window = cut_window(image, ahead, state.extent)
         if window is BLANK:
@@ -122,32 +112,33 @@ class Guided:
         forecast = step.Forecast(
             (1 - _MOMENTUM) * across / last.w,
             (1 - _MOMENTUM) * down / last.h,
-            _FAR if state.moved else _LEAST_REACH + _REACH_GAIN * state.surprise,
-            state.frames > 0 and not state.moved,
-            zlib.crc32(b"%d %d" % (state.seed, state.frames)) % step.LOTS,
+            _FAR if jumped else _LEAST_REACH + _REACH_GAIN * state.surprise,
+            effort.frames > 0 and not jumped,
+            zlib.crc32(b"%d %d" % (state.seed, effort.frames)) % step.LOTS,
         )
         known = state.knowledge()
         given = known.appearance, state.recent, window, np.array(forecast, np.float32)
-        plain = state.ease >= _PLAIN_MATCH
+        # A frame that teaches is done in full, so the filter learns motion and the aid is known.
+        due = effort.lesson_is_due(jumped=jumped)
+        plain = effort.is_plain and not due
         for find in (self._find_plain, self._find) if plain else (self._find,):
             recent, lesson, found = find(*given)
             numbers = np.asarray(found)
-            *pose, match, hidden = numbers[:6].tolist()
-            if match >= _STILL_PLAIN:
+            *pose, match, hidden, aid = numbers[:7].tolist()
+            if match >= STILL_PLAIN:
                 break
         box = _posed(ahead, pose, state.first_box, image.shape)
-        jumped, state = state.moved, _followed(state, box, recent, match)
-        untaught = state.frames - state.taught
-        every = _HASTY_EVERY if match < _CHANGING and not jumped else _LESSON_EVERY
-        if untaught >= every or state.frames <= (1 if jumped else _FIRST_LESSONS):
-            frames = np.array([untaught, state.frames], np.float32)
+        effort = effort.after(match, aid if find is self._find else None)
+        state = _followed(state, box, recent, effort)
+        if due or (effort.is_changing and not jumped):
+            frames = np.array([effort.untaught, effort.frames], np.float32)
 
             def knowledge() -> Knowledge:
                 learned, averages = self._learn(*known, window, lesson, frames)
                 return Knowledge(learned, averages, known.first_templates)
 
-            state = state._replace(knowledge=_Once(knowledge), taught=state.frames)
-        look = numbers[6:].reshape(LOOK_SHAPE)
+            state = state._replace(knowledge=_Once(knowledge), effort=effort._replace(untaught=0))
+        look = numbers[7:].reshape(LOOK_SHAPE)
         return state, Observation(box, box.corners, match, hidden, look=look, chance=_CHANCE)
 
     def move(self, state: State, box: Box) -> State:
@@ -178,21 +169,19 @@ class _Once:
         return value
 
 
-def _followed(state: State, box: Box, recent: step.Recent, match: float) -> State:
+def _followed(state: State, box: Box, recent: step.Recent, effort: Effort) -> State:
     """Return the state after the target was found in `box`. A jump says nothing of its motion."""
-    frames, ease = state.frames + 1, min(match, state.ease + _EASING)
     if state.moved:
-        return state._replace(recent=recent, box=box, ease=ease, frames=frames, moved=False)
+        return state._replace(recent=recent, box=box, effort=effort, moved=False)
     (x, y), (last_x, last_y), (across, down) = box.centre, state.box.centre, state.velocity
     off_x, off_y = x - last_x - across, y - last_y - down
     surprise = math.hypot(off_x, off_y) / box.size
     return state._replace(
         recent=recent,
         box=box,
-        ease=ease,
+        effort=effort,
         velocity=(across + _VELOCITY_RATE * off_x, down + _VELOCITY_RATE * off_y),
         surprise=state.surprise + _SURPRISE_RATE * (surprise - state.surprise),
-        frames=frames,
     )
 
 

@@ -12,14 +12,14 @@ from sparse_tracking.models.guided import correlation
 from sparse_tracking.models.guided.grids import sample, summit
 from sparse_tracking.models.guided.window import CELLS, Window
 
-_NOISE = 0.07  # Gradients under this share of the window's deviation are not amplified.
+_NOISE = 0.1  # Gradients under this share of the window's deviation are not amplified.
 _CLIP = 0.47  # No one edge counts for more than this in its cell.
 
 # The weights of the other channels beside the signed orientations. Levels and hues change with
 # the light and the background, so they count least.
 _UNSIGNED_WEIGHT = 1.4
 _LEVEL_WEIGHT = 0.09
-_HUE_WEIGHT = 0.3
+_HUE_WEIGHT = 0.5
 
 _PRIOR_WIDTH = 1.4  # The deviation of the fade towards the border, in half windows.
 _JUMP_COST = 0.3  # The share of its height that a peak loses by being far from the prediction.

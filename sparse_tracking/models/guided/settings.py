@@ -33,14 +33,14 @@ class GuidedSettings(Settings):
         0.33, "The first frame's lasting share in the templates. Higher resists drift.", 0.0, 1.0
     )
     scale_gain: float = setting(
-        0.55, "Share of the measured error in size that is corrected; 0 fixes the size.", 0.0, 1.5
+        0.5, "Share of the measured error in size that is corrected; 0 fixes the size.", 0.0, 1.5
     )
     aspect_gain: float = setting(
-        0.45, "The same for the proportions; 0 keeps those of the first box.", 0.0, 1.5
+        0.48, "The same for the proportions; 0 keeps those of the first box.", 0.0, 1.5
     )
     motion_weight: float = setting(
         1.8, "How much the proposal heeds motion against the background; 0 is off.", 0.0, 5.0
     )
     colour_weight: float = setting(
-        0.3, "How much the proposal heeds the target's colours or grey levels; 0 is off.", 0.0, 5.0
+        0.38, "How much the proposal heeds the target's colours or grey levels; 0 is off.", 0.0, 5.0
     )

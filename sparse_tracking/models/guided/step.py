@@ -9,18 +9,19 @@ import numpy as np
 from sparse_tracking.imaging.gradients import CELL
 from sparse_tracking.models.guided import colours, correlation, dictionary, proposal
 from sparse_tracking.models.guided.appearance import Appearance, Lesson, towards
+from sparse_tracking.models.guided.grids import summit
 from sparse_tracking.models.guided.motion import independent_motion
 from sparse_tracking.models.guided.settings import GuidedSettings
 from sparse_tracking.models.guided.window import CELLS, Window
 from sparse_tracking.models.protocol import LOOK_SHAPE
 
-_RESIDUAL_WEIGHT = 0.7  # A particle's score is the response less this times its residual.
+_RESIDUAL_WEIGHT = 1.0  # A particle's score is the response less this times its residual.
 _SHARPNESS = 18.0  # A score lower by the inverse of this weighs 1/e as much.
 _SAME_PLACE = 0.15  # Particles further than this share of the box from the best are not averaged.
-_SHIFT_GAIN = 0.45  # The share of a code's shift that is applied: the peak knows the place better.
+_SHIFT_GAIN = 0.5  # The share of a code's shift that is applied: the peak knows the place better.
 _USUAL_RESIDUAL = 0.2  # At this residual a code's correction is taken as it is.
 _DOUBT = 2.0  # A residual higher by the inverse of this leaves 1/e of the correction.
-_OCCLUDED_EXCESS = 0.075  # A cell is wholly hidden when its outliers exceed the usual by this.
+_OCCLUDED_EXCESS = 0.095  # A cell is wholly hidden when its outliers exceed the usual by this.
 _USUAL_RATE = 0.05  # A frame's share in what is usual for a cell.
 _HIDDEN_COST = 0.55  # What a wholly hidden target loses of its match.
 _FLAT = 1e-10  # A share of the window's variance that is only rounding.
@@ -90,7 +91,8 @@ def find(
 
     Returns:
         What the next frame needs; what this one could teach; and in one array, for one copy to
-        the host, the pose, the match, the occluded share and the standardised picture in the box.
+        the host, the pose, the match, the occluded share, the share of the box by which motion and
+        colours moved the peak, and the standardised picture in the box.
     """
     extent, correlator, forecast = appearance.extent, appearance.correlator, Forecast(*numbers)
     half, moving = proposal.halve(window), jnp.zeros((CELLS, CELLS), jnp.float32)
@@ -105,14 +107,17 @@ def find(
     spectrum = proposal.spectrum_of(window.grey, half, moving)
     # The motion channel is kept out of the match: a target that stops is still there.
     by_look = correlation.correlate(correlator[:-1], spectrum[:-1])
-    if plain:
-        response = correlation.respond(by_look)
-    else:
+    response = unaided = correlation.respond(by_look)
+    if not plain:
         by_motion = correlation.correlate(correlator[-1:], spectrum[-1:])
         by_colour = colours.respond(appearance.histograms, colours.bins_of(half), extent / 2)
-        response = correlation.respond(by_look + by_motion) + settings.colour_weight * by_colour
+        response += correlation.respond(by_motion) + settings.colour_weight * by_colour
     coasted, reach = numbers[:2], forecast.reach * jnp.sqrt(extent.prod())
     response = proposal.with_prior(response, coasted * extent, reach)
+    aid = jnp.float32(0)
+    if not plain:
+        apart = summit(response) - summit(proposal.with_prior(unaided, coasted * extent, reach))
+        aid = jnp.linalg.norm(apart / (extent / 2))
     count = max(settings.particles // _PLAIN_SHARE, 2) if plain else settings.particles
     noise = _noise(forecast.lot, (count + 1) // 2)
     poses = proposal.draw(noise, response, extent, None if plain else coasted, count)
@@ -125,7 +130,7 @@ def find(
     return (
         Recent(half[0], usual, frames),
         Lesson(found.pose, spectrum, hidden),
-        jnp.concatenate([found.pose, jnp.stack([match, hidden.mean()]), look.ravel()]),
+        jnp.concatenate([found.pose, jnp.stack([match, hidden.mean(), aid]), look.ravel()]),
     )
 
 
