@@ -45,3 +45,15 @@ def picture(index, *vehicles, view=(0, 0), ground=0, noise=0.1, warmth=1.0):
 def fit(box, vehicle):
     """Return the overlap of `box` with a vehicle's."""
     return float(overlap(box, box_of(*vehicle)))
+
+
+def car(index, speed=1.0):
+    return ("car", 75 + speed * index, 75)
+
+
+def as_bytes(frame):
+    return np.clip((frame.astype(float) - 27_600) * 0.16, 0, 255).astype(np.uint8)
+
+
+def blend(share, first, second):
+    return cv2.addWeighted(first, 1 - share, second, share, 0)

@@ -27,7 +27,9 @@ _NEIGHBOUR = 0.8  # A candidate that correlates so well with a neighbour is that
 _LIKER = (0.02, 0.04)  # if it does by this much less with the target: off the way, and on it.
 _RIVAL = 0.7  # Even this like one, off the way it must be convincing;
 _UNTRACED = 0.15  # as must any that is more like a neighbour than the target by this; twice on it.
-_FOLLOWER = 0.12  # Behind the target, or against a held box, it must lead such a rival by this.
+_OUTLINED = 0.6  # One that is so like the target in its old surroundings,
+_LEAD = 0.1  # and by this much more than like any neighbour, shows that the scene is the same.
+_FOLLOWER = 0.2  # Behind the target, or against a held box, it must lead such a rival by this.
 
 
 def admits(pursuit: Pursuit, sighting: Sighting, image: Image, bar: float) -> bool:
@@ -52,7 +54,12 @@ def admits(pursuit: Pursuit, sighting: Sighting, image: Image, bar: float) -> bo
     # in the place that a moving target has left to the next one.
     left_behind = (behind or not on_latest) and pair_overlap(seen.box, last) > _SAME_PLACE
     astray = not on_course and pursuit.standing.on_probation
-    unlikely = pursuit.elsewhere or (not pursuit.seen and (astray or left_behind))
+    neighbours = pursuit.neighbours
+    origin = None if neighbours is None else neighbours.trace(image, seen.box, last.size)
+    # A fast camera changes the picture as much as a cut does, but it keeps the target's outline.
+    outlined = origin is not None and origin.target > max(origin.other + _LEAD, _OUTLINED)
+    elsewhere = pursuit.elsewhere and not (outlined and on_course)
+    unlikely = elsewhere or (not pursuit.seen and (astray or left_behind))
     # The image's border, repeated, matches much.
     unlikely |= share_inside(seen.box, image.shape) < _INSIDE
     # What has been glimpsed all along, and matches no better now, has not come back.
@@ -60,8 +67,8 @@ def admits(pursuit: Pursuit, sighting: Sighting, image: Image, bar: float) -> bo
     unlikely |= glimpsed and seen.match < pursuit.cover + _UNCOVERED
     if unlikely and recognition < (least := max(bar, CONVINCING)):
         return False
-    if pursuit.neighbours is not None:
-        target, other = pursuit.neighbours.trace(image, seen.box, last.size)
+    if origin is not None:
+        target, other = origin
         contested = pursuit.standing.on_probation if pursuit.seen else behind
         if contested and other > max(target - _FOLLOWER, _RIVAL):
             return False

@@ -1,14 +1,19 @@
 """Where a target is likely to be while it is not seen."""
 
+import itertools
 import math
 
 import numpy as np
 
-from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.imaging.boxes import Box, pair_overlap
+from sparse_tracking.tracks import confidence
 from sparse_tracking.tracks.confidence import Memory
 from sparse_tracking.tracks.result import TrackResult
 
 Velocity = tuple[float, float]
+
+SAME_BOX = 0.6
+"""A model that looks in one box finds what fills another, if they overlap by this much."""
 
 _PERSISTENCE = 0.85  # The share of its departure from the course that the velocity keeps a frame.
 _VELOCITY_GAIN = 0.1  # The share of a glimpse's correction that goes into the velocity.
@@ -17,6 +22,7 @@ _MOST_GROWTH = 0.6  # The logarithm of the largest growth that is foreseen,
 _MOST_SHRINKAGE = 0.2  # and of shrinkage: a box also shrinks as its target hides or turns away.
 _SIZE_LEEWAY = 1.15  # The factor by which glimpses may take a box from its foreseen size.
 _STEADY = 0.5  # A velocity that departs from the course by less than this share of it is steady.
+_SHAKEN = 0.5  # In sizes: a recent path with so long a detour will turn back again.
 _STRIDE = 1.3  # In sizes, between places to look: a model sees about this far each way.
 _SIZES = (1.3, 0.77, 1.7, 0.6)  # Tried in turn. A model finds a size that is a seventh off.
 _BEARINGS = (0, 4, 2, 6, 1, 5, 3, 7)  # In eighths of a turn; sideways first, as most things move.
@@ -39,6 +45,16 @@ def ahead(memory: Memory, ticks: float, velocity: Velocity | None = None) -> Box
 def is_apart(first: Box, second: Box) -> bool:
     """Say whether a look around one box might miss a target in the other."""
     return math.dist(first.centre, second.centre) > second.size * _STRIDE / 2
+
+
+def haunts(memory: Memory) -> list[Box]:
+    """Return the ends of the recent path of a target that is shaken to and fro; else nothing."""
+    box = memory.boxes[-1]
+    if confidence.detour(memory.boxes) < _SHAKEN:
+        return []
+    centres = [past.centre for past in memory.boxes]
+    ends = max(itertools.combinations(centres, 2), key=lambda pair: math.dist(*pair))
+    return [Box.around(*centre, box.w, box.h) for centre in ends]
 
 
 def off_course(memory: Memory, box: Box, absence: int, age: int = 0) -> float:
@@ -93,6 +109,14 @@ def place_beside(box: Box, known: Box, turn: int) -> Box:
     angle = _BEARINGS[turn % len(_BEARINGS)] * math.pi / 4
     (x, y), reach = box.centre, _STRIDE * known.size
     return Box.around(x + reach * math.cos(angle), y + reach * math.sin(angle), known.w, known.h)
+
+
+def place_to_doubt(box: Box, known: Box, turn: int) -> Box:
+    """Return where to look for better than `box`: beside it, or there at the `known` size."""
+    resized = Box.around(*box.centre, known.w, known.h)
+    if pair_overlap(resized, box) >= SAME_BOX:
+        return place_beside(box, known, turn)
+    return resized if turn % 2 else place_beside(box, known, turn // 2)
 
 
 def coast(

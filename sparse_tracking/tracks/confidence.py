@@ -7,6 +7,7 @@ first frame; here each compares with the recent past, so that a vehicle may appr
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -115,18 +116,22 @@ def start(box: Box, look: Floats) -> Memory:
 def assess(memory: Memory, expected: Box, seen: Observation, look: Floats) -> Indicators:
     """Compare an observation with the box that was expected and with the recent past."""
     box = seen.box
-    centres = [past.centre for past in (*memory.boxes, box)]
-    curve = sum(map(math.dist, centres, centres[1:]))
-    detour = (curve - math.dist(centres[0], centres[-1])) / box.size
     step = math.dist(box.centre, expected.centre) / max(box.size, 16.0)
     return Indicators(
-        trace_complexity=_bell(detour / 4),
+        trace_complexity=_bell(detour((*memory.boxes, box)) / 4),
         motion_step=_bell(step / 1.0),
         scale_change=_bell(math.log(box.size / expected.size) / 0.25),
         shape=_bell(math.log(box.w * expected.h / (box.h * expected.w)) / 0.35),
         appearance=_ramp(_likeness(memory, look), memory.likeness, 0.0, 0.8),
         match=_match(memory, seen.match),
     )
+
+
+def detour(path: Sequence[Box]) -> float:
+    """Return by how many of its last box's sizes a path is longer than a straight one."""
+    centres = [box.centre for box in path]
+    curve = sum(map(math.dist, centres, centres[1:]))
+    return (curve - math.dist(centres[0], centres[-1])) / path[-1].size
 
 
 def combine(indicators: Indicators) -> float:

@@ -25,6 +25,7 @@ _PORTRAIT_EVERY = 6  # Frames in which a target changes too little to need a new
 _FALL = 0.25  # A fall in confidence by this much in one frame may be the camera's doing.
 _UNMOVED = 0.85  # No zoom, flip or new palette leaves this share of the usual match.
 _WORTH_LEARNING = 0.1  # A gain in the match indicator that repays the loss of all that was learned.
+_WORTH_FORGETTING = 0.3  # The same in recognition, for a picture that has had marks painted over.
 _DROPPED = (4, 10)  # After a jolt, so many frames may have been dropped without a stamp to say so.
 _UNLIKE = 0.4  # The change of a picture that shows another scene, if no alignment explains it.
 
@@ -149,8 +150,9 @@ def _without_overlay(
     if cleaned is not None and pursuit.seen:
         portrait = Portrait(*cleaned)
         fresh = upheaval.relearned(step.eye, pursuit, portrait)
-        bar = step.limits.recognise
-        if step.eye.look_at(fresh.belief, fresh.belief.box, CHANGED).recognition >= bar:
+        new, old = (step.eye.look_at(p.belief, p.belief.box, CHANGED) for p in (fresh, pursuit))
+        # What has learned little but the marks finds nothing without them.
+        if new.recognition >= min(step.limits.recognise, old.recognition + _WORTH_FORGETTING):
             return lookout._replace(portrait=portrait), fresh, step
     return lookout, pursuit, step
 

@@ -11,7 +11,7 @@ from sparse_tracking.tracks.confidence import ConfidenceSettings
 from sparse_tracking.tracks.neighbours import survey
 from sparse_tracking.tracks.probation import SUSPECT, Standing, after_return
 from sparse_tracking.tracks.pursuit import Pursuit
-from sparse_tracking.tracks.result import TrackResult, TrackState
+from sparse_tracking.tracks.result import DOUBTFUL, TrackResult, TrackState
 from sparse_tracking.tracks.sighting import CHANGED, Belief, Eye, Sighting
 from sparse_tracking.tracks.tint import tint_in
 
@@ -71,9 +71,10 @@ class Step(NamedTuple):
         pursuit = pursuit._replace(pace=pace + _PACE_RATE * (min(ticks, 2 * _GAP * pace) - pace))
         ahead = coasting.ahead(belief.memory, ticks)
         sighting = self.eye.follow(belief, belief.box if gap else ahead)
-        if gap or jolts or sighting.confidence < self.limits.regain:
+        haunts = coasting.haunts(belief.memory) if sighting.confidence < DOUBTFUL else []
+        if gap or jolts or haunts or sighting.confidence < self.limits.regain:
             places = [ahead, *jolts] if gap or jolts else [sighting.box]
-            other = self.eye.examine(belief, places, ticks)
+            other = self.eye.examine(belief, [*places, *haunts], ticks)
             if other.observation.match > sighting.observation.match + _BETTER:
                 sighting = other
         if sighting.confidence < self.limits.lose:
@@ -111,6 +112,8 @@ class Step(NamedTuple):
             likely = coasting.likely_places(latest.memory, standing.heir.memory, absence)
             places = coasting.places_to_look(likely, pursuit.result.box, pursuit.turn)
             jolts = [*jolts, *likely[:2]] if jolts else jolts
+            if absence <= _BLIND_FRAMES:
+                places += coasting.haunts(pursuit.belief.memory)
             if (found := self.offer(pursuit, [*places, *jolts])) is not None:
                 return found
         return self.missed(pursuit, glimpse)
@@ -189,9 +192,12 @@ class Step(NamedTuple):
             place, judge = sighting.box, standing.judge
             if standing.looks_around:
                 pursuit = pursuit._replace(turn=pursuit.turn + 1)
-                place = coasting.place_beside(place, judge.box, pursuit.turn)
+                place = coasting.place_to_doubt(place, judge.box, pursuit.turn)
             verdict = self.eye.look_at(judge, place, CHANGED)
-            if pair_overlap(verdict.box, sighting.box) > _SAME_PLACE:
+            shared = pair_overlap(verdict.box, sighting.box)
+            if standing.has_slipped(shared, verdict.recognition):
+                return self._switched(pursuit, judge, verdict)
+            if shared > _SAME_PLACE:
                 standing = standing.audited(verdict.recognition, pursuit.belief)
             elif _outdoes(verdict, sighting, standing) and self._admits(pursuit, verdict):
                 return self._switched(pursuit, judge, verdict)
