@@ -36,7 +36,15 @@ def test_a_target_is_plain_only_if_it_matches_well_without_aid():
 
 def test_one_jump_to_another_peak_does_not_cost_a_target_its_plainness_for_long():
     effort = lessons(30, 0.9, 0.0)[1].after(0.9, 2.0)
-    assert not effort.is_plain and effort.after(0.9, 0.0).is_plain
+    assert effort.after(0.9, 0.0).is_plain
+
+
+def test_a_shaken_target_is_not_plain():
+    effort = lessons(30, 0.9, 0.0)[1]
+    assert effort.missed_by(0.3).is_plain
+    for _ in range(10):
+        effort = effort.missed_by(0.3)
+    assert not effort.is_plain
 
 
 def test_a_rigid_vehicle_becomes_plain_and_is_still_found_after_a_jolt():

@@ -2,11 +2,14 @@
 
 from typing import NamedTuple
 
-STILL_PLAIN = 0.62
+STILL_PLAIN = 0.56
 """A frame in which a plain target matches worse than this is done again in full."""
 
-_PLAIN_MATCH = 0.74  # A target is plain if it matched so well in the last frame,
-_PLAIN_AID = 0.01  # and motion and colours move its peak by less than this share of its box.
+_PLAIN_MATCH = 0.68  # A target is plain if it matched so well in the last frame,
+_PLAIN_AID = 0.016  # motion and colours move its peak by less than this share of its box,
+_PLAIN_JERK = 0.13  # and it is off its predicted place by less than this: a jolt blurs it.
+_RIGID_AID = 0.01  # One whose peak they move by less than this keeps its shape.
+_JERK_RATE = 0.1  # A frame's share in the usual jerk.
 _FIRST_AID = 0.03  # Until that is known, it is taken for a runner, whom they move so far.
 _AID_RATE = 0.25  # A frame's share in the usual aid,
 _MOST_AID = 0.05  # in which a jump to another peak counts for this much.
@@ -24,12 +27,14 @@ class Effort(NamedTuple):
     Attributes:
         match: In the last frame.
         aid: By what share of the box motion and colours usually move the filter's peak.
+        jerk: By what share of its size it has lately been off its predicted place.
         frames: How many it has been found in.
         untaught: How many of those have passed since it learned.
     """
 
     match: float = 0.0
     aid: float = _FIRST_AID
+    jerk: float = 0.0
     frames: int = 0
     untaught: int = 0
 
@@ -37,7 +42,7 @@ class Effort(NamedTuple):
         """Say whether the next frame is to teach. One that it `jumped` to is seldom believed."""
         if jumped and self.frames:
             every: float = _LESSON_EVERY
-        elif self.aid < _PLAIN_AID:
+        elif self.is_plain:
             every = min(_LESSON_EVERY, 1 + _YOUTH * self.frames)
         else:
             every = 1 if self.frames < _FIRST_LESSONS else _AIDED_EVERY
@@ -46,7 +51,12 @@ class Effort(NamedTuple):
     @property
     def is_plain(self) -> bool:
         """Whether the filter's highest peak will do, without motion and colours."""
-        return self.aid < _PLAIN_AID and self.match >= _PLAIN_MATCH
+        return self.aid < _PLAIN_AID and self.jerk < _PLAIN_JERK and self.match >= _PLAIN_MATCH
+
+    @property
+    def is_rigid(self) -> bool:
+        """Whether a change of its box can be taken for a change of its distance."""
+        return self.aid < _RIGID_AID
 
     @property
     def is_changing(self) -> bool:
@@ -56,4 +66,8 @@ class Effort(NamedTuple):
     def after(self, match: float, aid: float | None) -> "Effort":
         """Return it after one more frame. `aid` is None where that was not measured."""
         usual = self.aid if aid is None else self.aid + _AID_RATE * (min(aid, _MOST_AID) - self.aid)
-        return Effort(match, usual, self.frames + 1, self.untaught + 1)
+        return Effort(match, usual, self.jerk, self.frames + 1, self.untaught + 1)
+
+    def missed_by(self, share: float) -> "Effort":
+        """Return it for a target that was found `share` of its size from its predicted place."""
+        return self._replace(jerk=self.jerk + _JERK_RATE * (share - self.jerk))

@@ -13,6 +13,7 @@ from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.imaging.images import Floats, Image
 from sparse_tracking.models.guided import appearance, panel, step
 from sparse_tracking.models.guided.effort import STILL_PLAIN, Effort
+from sparse_tracking.models.guided.margin import Margin, margin_in
 from sparse_tracking.models.guided.settings import GuidedSettings
 from sparse_tracking.models.guided.window import BLANK, cut_window, extent_of
 from sparse_tracking.models.protocol import LOOK_SHAPE, Explanation, Observation, StaticTemplates
@@ -25,6 +26,8 @@ _SURPRISE_RATE = 0.1  # A frame's share in the usual surprise.
 _LEAST_REACH = 0.15  # Even the smoothest target may be off its prediction by this share of it,
 _REACH_GAIN = 3.0  # and by this many times its usual surprise beyond that.
 _FAR = 1.0  # The reach around a box that the target was put in.
+_GROWTH_RATE = 0.2  # A frame's share in the growth.
+_SLOW_GROWTH = 0.01  # The codes keep up with so much a frame; only the rest is foreseen.
 _ASPECT_PULL = 0.012  # The share by which proportions return to the first box's in each frame.
 _SMALLEST_SIDE = 4.0  # In pixels; a smaller box has no shape left to grow back by.
 _LARGEST_SHARE = 1.5  # Of the image's side.
@@ -49,8 +52,10 @@ class State(NamedTuple):
         extent: The target's width and height in the window's pixels.
         first_box: Whose proportions are returned to.
         box: Where it is.
+        margin: What makes that the box to report.
         seed: Of the particles' noise.
         velocity: In pixels a frame.
+        growth: The logarithm of the factor by which it grows in a frame.
         surprise: How far off its predicted place it usually is, as a share of its size.
         effort: What its next frame is worth.
         moved: Whether it was put in its box, not followed there.
@@ -61,8 +66,10 @@ class State(NamedTuple):
     extent: Floats
     first_box: Box
     box: Box
+    margin: Margin
     seed: int
     velocity: tuple[float, float] = (0.0, 0.0)
+    growth: float = 0.0
     surprise: float = _FIRST_SURPRISE
     effort: Effort = Effort()
     moved: bool = False
@@ -99,16 +106,18 @@ class Guided:
             first, averages = self._init(window, extent)
             return Knowledge(first, averages, averages.templates)
 
-        return State(_Once(knowledge), step.NOTHING_RECENT, extent, box, box, seed)
+        margin = margin_in(image, box)
+        return State(_Once(knowledge), step.NOTHING_RECENT, extent, box, box, margin, seed)
 
     def step(self, state: State, image: Image) -> tuple[State, Observation]:
         """Find the target in the next frame and learn from it."""
         last, effort, jumped = state.box, state.effort, state.moved
         across, down = (0.0, 0.0) if jumped else state.velocity
-        ahead = Box(last.x + _MOMENTUM * across, last.y + _MOMENTUM * down, last.w, last.h)
+        ahead = last if jumped else _ahead(state)
         window = cut_window(image, ahead, state.extent)
         if window is BLANK:
-            return state._replace(moved=True), Observation(last, last.corners, 0.0, 1.0)
+            box = state.margin.reported(last)
+            return state._replace(moved=True), Observation(box, box.corners, 0.0, 1.0)
         forecast = step.Forecast(
             (1 - _MOMENTUM) * across / last.w,
             (1 - _MOMENTUM) * down / last.h,
@@ -130,6 +139,7 @@ class Guided:
         box = _posed(ahead, pose, state.first_box, image.shape)
         effort = effort.after(match, aid if find is self._find else None)
         state = _followed(state, box, recent, effort)
+        effort = state.effort
         if due or (effort.is_changing and not jumped):
             frames = np.array([effort.untaught, effort.frames], np.float32)
 
@@ -138,12 +148,13 @@ class Guided:
                 return Knowledge(learned, averages, known.first_templates)
 
             state = state._replace(knowledge=_Once(knowledge), effort=effort._replace(untaught=0))
-        look = numbers[7:].reshape(LOOK_SHAPE)
+        box, look = state.margin.reported(box), numbers[7:].reshape(LOOK_SHAPE)
         return state, Observation(box, box.corners, match, hidden, look=look, chance=_CHANCE)
 
     def move(self, state: State, box: Box) -> State:
         """Put the target in `box`, where the next frame is to find it at rest."""
-        return state._replace(box=box, moved=True)
+        margin, followed = state.margin.stretched(state.box, box)
+        return state._replace(box=followed, margin=margin, moved=True)
 
     def explain(self, state: State, image: Image) -> Explanation:
         """Show the dictionary, and how it explains the target."""
@@ -169,6 +180,15 @@ class _Once:
         return value
 
 
+def _ahead(state: State) -> Box:
+    """Return the box around which the next frame is searched."""
+    (x, y), (across, down), (_, _, w, h) = state.box.centre, state.velocity, state.box
+    # The size of a target that bends would run away, if its own changes fed it.
+    haste = max(abs(state.growth) - _SLOW_GROWTH, 0.0) if state.effort.is_rigid else 0.0
+    factor = math.exp(math.copysign(haste, state.growth))
+    return Box.around(x + _MOMENTUM * across, y + _MOMENTUM * down, factor * w, factor * h)
+
+
 def _followed(state: State, box: Box, recent: step.Recent, effort: Effort) -> State:
     """Return the state after the target was found in `box`. A jump says nothing of its motion."""
     if state.moved:
@@ -179,8 +199,9 @@ def _followed(state: State, box: Box, recent: step.Recent, effort: Effort) -> St
     return state._replace(
         recent=recent,
         box=box,
-        effort=effort,
+        effort=effort.missed_by(surprise),
         velocity=(across + _VELOCITY_RATE * off_x, down + _VELOCITY_RATE * off_y),
+        growth=state.growth + _GROWTH_RATE * (math.log(box.size / state.box.size) - state.growth),
         surprise=state.surprise + _SURPRISE_RATE * (surprise - state.surprise),
     )
 

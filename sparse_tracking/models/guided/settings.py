@@ -39,7 +39,7 @@ class GuidedSettings(Settings):
         0.48, "The same for the proportions; 0 keeps those of the first box.", 0.0, 1.5
     )
     motion_weight: float = setting(
-        1.8, "How much the proposal heeds motion against the background; 0 is off.", 0.0, 5.0
+        2.1, "How much the proposal heeds motion against the background; 0 is off.", 0.0, 5.0
     )
     colour_weight: float = setting(
         0.38, "How much the proposal heeds the target's colours or grey levels; 0 is off.", 0.0, 5.0
