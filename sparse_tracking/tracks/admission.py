@@ -27,6 +27,8 @@ _NEIGHBOUR = 0.8  # A candidate that correlates so well with a neighbour is that
 _LIKER = (0.02, 0.04)  # if it does by this much less with the target: off the way, and on it.
 _RIVAL = 0.7  # Even this like one, off the way it must be convincing;
 _UNTRACED = 0.15  # as must any that is more like a neighbour than the target by this; twice on it.
+_FAINT = 0.5  # But on the way too, if it is hardly like the target at all.
+_KIN = 0.6  # Under this, nothing near the target was like it, so it is not the next in line.
 _OUTLINED = 0.6  # One that is so like the target in its old surroundings,
 _LEAD = 0.1  # and by this much more than like any neighbour, shows that the scene is the same.
 _FOLLOWER = 0.2  # Behind the target, or against a held box, it must lead such a rival by this.
@@ -58,6 +60,7 @@ def admits(pursuit: Pursuit, sighting: Sighting, image: Image, bar: float) -> bo
     origin = None if neighbours is None else neighbours.trace(image, seen.box, last.size)
     # A fast camera changes the picture as much as a cut does, but it keeps the target's outline.
     outlined = origin is not None and origin.target > max(origin.other + _LEAD, _OUTLINED)
+    left_behind &= origin is None or origin.other > _KIN
     elsewhere = pursuit.elsewhere and not (outlined and on_course)
     unlikely = elsewhere or (not pursuit.seen and (astray or left_behind))
     # The image's border, repeated, matches much.
@@ -69,14 +72,16 @@ def admits(pursuit: Pursuit, sighting: Sighting, image: Image, bar: float) -> bo
         return False
     if origin is not None:
         target, other = origin
-        contested = pursuit.standing.on_probation if pursuit.seen else behind
-        if contested and other > max(target - _FOLLOWER, _RIVAL):
+        rival = pair_overlap(seen.box, pursuit.result.box) <= _SAME_PLACE
+        contested = rival and pursuit.standing.on_probation if pursuit.seen else behind
+        if contested and other > max(target - _FOLLOWER, _KIN if pursuit.seen else _RIVAL):
             return False
         beyond_doubt = on_course and recognition >= _CERTAIN
         if other > max(target + _LIKER[on_course], _NEIGHBOUR) and not beyond_doubt:
             return False
         unclear = other > target + _UNTRACED or other > max(target - _TRACED, _RIVAL)
-        if (unclear and not on_course) or other > target + 2 * _UNTRACED:
+        untraced = other > target + (1 if target < _FAINT else 2) * _UNTRACED
+        if (unclear and not on_course) or untraced:
             least = max(least, CONVINCING)
         elif target > other + _TRACED and not unlikely:
             least = bar - _CREDIT

@@ -42,6 +42,13 @@ def ahead(memory: Memory, ticks: float, velocity: Velocity | None = None) -> Box
     return Box.around(x + ticks * across, y + ticks * down, factor * box.w, factor * box.h)
 
 
+def in_perspective(last: Box, foreseen: Box, factor: float) -> Box:
+    """Return `foreseen` at `factor` times its size. A target that has come nearer went further."""
+    (x, y), (to_x, to_y), gain = last.centre, foreseen.centre, factor * foreseen.size / last.size
+    w, h = factor * foreseen.w, factor * foreseen.h
+    return Box.around(x + gain * (to_x - x), y + gain * (to_y - y), w, h)
+
+
 def is_apart(first: Box, second: Box) -> bool:
     """Say whether a look around one box might miss a target in the other."""
     return math.dist(first.centre, second.centre) > second.size * _STRIDE / 2
@@ -65,7 +72,9 @@ def off_course(memory: Memory, box: Box, absence: int, age: int = 0) -> float:
     """
     steady = math.dist(memory.velocity, memory.course) < _STEADY * math.hypot(*memory.course)
     shares = (0.6, 0.8, 1.0, 1.3) if steady else (0.0, 0.33, 0.67, 1.0)
-    way = (ahead(memory, age + share * absence, memory.course) for share in shares)
+    way = [ahead(memory, age + share * absence, memory.course) for share in shares]
+    foreseen = way[shares.index(1.0)]
+    way.append(in_perspective(memory.boxes[-1], foreseen, box.size / foreseen.size))
     return min(math.dist(place.centre, box.centre) / place.size for place in way)
 
 
@@ -78,11 +87,11 @@ def likely_places(latest: Memory, earlier: Memory, absence: int) -> list[Box]:
     return [ahead(m, share * time, m.course) for share in (1.0, 0.0, 0.5) for m, time in times]
 
 
-def places_to_look(likely: list[Box], coasted: Box, turn: int) -> list[Box]:
+def places_to_look(likely: list[Box], last: Box, coasted: Box, turn: int) -> list[Box]:
     """Return the places for one turn.
 
     The first is one of `likely` twice, and then at or beside the `coasted` box. The second is the
-    likeliest at another size, since the target may have come nearer or gone further.
+    likeliest at another size, since the target may be nearer or further than in its `last` box.
     """
     (round_, part), (_, _, w, h) = divmod(turn, 3), likely[0]
     if part:
@@ -91,8 +100,7 @@ def places_to_look(likely: list[Box], coasted: Box, turn: int) -> list[Box]:
         place = Box.around(*coasted.centre, w, h)
     else:
         place = place_beside(coasted, likely[0], round_ // 2)
-    factor = _SIZES[turn % len(_SIZES)]
-    return [place, Box.around(*likely[0].centre, factor * w, factor * h)]
+    return [place, in_perspective(last, likely[0], _SIZES[turn % len(_SIZES)])]
 
 
 def sized_like(glimpse: Box, expected: Box) -> Box:

@@ -94,4 +94,7 @@ def repeats(image: Image, now: Glance, last: Glance, spot: Spot) -> bool:
     if now.change > _ECHO * last.usual_change or now.flat:
         return False
     before, after = finite(spot.pixels), finite(spot_of(image, spot.box).pixels)
-    return bool(np.abs(after - before).mean() <= _SPOT_ECHO * to_grey(before).std())
+    # Between the quartiles, or a bright crosshair would count as the target's contrast.
+    levels = np.sort(to_grey(before), axis=None)
+    contrast = levels[-len(levels) // 4] - levels[len(levels) // 4]
+    return bool(np.abs(after - before).mean() <= _SPOT_ECHO * contrast)

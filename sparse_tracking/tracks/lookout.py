@@ -21,13 +21,14 @@ from sparse_tracking.tracks.realign import Alignment, align, stretched
 from sparse_tracking.tracks.sighting import CHANGED
 from sparse_tracking.tracks.stepping import CLEAR_CONFIDENCE, Step
 
-_PORTRAIT_EVERY = 6  # Frames in which a target changes too little to need a new portrait.
+_PORTRAIT_EVERY = 8  # Frames in which a target changes too little to need a new portrait.
 _FALL = 0.25  # A fall in confidence by this much in one frame may be the camera's doing.
 _UNMOVED = 0.85  # No zoom, flip or new palette leaves this share of the usual match.
 _WORTH_LEARNING = 0.1  # A gain in the match indicator that repays the loss of all that was learned.
 _WORTH_FORGETTING = 0.3  # The same in recognition, for a picture that has had marks painted over.
 _DROPPED = (4, 10)  # After a jolt, so many frames may have been dropped without a stamp to say so.
 _UNLIKE = 0.4  # The change of a picture that shows another scene, if no alignment explains it.
+_SWIFT = (2.0, 0.7)  # For a fast camera it is so many times the usual change, up to this.
 
 
 class Lookout(NamedTuple):
@@ -55,7 +56,8 @@ class Lookout(NamedTuple):
 def post(image: Image, box: Box) -> Lookout:
     """Return the lookout of a first frame."""
     glance = glance_at(image)
-    return Lookout(glance, spot_of(image, box), glance, portray(image, box))
+    overlay = Overlay().around(image, box)
+    return Lookout(glance, spot_of(image, box), glance, portray(image, box), overlay)
 
 
 def advance(lookout: Lookout, pursuit: Pursuit, step: Step) -> tuple[Lookout, Pursuit]:
@@ -66,16 +68,16 @@ def advance(lookout: Lookout, pursuit: Pursuit, step: Step) -> tuple[Lookout, Pu
         if pursuit.seen:
             return lookout._replace(held=lookout.held + step.ticks), pursuit._replace(sighting=None)
         return lookout, step.missed(pursuit, None)
-    step = step._replace(ticks=step.ticks + lookout.held)
-    if pursuit.elsewhere and not now.flat and change_between(lookout.home, now) < _UNLIKE:
+    step, unlike = step._replace(ticks=step.ticks + lookout.held), _unlike(lookout)
+    if pursuit.elsewhere and not now.flat and change_between(lookout.home, now) < unlike:
         pursuit = pursuit._replace(elsewhere=False)
-    if now.abrupt and (now.change > _UNLIKE or not pursuit.seen):
+    if now.abrupt and (now.change > unlike or not pursuit.seen):
         lookout, pursuit, step, after = _after_upheaval(lookout, pursuit, step, now)
     else:
         given = lookout, pursuit, step
         lookout, pursuit, step = _without_overlay(*given)
         after, other = step.follow(pursuit) if pursuit.seen else step.seek(pursuit), None
-        jolted = now.abrupt or (now.change > _UNLIKE and pursuit.seen)
+        jolted = now.abrupt or (now.change > unlike and pursuit.seen)
         if jolted and not _has_held(pursuit, after):
             other = _after_upheaval(*given, now)
         elif _has_fallen(pursuit, after):
@@ -101,7 +103,7 @@ def advance_led(
     now = glance_at(image) if now is None else now
     if pursuit.seen and not after.seen:
         now = now._replace(change=change_between(lookout.glance, now))
-        if now.change > _UNLIKE:
+        if now.change > _unlike(lookout):
             lookout, _, _, after = _after_upheaval(lookout, pursuit, step, now, after)
     if after.seen and lookout.portrait_age >= 2 * _PORTRAIT_EVERY:
         return _noted(lookout, after, image, image, now), after
@@ -124,6 +126,11 @@ def restarted(lookout: Lookout, image: Image, box: Box) -> Lookout:
     return lookout._replace(glance=glance, spot=spot_of(image, box), home=glance, held=0)
 
 
+def _unlike(lookout: Lookout) -> float:
+    """Return the change beyond which a picture may show another scene."""
+    return min(max(_UNLIKE, _SWIFT[0] * lookout.glance.usual_change), _SWIFT[1])
+
+
 def _has_held(before: Pursuit, after: Pursuit) -> bool:
     """Say whether the target was found as well as ever, so that the picture needs no explaining."""
     usual, sighting = before.belief.memory.match, after.sighting
@@ -144,7 +151,7 @@ def _has_fallen(before: Pursuit, after: Pursuit) -> bool:
 def _without_overlay(
     lookout: Lookout, pursuit: Pursuit, step: Step
 ) -> tuple[Lookout, Pursuit, Step]:
-    overlay, cleaned = lookout.overlay.after(step.eye.image, pursuit.result.box)
+    overlay, cleaned = lookout.overlay.after(step.eye.image)
     step = step._replace(eye=step.eye._replace(image=overlay.painted_over(step.eye.image)))
     lookout = lookout._replace(overlay=overlay)
     if cleaned is not None and pursuit.seen:
@@ -171,7 +178,7 @@ def _after_upheaval(
     found = None if now.flat or home.flat else align(home, now, off_centre=pursuit.seen)
     if found is None and is_negative(home, now):
         found = stretched(home.shape, now.shape)
-    if not now.flat and min(now.change, change_between(home, now)) > _UNLIKE:
+    if not now.flat and min(now.change, change_between(home, now)) > _unlike(lookout):
         # A cut leads away from the target's scene, and the next one most likely back.
         pursuit = pursuit._replace(elsewhere=found is None and not pursuit.elsewhere)
     alignment = stretched(last.shape, now.shape)
@@ -179,7 +186,7 @@ def _after_upheaval(
         alignment = found
     if alignment.reframed:
         pursuit, plain = upheaval.reframed(step.eye, pursuit, alignment), None
-        lookout = lookout._replace(overlay=lookout.overlay._replace(watch=None))
+        lookout = lookout._replace(overlay=Overlay(lookout.overlay.marks))
     if now.shape != last.shape or now.thumbnail.shape != last.thumbnail.shape:
         lookout = lookout._replace(overlay=Overlay())
     if found is not None:
@@ -219,4 +226,5 @@ def _noted(lookout: Lookout, pursuit: Pursuit, image: Image, clean: Image, now: 
     if age > _PORTRAIT_EVERY and pursuit.seen and pursuit.result.confidence >= CLEAR_CONFIDENCE:
         portrait, age = portray(clean, box), 0
     home = now if pursuit.seen else lookout.home
-    return Lookout(now, spot_of(image, box), home, portrait, lookout.overlay, age)
+    overlay = lookout.overlay.around(image, box)
+    return Lookout(now, spot_of(image, box), home, portrait, overlay, age)

@@ -23,11 +23,12 @@ _STIRRED = 0.2  # Its neighbours must change by this share of its contrast or of
 _STILLER = 10.0  # and by this many times as much as it ever did.
 _WITNESSES = 5  # So many such pixels prove a stroke. A smaller speck must not change at all.
 _MAJORITY = 0.25  # So must all, if they are fewer than this share of the suspects that have.
+_STRAY = 0.15  # So many of a mark's witnesses may be the scene's, at each end of their levels.
 _THICK = 4  # A mark of so many pixels across is one only if
 _RIGID = 0.97  # this share of it is steady.
 _MOST_SUSPECTS = 600  # Bounds the cost of a check.
 _EAGER_FRAMES = 8  # The first watch checks each frame, before the target slips from under a mark,
-_CHECK_EVERY = 6  # and then only one in so many.
+_CHECK_EVERY = 8  # and then only one in so many.
 _WATCH_FRAMES = 64  # Then it starts again, to find what was switched on meanwhile.
 _MATTERS = 0.05  # With this share of the variance in the box, new marks have spoilt the learning.
 
@@ -57,14 +58,26 @@ class Marks(NamedTuple):
     weights: Floats
 
 
+class Region(NamedTuple):
+    """The surroundings of a target in one frame.
+
+    Attributes:
+        corner: Their first row and column in the frame.
+        pixels: As they were.
+        box: Where the target was in them.
+    """
+
+    corner: Places
+    pixels: Floats
+    box: Box
+
+
 class Watch(NamedTuple):
     """A region as it was some frames ago, and the pixels there that have not changed since.
 
     Attributes:
-        corner: Its first row and column in the frame.
-        pixels: As they were.
-        grey: Their luminance.
-        box: Where the target was in them.
+        region: As it was.
+        grey: Its luminance.
         contrast: How far each stands out.
         spread: Of the grey levels.
         suspects: In the region's pixels.
@@ -73,10 +86,8 @@ class Watch(NamedTuple):
         age: In frames.
     """
 
-    corner: Places
-    pixels: Floats
+    region: Region
     grey: Floats
-    box: Box
     contrast: Floats
     spread: float
     suspects: Places
@@ -86,29 +97,39 @@ class Watch(NamedTuple):
 
 
 class Overlay(NamedTuple):
-    """What is known to be fixed, and what is suspected."""
+    """What is known to be fixed, what is suspected, and what is to be watched next."""
 
     marks: Marks | None = None
     watch: Watch | None = None
+    upcoming: Region | None = None
 
     def painted_over(self, image: Image) -> Image:
         """Return the frame without the marks."""
         return image if self.marks is None else _painted(image, self.marks, np.zeros(2, int))
 
-    def after(self, image: Image, box: Box) -> tuple["Overlay", tuple[Floats, Box] | None]:
-        """Look at the next frame, around the target's last `box`.
+    def around(self, image: Image, box: Box) -> "Overlay":
+        """Note where the target has been found in a frame, which is kept if a new watch is due."""
+        watch = self.watch
+        if watch is None or watch.age >= _WATCH_FRAMES or _has_left(watch, box, image.shape):
+            return self._replace(upcoming=_region(image, box))
+        return self
+
+    def after(self, image: Image) -> tuple["Overlay", tuple[Floats, Box] | None]:
+        """Look at the next frame.
 
         Returns:
             The overlay; and if the target was learned with marks that have only now been found,
             an earlier picture without them and its box there.
         """
-        marks, watch = self
+        marks, watch, upcoming = self
         if marks is not None:
             kept = np.abs(_grey_at(image, marks.places) - marks.levels) <= marks.slack
             if not kept.all():
                 marks = _marks(marks.places[kept], marks.levels[kept], marks.slack[kept], image)
-        if watch is None or watch.age >= _WATCH_FRAMES or _has_left(watch, box, image.shape):
-            return Overlay(marks, _watch(image, box, marks, eager=watch is None)), None
+        if upcoming is not None:
+            watch = _watch(upcoming, marks, eager=watch is None)
+        if watch is None:
+            return Overlay(marks), None
         watch = watch._replace(age=watch.age + 1)
         due = (watch.eager and watch.age <= _EAGER_FRAMES) or watch.age % _CHECK_EVERY == 0
         if not due or not len(watch.suspects):
@@ -123,14 +144,18 @@ class Overlay(NamedTuple):
         return Overlay(marks, rest), _cleaned(watch, fixed, marks)
 
 
-def _watch(image: Image, box: Box, marks: Marks | None, *, eager: bool) -> Watch | None:
+def _region(image: Image, box: Box) -> Region | None:
     reach = np.minimum(np.array([box.h, box.w]) / 2 + _MARGIN * box.size + _WIDEST, _MOST_SIDE / 2)
     centre = np.array(box.centre[::-1])
     corner, end = (np.clip(centre + r, 0, image.shape[:2]).astype(int) for r in (-reach, reach))
     if min(end - corner) <= 2 * _WIDEST:
         return None
     pixels = np.array(finite(image[corner[0] : end[0], corner[1] : end[1]]))
-    grey = to_grey(pixels)
+    return Region(corner, pixels, Box(box.x - corner[1], box.y - corner[0], box.w, box.h))
+
+
+def _watch(region: Region, marks: Marks | None, *, eager: bool) -> Watch:
+    grey = to_grey(region.pixels)
     # The middle two thirds of the levels, which wild pixels do not widen.
     levels = np.sort(grey[::3, ::3], axis=None)
     spread = float(levels[-len(levels) // 6] - levels[len(levels) // 6]) / 2
@@ -139,19 +164,19 @@ def _watch(image: Image, box: Box, marks: Marks | None, *, eager: bool) -> Watch
     steps = np.maximum(cv2.dilate(grey, cross) - grey, grey - cv2.erode(grey, cross))
     standing = (contrast > _STANDS_OUT * spread) & (steps >= _SHARP * contrast)
     if marks is not None:
-        standing[tuple(_within(marks.places - corner, grey.shape).T)] = False
+        standing[tuple(_within(marks.places - region.corner, grey.shape).T)] = False
     edge = _WIDEST // 2
     suspects = np.argwhere(standing[edge:-edge, edge:-edge]) + edge
     if len(suspects) > _MOST_SUSPECTS:
         strongest = np.argpartition(-contrast[tuple(suspects.T)], _MOST_SUSPECTS)
         suspects = suspects[strongest[:_MOST_SUSPECTS]]
-    inside = Box(box.x - corner[1], box.y - corner[0], box.w, box.h)
     drift = np.zeros(len(suspects), np.float32)
-    return Watch(corner, pixels, grey, inside, contrast, spread, suspects, drift, eager)
+    return Watch(region, grey, contrast, spread, suspects, drift, eager)
 
 
 def _has_left(watch: Watch, box: Box, shape: tuple[int, ...]) -> bool:
-    (x, y), (top, left), (rows, columns) = box.centre, watch.corner.tolist(), watch.grey.shape
+    (top, left), (rows, columns) = watch.region.corner.tolist(), watch.grey.shape
+    x, y = box.centre
     x, y = min(max(x, 0), shape[1] - 1), min(max(y, 0), shape[0] - 1)
     return not (top <= y < top + rows and left <= x < left + columns)
 
@@ -169,7 +194,9 @@ def _checked(watch: Watch, image: Image) -> tuple[Watch, Places]:
 
     def change(places: Places) -> Floats:
         before = watch.grey[places[..., 0], places[..., 1]]
-        return np.asarray(np.abs(_grey_at(image, places + watch.corner) - before), np.float32)
+        return np.asarray(
+            np.abs(_grey_at(image, places + watch.region.corner) - before), np.float32
+        )
 
     drift = np.maximum(watch.drift, change(watch.suspects))
     contrast = watch.contrast[tuple(watch.suspects.T)]
@@ -186,11 +213,13 @@ def _checked(watch: Watch, image: Image) -> tuple[Watch, Places]:
 
 def _strokes(watch: Watch, witnesses: Places, image: Image) -> NDArray[np.bool_]:
     """Return the whole of the marks that the witnesses lie on, where the scene is still too."""
-    (top, left), (rows, columns) = watch.corner, watch.grey.shape
+    (top, left), (rows, columns) = watch.region.corner, watch.grey.shape
     grey = to_grey(finite(image[top : top + rows, left : left + columns]))
     contrast, change = np.maximum(watch.contrast, _contrast(grey)), np.abs(grey - watch.grey)
     # A mark has few levels, which keeps it from spreading into a still scene that it touches.
-    levels = np.sort(watch.grey[tuple(witnesses.T)])[[0, len(witnesses) // 2, -1], None, None]
+    stray = int(_STRAY * len(witnesses))
+    ranks = [stray, len(witnesses) // 2, -1 - stray]
+    levels = np.sort(watch.grey[tuple(witnesses.T)])[ranks, None, None]
     alike = np.abs(np.concatenate([grey - levels, watch.grey - levels])).min(axis=0)
     marked = (alike <= 2 * _STEADY * contrast) & (contrast > _STANDS_OUT * watch.spread / 2)
     steady = marked & (change <= _STEADY * contrast)
@@ -215,12 +244,12 @@ def _joined(marks: Marks | None, watch: Watch, fixed: NDArray[np.bool_], image: 
     slack = np.where(fixed, 2 * _STEADY * np.maximum(watch.contrast, watch.spread), -1)
     levels = watch.grey.copy()
     if marks is not None:
-        places = marks.places - watch.corner
+        places = marks.places - watch.region.corner
         near = ((places >= 0) & (places < fixed.shape)).all(axis=1)
         where = tuple(places[near].T)
         slack[where], levels[where] = marks.slack[near], marks.levels[near]
     joined = _marks(
-        np.argwhere(slack >= 0) + watch.corner, levels[slack >= 0], slack[slack >= 0], image
+        np.argwhere(slack >= 0) + watch.region.corner, levels[slack >= 0], slack[slack >= 0], image
     )
     assert joined is not None
     return joined
@@ -254,13 +283,13 @@ def _painted(image: Image, marks: Marks, corner: Places) -> Image:
 
 def _cleaned(watch: Watch, fixed: NDArray[np.bool_], marks: Marks) -> tuple[Floats, Box] | None:
     """Return the watched picture without marks and the box in it, if the new ones matter there."""
-    if share_inside(watch.box, fixed.shape) < 1 - _MATTERS:
+    if share_inside(watch.region.box, fixed.shape) < 1 - _MATTERS:
         return None
-    x, y, w, h = watch.box
+    x, y, w, h = watch.region.box
     box = np.s_[max(int(y), 0) : int(y + h) + 1, max(int(x), 0) : int(x + w) + 1]
     if (watch.contrast[box] ** 2 * fixed[box]).mean() <= _MATTERS * watch.grey[box].var():
         return None
-    return _painted(watch.pixels, marks, watch.corner), watch.box
+    return _painted(watch.region.pixels, marks, watch.region.corner), watch.region.box
 
 
 def _within(places: Places, shape: tuple[int, ...]) -> Places:

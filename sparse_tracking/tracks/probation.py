@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from sparse_tracking.imaging.boxes import Box, intersection, pair_overlap
 from sparse_tracking.tracks.coasting import SAME_BOX
 from sparse_tracking.tracks.result import DOUBTFUL
 from sparse_tracking.tracks.sighting import Belief
@@ -21,7 +22,7 @@ _DISOWNED = 0.3  # A resumed track whose score falls under this in those frames 
 _FRAMES = 60  # The search has swept the image by then. With nothing better found, it is the target;
 _KINSHIP = 0.45  # but if it scores under this,
 _MOST_FRAMES = 240  # only after so many.
-_PART = 0.1  # A box that overlaps the target by less is on another thing, and not on a part.
+_PART = 0.5  # Boxes that share less of the smaller one are on two things, not a whole and its part.
 _SLIP_SHOWN = 0.8  # So well the judge must know the whole, for what was learned to be dropped.
 _MARGIN = 0.2  # By how much another candidate must be better.
 
@@ -66,13 +67,14 @@ class Standing(NamedTuple):
         """Say whether a candidate that the judge recognises so well is the better one."""
         return recognition > self.score + _MARGIN
 
-    def has_slipped(self, shared: float, recognition: float) -> bool:
-        """Say whether the box holds too little or too much of the target.
+    def has_slipped(self, held: Box, found: Box, recognition: float) -> bool:
+        """Say whether the `held` box has too little or too much of the target.
 
-        The judge has recognised that so well in a box which overlaps the held one by `shared`.
+        The judge has `found` that, and recognised it so well.
         """
         sure = recognition >= _SLIP_SHOWN and self.yields_to(recognition)
-        return self.on_probation and sure and _PART < shared < SAME_BOX
+        nested = float(intersection(held, found)) > _PART * min(held.size, found.size) ** 2
+        return self.on_probation and sure and nested and pair_overlap(held, found) < SAME_BOX
 
     def limited(self, confidence: float, lose: float) -> float:
         """Return a confidence that on probation is no more than the judge allows."""

@@ -13,13 +13,14 @@ from sparse_tracking.tracks.probation import SUSPECT, Standing, after_return
 from sparse_tracking.tracks.pursuit import Pursuit
 from sparse_tracking.tracks.result import DOUBTFUL, TrackResult, TrackState
 from sparse_tracking.tracks.sighting import CHANGED, Belief, Eye, Sighting
-from sparse_tracking.tracks.tint import tint_in
+from sparse_tracking.tracks.tint import Tint, tint_in
 
 CLEAR_CONFIDENCE = 0.6
 """A sighting is clear from this confidence, with at most `_CLEAR_OCCLUSION` of it hidden."""
 
 _CLEAR_OCCLUSION = 0.3
 _BLIND_FRAMES = 5  # After so many with no trace of it, its place no longer vouches for a match.
+_FRESH_FRAMES = 20  # Nor after so many in all: scenery can be glimpsed for ever.
 _FAMILIAR = 0.6  # Nor does it ever for a match that is recognised less: scenery's often is.
 _GLIMPSED_PATIENCE = 3  # A target that is glimpsed coasts this many times as long.
 _COASTS_INSIDE = 0.25  # A prediction with less than this share in the image has left it.
@@ -100,6 +101,7 @@ class Step(NamedTuple):
             sure = glimpse.confidence + blind * (glimpse.recognition - glimpse.confidence)
             fresh = sure >= limits.regain + blind * (limits.recognise - limits.regain)
             fresh &= glimpse.observation.chance is None or glimpse.recognition >= _FAMILIAR
+            fresh &= absence <= _FRESH_FRAMES
             if (fresh and blind < 1 and not pursuit.elsewhere) or self._admits(pursuit, glimpse):
                 standing = pursuit.standing
                 if not standing.on_probation:
@@ -110,7 +112,7 @@ class Step(NamedTuple):
             standing = pursuit.standing
             latest = standing.judge if standing.resumed else pursuit.belief
             likely = coasting.likely_places(latest.memory, standing.heir.memory, absence)
-            places = coasting.places_to_look(likely, pursuit.result.box, pursuit.turn)
+            places = coasting.places_to_look(likely, latest.box, pursuit.result.box, pursuit.turn)
             jolts = [*jolts, *likely[:2]] if jolts else jolts
             if absence <= _BLIND_FRAMES:
                 places += coasting.haunts(pursuit.belief.memory)
@@ -182,7 +184,8 @@ class Step(NamedTuple):
         standing = pursuit.standing
         if sighting.observation.chance is None and not standing.on_probation:
             return self._found(pursuit, sighting)
-        if not standing.on_probation and self._is_suspect(pursuit, sighting):
+        tint = self._tint_of(sighting)
+        if not standing.on_probation and _is_suspect(pursuit, sighting, tint):
             standing = standing.suspected()
         if not standing.on_probation and pursuit.belief.memory.frames % _SURVEY_EVERY == 0:
             pursuit = pursuit._replace(neighbours=survey(self.eye.image, sighting.box))
@@ -194,10 +197,9 @@ class Step(NamedTuple):
                 pursuit = pursuit._replace(turn=pursuit.turn + 1)
                 place = coasting.place_to_doubt(place, judge.box, pursuit.turn)
             verdict = self.eye.look_at(judge, place, CHANGED)
-            shared = pair_overlap(verdict.box, sighting.box)
-            if standing.has_slipped(shared, verdict.recognition):
+            if standing.has_slipped(sighting.box, verdict.box, verdict.recognition):
                 return self._switched(pursuit, judge, verdict)
-            if shared > _SAME_PLACE:
+            if pair_overlap(verdict.box, sighting.box) > _SAME_PLACE:
                 standing = standing.audited(verdict.recognition, pursuit.belief)
             elif _outdoes(verdict, sighting, standing) and self._admits(pursuit, verdict):
                 return self._switched(pursuit, judge, verdict)
@@ -210,15 +212,13 @@ class Step(NamedTuple):
                 undone = pursuit._replace(belief=judge, standing=Standing(judge, judge))
                 return self.missed(undone._replace(blind_frames=_BLIND_FRAMES), None)
         standing = standing._replace(frames=standing.frames + 1)
-        return self._found(pursuit._replace(standing=standing), sighting)
+        return self._found(pursuit._replace(standing=standing), sighting, tint)
 
-    def _is_suspect(self, pursuit: Pursuit, sighting: Sighting) -> bool:
-        """Say whether the match or the colours have changed too much to wait for an audit."""
-        memory, judge = pursuit.belief.memory, pursuit.standing.judge.memory
-        if confidence.has_sunk(memory, sighting.observation):
-            return True
-        due = memory.frames % _TINT_EVERY == 0
-        return due and judge.tint.worth(tint_in(self.eye.image, sighting.box)) < SUSPECT
+    def _tint_of(self, sighting: Sighting) -> Tint | None:
+        """Return the colours in a sighting, if a look at them is due."""
+        due = sighting.belief.memory.frames % _TINT_EVERY == _TINT_EVERY - 1
+        judged = sighting.observation.chance is not None
+        return tint_in(self.eye.image, sighting.box) if due and judged else None
 
     def _admits(self, pursuit: Pursuit, sighting: Sighting) -> bool:
         return admits(pursuit, sighting, self.eye.image, self.limits.recognise)
@@ -234,12 +234,11 @@ class Step(NamedTuple):
         belief = Belief(sighting.belief.learned, memory)
         return self._found(pursuit, sighting._replace(belief=belief, confidence=sure))
 
-    def _found(self, pursuit: Pursuit, sighting: Sighting) -> Pursuit:
+    def _found(self, pursuit: Pursuit, sighting: Sighting, tint: Tint | None = None) -> Pursuit:
         seen, standing = sighting.observation, pursuit.standing
         memory = confidence.remember(sighting.belief.memory, seen, sighting.look, self.ticks)
-        if seen.chance is not None and memory.frames % _TINT_EVERY == 0:
-            tint = memory.tint.towards(tint_in(self.eye.image, seen.box), _TINT_RATE)
-            memory = memory._replace(tint=tint)
+        if tint := tint or self._tint_of(sighting):
+            memory = memory._replace(tint=memory.tint.towards(tint, _TINT_RATE))
         clear = (
             sighting.confidence >= CLEAR_CONFIDENCE
             and seen.occluded_share <= _CLEAR_OCCLUSION
@@ -266,6 +265,13 @@ class Step(NamedTuple):
             turn=pursuit.turn if standing.on_probation else 0,
             neighbours=pursuit.neighbours,
         )
+
+
+def _is_suspect(pursuit: Pursuit, sighting: Sighting, tint: Tint | None) -> bool:
+    """Say whether the match or the colours have changed too much to wait for an audit."""
+    if confidence.has_sunk(pursuit.belief.memory, sighting.observation):
+        return True
+    return tint is not None and pursuit.standing.judge.memory.tint.worth(tint) < SUSPECT
 
 
 def _outdoes(rival: Sighting, held: Sighting, standing: Standing) -> bool:

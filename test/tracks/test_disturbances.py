@@ -107,6 +107,14 @@ def test_a_repeated_frame_gives_the_same_result():
     assert results[2] == results[3] == results[4] != results[5]
 
 
+def test_a_bright_crosshair_does_not_make_new_pictures_pass_for_repeats():
+    frames = [picture(index, car(index)) for index in range(4)]
+    for frame in frames:
+        cv2.drawMarker(frame, (75, 75), 60_000, cv2.MARKER_CROSS, 40, 2)
+    results = follow(frames, box_of(*car(0)))
+    assert results[1] != results[2] != results[3]
+
+
 def test_stamps_that_are_missing_repeat_or_jump_back_count_as_one_frame():
     clock, ticks = Clock(), []
     for stamp in (None, 100, 110, 121, 130, 170, 170, 5, 15, None, 10**18, 2 * 10**18):
@@ -147,8 +155,10 @@ def test_nothing_is_painted_over_in_a_picture_without_marks(speed):
     overlay = Overlay()
     for index in range(30):
         frame = as_bytes(picture(index, car(index, speed)))
-        overlay, cleaned = overlay.after(frame, box_of(*car(index, speed)))
+        overlay, cleaned = overlay.after(frame)
+        overlay = overlay.around(frame, box_of(*car(index, speed)))
         assert cleaned is None and overlay.painted_over(frame) is frame
+    assert overlay.watch is not None
 
 
 def test_a_switch_of_polarity_is_seen_where_the_edges_cannot_be_aligned():
@@ -163,11 +173,13 @@ def test_a_switch_of_polarity_is_seen_where_the_edges_cannot_be_aligned():
     assert last.state == "tracking" and fit(last.box, car(17)) > 0.7
 
 
-@pytest.mark.parametrize(("label", "share"), [("van", 0.5), ("truck", 0.75), ("bus", 0.75)])
+@pytest.mark.parametrize(
+    ("label", "share"), [("car", 0), ("van", 0.5), ("truck", 0.75), ("bus", 0.75)]
+)
 def test_a_target_that_changes_under_a_bright_crosshair_is_learned_again(label, share):
     def frame(index):
         looks = picture(index, car(index)), picture(index, (label, *car(index)[1:]))
-        image = blend(share * (index > 1), *looks)
+        image = blend(share * (index > 0), *looks)
         return cv2.drawMarker(image, (75, 75), 60_000, cv2.MARKER_CROSS, 40, 2)
 
     last = follow(list(map(frame, range(24))), box_of(*car(0)))[-1]
@@ -189,3 +201,40 @@ def test_a_target_is_held_when_all_around_it_changes_and_a_corner_of_it_is_hidde
 
     frames = [picture(i, car(0, 0)) if i < 20 else swung(i) for i in range(26)]
     assert all(result.state == "tracking" for result in follow(frames, box_of(*car(0)))[1:])
+
+
+def test_a_fast_target_is_learned_again_in_the_box_that_it_had_under_the_crosshair():
+    frames = [picture(index, fast(index + 10), view=(index, 0)) for index in range(20)]
+    for frame in frames:
+        MARKS["crosshair"](frame)
+    last = follow(frames, box_of(*fast(10)))[-1]
+    assert last.box.centre == pytest.approx(fast(29)[1:], abs=2)
+
+
+def test_a_target_is_held_where_every_picture_is_unlike_the_last():
+    frames = [picture(index, car(index), view=(9 * index, 0), warmth=0.4) for index in range(20)]
+    results = follow(frames, box_of(*car(0)))
+    assert all(result.state == "tracking" for result in results[1:])
+    assert fit(results[-1].box, car(19)) > 0.7
+
+
+def approaching(index, nearness):
+    """Return a frame and the box of a car that comes out of a vanishing point at a steady speed."""
+    factor = 0.5 / (1 - nearness * index)
+    warp = cv2.getRotationMatrix2D((20, 90), 0, factor)
+    vehicle = picture(index, ("car", 110, 90)).astype(np.float32) - picture(index)
+    x, y, w, h = box_of("car", 110, 90)
+    frame = picture(index) + cv2.warpAffine(vehicle, warp, (WIDTH, HEIGHT))
+    return frame, (*warp @ (x, y, 1), factor * w, factor * h)
+
+
+def test_the_box_keeps_up_with_a_vehicle_that_approaches_fast():
+    frames, boxes = zip(*(approaching(index, 0.022) for index in range(33)), strict=True)
+    assert overlap(follow(frames, boxes[0])[-1].box, boxes[-1]) > 0.8
+
+
+def test_a_vehicle_that_has_come_nearer_unseen_is_met_further_on():
+    frames, boxes = zip(*(approaching(index, 0.01) for index in range(66)), strict=True)
+    frames = [picture(i) if 20 <= i < 60 else frame for i, frame in enumerate(frames)]
+    last = follow(frames, boxes[0])[-1]
+    assert last.state == "tracking" and overlap(last.box, boxes[-1]) > 0.7
