@@ -20,7 +20,7 @@ CLEAR_CONFIDENCE = 0.6
 
 _CLEAR_OCCLUSION = 0.3
 _BLIND_FRAMES = 5  # After so many with no trace of it, its place no longer vouches for a match.
-_FRESH_FRAMES = 20  # Nor after so many in all: scenery can be glimpsed for ever.
+_FRESH_FRAMES = 15  # Nor after so many in all: scenery can be glimpsed for ever.
 _FAMILIAR = 0.6  # Nor does it ever for a match that is recognised less: scenery's often is.
 _GLIMPSED_PATIENCE = 3  # A target that is glimpsed coasts this many times as long.
 _COASTS_INSIDE = 0.25  # A prediction with less than this share in the image has left it.

@@ -202,7 +202,8 @@ def run_demo(folder, *arguments):
     command = ["sparse-tracking", "demo", *arguments]
     demo = psutil.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True)
     done = demo.communicate(timeout=900)[0]
-    started = [p for p in psutil.process_iter(["cmdline"]) if str(demo.pid) in p.info["cmdline"]]
+    running = psutil.process_iter(["cmdline"], ad_value=[])
+    started = [process for process in running if str(demo.pid) in process.info["cmdline"]]
     assert demo.returncode == 0 and not started
     return done, cv2.VideoCapture(str(folder / "demo_output" / "demo.mp4"))
 
