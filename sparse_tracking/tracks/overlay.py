@@ -4,7 +4,7 @@ Such a pixel stands out from its surroundings, and keeps its value while they ch
 It is painted over before the model sees the frame.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from sparse_tracking.imaging.boxes import Box, share_inside
 from sparse_tracking.imaging.images import Floats, Image, finite, to_grey
+from sparse_tracking.tracks.marks import WIDEST, Marks, Places, grey_at, marks_at, painted
 
-_WIDEST = 9  # Strokes and specks narrower than this many pixels are found.
 _MARGIN = 1.0  # Of the target's size, on each side: how far around it is watched,
 _MOST_SIDE = 224  # up to this many pixels a side. A thin line matters little to a larger target.
 _STANDS_OUT = 1.0  # A suspect's contrast, in spreads of the watched region.
@@ -32,30 +32,8 @@ _CHECK_EVERY = 8  # and then only one in so many.
 _WATCH_FRAMES = 64  # Then it starts again, to find what was switched on meanwhile.
 _MATTERS = 0.05  # With this share of the variance in the box, new marks have spoilt the learning.
 
-_OPPOSITES = np.array([(0, 1), (1, 0), (1, 1), (1, -1)]) * (_WIDEST // 2)
+_OPPOSITES = np.array([(0, 1), (1, 0), (1, 1), (1, -1)]) * (WIDEST // 2)
 _AROUND = np.concatenate([_OPPOSITES, -_OPPOSITES])
-_LUMINANCE = np.array([0.114, 0.587, 0.299], np.float32)
-
-Places = NDArray[Any]
-"""`(..., 2)` rows and columns."""
-
-
-class Marks(NamedTuple):
-    """Fixed pixels, and how to paint them over.
-
-    Attributes:
-        places: `(count, 2)`.
-        levels: Their grey.
-        slack: By how much that may change.
-        sources: `(count, 4, 2)`, the nearest free pixel in each direction.
-        weights: `(count, 4)`, their shares.
-    """
-
-    places: Places
-    levels: Floats
-    slack: Floats
-    sources: Places
-    weights: Floats
 
 
 class Region(NamedTuple):
@@ -105,7 +83,7 @@ class Overlay(NamedTuple):
 
     def painted_over(self, image: Image) -> Image:
         """Return the frame without the marks."""
-        return image if self.marks is None else _painted(image, self.marks, np.zeros(2, int))
+        return image if self.marks is None else painted(image, self.marks, np.zeros(2, int))
 
     def around(self, image: Image, box: Box) -> "Overlay":
         """Note where the target has been found in a frame, which is kept if a new watch is due."""
@@ -123,9 +101,9 @@ class Overlay(NamedTuple):
         """
         marks, watch, upcoming = self
         if marks is not None:
-            kept = np.abs(_grey_at(image, marks.places) - marks.levels) <= marks.slack
+            kept = np.abs(grey_at(image, marks.places) - marks.levels) <= marks.slack
             if not kept.all():
-                marks = _marks(marks.places[kept], marks.levels[kept], marks.slack[kept], image)
+                marks = marks_at(marks.places[kept], marks.levels[kept], marks.slack[kept], image)
         if upcoming is not None:
             watch = _watch(upcoming, marks, eager=watch is None)
         if watch is None:
@@ -145,10 +123,10 @@ class Overlay(NamedTuple):
 
 
 def _region(image: Image, box: Box) -> Region | None:
-    reach = np.minimum(np.array([box.h, box.w]) / 2 + _MARGIN * box.size + _WIDEST, _MOST_SIDE / 2)
+    reach = np.minimum(np.array([box.h, box.w]) / 2 + _MARGIN * box.size + WIDEST, _MOST_SIDE / 2)
     centre = np.array(box.centre[::-1])
     corner, end = (np.clip(centre + r, 0, image.shape[:2]).astype(int) for r in (-reach, reach))
-    if min(end - corner) <= 2 * _WIDEST:
+    if min(end - corner) <= 2 * WIDEST:
         return None
     pixels = np.array(finite(image[corner[0] : end[0], corner[1] : end[1]]))
     return Region(corner, pixels, Box(box.x - corner[1], box.y - corner[0], box.w, box.h))
@@ -165,7 +143,7 @@ def _watch(region: Region, marks: Marks | None, *, eager: bool) -> Watch:
     standing = (contrast > _STANDS_OUT * spread) & (steps >= _SHARP * contrast)
     if marks is not None:
         standing[tuple(_within(marks.places - region.corner, grey.shape).T)] = False
-    edge = _WIDEST // 2
+    edge = WIDEST // 2
     suspects = np.argwhere(standing[edge:-edge, edge:-edge]) + edge
     if len(suspects) > _MOST_SUSPECTS:
         strongest = np.argpartition(-contrast[tuple(suspects.T)], _MOST_SUSPECTS)
@@ -183,7 +161,7 @@ def _has_left(watch: Watch, box: Box, shape: tuple[int, ...]) -> bool:
 
 def _contrast(grey: Floats) -> Floats:
     """Return by how much each pixel is a narrow ridge or a narrow valley."""
-    square = np.ones((_WIDEST, _WIDEST), np.uint8)
+    square = np.ones((WIDEST, WIDEST), np.uint8)
     ways = cv2.MORPH_TOPHAT, cv2.MORPH_BLACKHAT
     ridges, valleys = (cv2.morphologyEx(grey, way, square) for way in ways)
     return np.asarray(np.maximum(ridges, valleys), np.float32)
@@ -194,9 +172,7 @@ def _checked(watch: Watch, image: Image) -> tuple[Watch, Places]:
 
     def change(places: Places) -> Floats:
         before = watch.grey[places[..., 0], places[..., 1]]
-        return np.asarray(
-            np.abs(_grey_at(image, places + watch.region.corner) - before), np.float32
-        )
+        return np.asarray(np.abs(grey_at(image, places + watch.region.corner) - before), np.float32)
 
     drift = np.maximum(watch.drift, change(watch.suspects))
     contrast = watch.contrast[tuple(watch.suspects.T)]
@@ -248,37 +224,11 @@ def _joined(marks: Marks | None, watch: Watch, fixed: NDArray[np.bool_], image: 
         near = ((places >= 0) & (places < fixed.shape)).all(axis=1)
         where = tuple(places[near].T)
         slack[where], levels[where] = marks.slack[near], marks.levels[near]
-    joined = _marks(
+    joined = marks_at(
         np.argwhere(slack >= 0) + watch.region.corner, levels[slack >= 0], slack[slack >= 0], image
     )
     assert joined is not None
     return joined
-
-
-def _marks(places: Places, levels: Floats, slack: Floats, image: Image) -> Marks | None:
-    if not len(places):
-        return None
-    corner = places.min(axis=0) - _WIDEST
-    taken = np.zeros(places.max(axis=0) - corner + _WIDEST + 1, bool)
-    taken[tuple((places - corner).T)] = True
-    ways = np.array([(0, 1), (0, -1), (1, 0), (-1, 0)])
-    rays = places[:, None, None] + ways[:, None] * np.arange(1, _WIDEST + 1)[:, None]
-    free = ~taken[rays[..., 0] - corner[0], rays[..., 1] - corner[1]]
-    distances = free.argmax(axis=2) + 1
-    weights = free.any(axis=2) / distances + 1e-6
-    sources = places[:, None] + ways * distances[..., None]
-    sources = sources.clip(0, np.subtract(image.shape[:2], 1))
-    return Marks(places, levels, slack, sources, (weights / weights.sum(1)[:, None]).astype("f4"))
-
-
-def _painted(image: Image, marks: Marks, corner: Places) -> Image:
-    """Paint over the marks in a picture that begins at `corner` of the frame."""
-    last = np.subtract(image.shape[:2], 1)
-    places, sources = ((p - corner).clip(0, last) for p in (marks.places, marks.sources))
-    fills = np.einsum("ij,ij...->i...", marks.weights, image[sources[..., 0], sources[..., 1]])
-    painted = image.copy()
-    painted[tuple(places.T)] = fills if image.dtype.kind == "f" else np.rint(fills)
-    return painted
 
 
 def _cleaned(watch: Watch, fixed: NDArray[np.bool_], marks: Marks) -> tuple[Floats, Box] | None:
@@ -289,13 +239,8 @@ def _cleaned(watch: Watch, fixed: NDArray[np.bool_], marks: Marks) -> tuple[Floa
     box = np.s_[max(int(y), 0) : int(y + h) + 1, max(int(x), 0) : int(x + w) + 1]
     if (watch.contrast[box] ** 2 * fixed[box]).mean() <= _MATTERS * watch.grey[box].var():
         return None
-    return _painted(watch.region.pixels, marks, watch.region.corner), watch.region.box
+    return painted(watch.region.pixels, marks, watch.region.corner), watch.region.box
 
 
 def _within(places: Places, shape: tuple[int, ...]) -> Places:
     return np.asarray(places[((places >= 0) & (places < shape)).all(axis=1)])
-
-
-def _grey_at(image: Image, places: Places) -> Floats:
-    values = image[places[..., 0], places[..., 1]].astype(np.float32)
-    return np.asarray(values @ _LUMINANCE if image.ndim == 3 else values, np.float32)
