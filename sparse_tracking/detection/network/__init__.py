@@ -1,7 +1,8 @@
 """A detection network as a `Finder`. Nothing heavy is imported until one is opened."""
 
 import importlib
-from typing import TYPE_CHECKING
+import os
+from typing import TYPE_CHECKING, Any
 
 from sparse_tracking.detection.network.settings import NetworkSettings
 from sparse_tracking.errors import InputError
@@ -22,7 +23,7 @@ def open_network(name: str, settings: NetworkSettings | None = None) -> "Finder"
     Returns:
         A finder for one camera or clip: it learns the polarity of what it is shown.
     """
-    require("onnxruntime")
+    import_runtime()
     from sparse_tracking.detection.network.finder import Network
     from sparse_tracking.detection.network.opening import open_model
 
@@ -31,6 +32,17 @@ def open_network(name: str, settings: NetworkSettings | None = None) -> "Finder"
         return Network(open_model(str(name), settings), settings)
     except InputError as error:
         raise InputError(f"network {name}: {error}") from error
+
+
+def import_runtime() -> Any:
+    """Return ONNX Runtime, with its telemetry off unless the user's environment says otherwise.
+
+    Its Linux wheels read the variable as they load, so every import of ours goes through here.
+    """
+    if not os.environ.get("ORT_DISABLE_TELEMETRY"):
+        os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+    require("onnxruntime")
+    return importlib.import_module("onnxruntime")
 
 
 def require(*modules: str) -> None:

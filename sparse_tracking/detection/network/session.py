@@ -5,12 +5,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import onnxruntime
 from numpy.typing import NDArray
 
+from sparse_tracking.detection.network import import_runtime
 from sparse_tracking.detection.network.settings import NetworkSettings
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.images import Floats
+
+onnxruntime = import_runtime()
 
 Outputs = dict[str, NDArray[Any]]
 
