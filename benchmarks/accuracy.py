@@ -21,7 +21,7 @@ from sparse_tracking.evaluation.metrics import score
 from sparse_tracking.evaluation.peers import Peer
 from sparse_tracking.imaging.boxes import overlap
 from sparse_tracking.models.guided import proposal, step
-from sparse_tracking.tracks import tracker as tracker_module
+from sparse_tracking.tracks.single import tracker as tracker_module
 
 _DRAW = proposal.draw
 

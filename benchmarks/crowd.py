@@ -12,22 +12,21 @@ import psutil
 from harness import pin_to_one_core, run_parts
 
 from sparse_tracking import Box, Tracker
+from sparse_tracking.api.configuration import Configuration
 from sparse_tracking.detection.messages import Detection
 from sparse_tracking.detection.plan import Plan
 from sparse_tracking.detection.recorded import Recorded
-from sparse_tracking.evaluation.configuration import Configuration
 from sparse_tracking.evaluation.mot_peers import MotPeer
 from sparse_tracking.evaluation.peers import Peer
 from sparse_tracking.evaluation.scorecard import Claim, Scorecard
 from sparse_tracking.runtime import claim_process
 from sparse_tracking.scene.terrain import clouds
 from sparse_tracking.sources.opening import open_source, truth_file_in
-from sparse_tracking.tracks.keeper import KeeperSettings, TrackKeeper
+from sparse_tracking.tracks.multi.manager import TrackManager
+from sparse_tracking.tracks.multi.settings import ManagerSettings
 from sparse_tracking.truth.matching import TruthFile
 
 SCHEDULES = [("det", 1, 0), ("det", 4, 4), ("perfect", 4, 4)]
-YOLOX_MS = 23
-"""YOLOX-nano, which made `det.txt`, on a 640x512 frame and one core."""
 
 
 def plan_for(detections, every, delay):
@@ -38,7 +37,7 @@ def plan_for(detections, every, delay):
 def ours(source, plan, **changes):
     """Yield each frame's number and results by id."""
     configuration = Configuration.of(changes, plan=plan)
-    pipeline = configuration.pipeline(Tracker, None, configuration.open_finder(source))
+    pipeline = configuration.pipeline(Tracker, None, configuration.open_network(source))
     for frame in source:
         tracks = pipeline.process(frame.image, frame.stamp, frame.index)
         yield frame.index, {track.id: track.result for track in tracks}
@@ -52,10 +51,10 @@ def filter_alone(source, plan):
 def bytetrack(source, plan):
     """Do the same with ByteTrack."""
     peer = MotPeer("bytetrack", source.rate / plan.every, plan.delay)
-    finder = Configuration.of({}, plan=plan).open_finder(source)
+    network = Configuration.of({}, plan=plan).open_network(source)
     for frame in source:
         if frame.index % plan.every == 0:
-            peer.detected(frame.index, frame.image, finder.find(frame.image, frame.index))
+            peer.detected(frame.index, frame.image, network.find(frame.image, frame.index))
         yield frame.index, peer.tracks(frame.index)
 
 
@@ -82,7 +81,7 @@ def share(data):
     for every in (1, 2, 4, 8, 16):
         plan = plan_for("det", every, every)
         scores = {f.__name__: round(hota(data, f, plan), 3) for f in (ours, bytetrack)}
-        row = {"every": every, "share at 30 Hz": YOLOX_MS * 30 / 1000 / every, **scores}
+        row = {"every": every, **scores}
         print(json.dumps(row), flush=True)
 
 
@@ -112,17 +111,17 @@ def _cost_of(count, step_rate):
     claim_process()
     pin_to_one_core()
     ground = (8000 + 100 * clouds(np.random.default_rng(0), (512, 760), 9, 3)).astype(np.uint16)
-    keeper = TrackKeeper(Tracker, KeeperSettings(max_tracks=100, step_rate=step_rate))
+    manager = TrackManager(Tracker, ManagerSettings(max_tracks=100, step_rate=step_rate))
     places = [(130 + 50 * (n % 10), 10 + 50 * (n // 10)) for n in range(count)]
-    finder = Recorded(
+    network = Recorded(
         {i: [Detection(Box(x - i, y, 36, 28), 1) for x, y in places] for i in range(0, 90, 4)}
     )
     for index in range(90):
         if index == 10:
             start = time.process_time()
         if index % 4 == 0:
-            keeper.add_detections(index * 33_333_333, finder.find(ground, index), "network")
-        tracks = keeper.update(ground[:, index : index + 640], index * 33_333_333)
+            manager.add_detections(index * 33_333_333, network.find(ground, index), "network")
+        tracks = manager.update(ground[:, index : index + 640], index * 33_333_333)
     held = psutil.Process().memory_info().rss / 2**20
     return len(tracks), 1e3 * (time.process_time() - start) / 80, held
 
@@ -131,7 +130,7 @@ def scaling(_):
     """Print time and memory against the number of tracks, each in a process of its own."""
     for name, step_rate in (
         ("a step for each", 1e5),
-        ("default step_rate", KeeperSettings.step_rate),
+        ("default step_rate", ManagerSettings.step_rate),
     ):
         with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
             costs = pool.map(functools.partial(_cost_of, step_rate=step_rate), (1, 10, 30, 100), 1)

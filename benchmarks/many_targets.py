@@ -7,9 +7,9 @@ from harness import run_parts
 from traffic import Tally, labelled_video, shaken
 
 from sparse_tracking import Tracker
+from sparse_tracking.api.pipeline import Pipeline
 from sparse_tracking.imaging.boxes import overlap
 from sparse_tracking.scene.world import crossing_scene, demo_scene
-from sparse_tracking.tracks.pipeline import Pipeline
 
 
 def seen(tracks):

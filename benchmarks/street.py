@@ -13,13 +13,13 @@ import live
 import numpy as np
 
 from sparse_tracking import Tracker
+from sparse_tracking.api.configuration import Configuration
 from sparse_tracking.detection.plan import Plan
-from sparse_tracking.evaluation.configuration import Configuration
 from sparse_tracking.evaluation.scorecard import Claim, Scorecard
 from sparse_tracking.nodes.graph import Graph
+from sparse_tracking.outputs.track_messages import box_of
 from sparse_tracking.runtime import claim_process
 from sparse_tracking.sources.opening import open_source, truth_file_in
-from sparse_tracking.sources.track_messages import box_of
 from sparse_tracking.truth.matching import TruthFile
 
 
@@ -58,7 +58,7 @@ def replay(frames, source, plan):
     """Return each frame's claims, as `sparse-tracking track` makes them."""
     configuration = Configuration.of({}, plan=plan)
     make_tracker = functools.partial(Tracker, settings=configuration.tracker)
-    pipeline = configuration.pipeline(make_tracker, None, configuration.open_finder(source))
+    pipeline = configuration.pipeline(make_tracker, None, configuration.open_network(source))
     return [
         [
             Claim(track.id, track.result.box, track.result.vehicle_class.label)

@@ -69,7 +69,7 @@ def peer(data):
 
 
 def kinds(_):
-    """Time a start, an update around a box that the keeper expects, and one of a lost target."""
+    """Time a start, an update around a predicted box, and one of a lost target."""
     frames, box = swaying((512, 640), (48, 32))
     away = [
         np.random.default_rng(n).permutation(frame.T).T.copy() for n, frame in enumerate(frames)
@@ -78,11 +78,11 @@ def kinds(_):
     lost.init(frames[0], box)
     for frame in [np.zeros_like(frames[0])] * 100:
         lost.update(frame)
-    times = {name: [] for name in ("update", "init", "led by the keeper", "lost")}
+    times = {name: [] for name in ("update", "init", "externally predicted", "lost")}
     for _ in range(10):
         times["update"] += time_updates({"": tracker}, frames, box)[""]
         times["init"].append(timed(tracker.init, frames[0], box))
-        times["led by the keeper"] += [timed(tracker._update, f, None, box) for f in frames[1:]]
+        times["externally predicted"] += [timed(tracker._update, f, None, box) for f in frames[1:]]
         times["lost"] += [timed(lost.update, frame) for frame in away]
     _print_ratios({name: np.mean(taken) for name, taken in times.items()})
 
@@ -92,7 +92,7 @@ def stages(_):
     (frames, box), tracker = swaying((512, 640), (48, 32)), Tracker()
     parts = {
         "the window, on the host": (model, "cut_window"),
-        "finding a plain target: proposal and solves": (tracker._model, "_find_plain"),
+        "finding on the fast path: proposal and solves": (tracker._model, "_find_fast"),
         "finding any other": (tracker._model, "_find"),
         "learning": (tracker._model, "_learn"),
     }

@@ -24,7 +24,7 @@ ARGUMENTS = {
     "camera_info": ("", "The calibration's topic; by default camera_info beside the image topic."),
     "transport": ("", "raw, compressed, or for H.264 and H.265 ffmpeg or foxglove."),
     "network": ("", "A detection network: an ONNX file, or `detr`."),
-    "network_rate": ("", "The most frames a second that the network looks at."),
+    "network_rate": ("", "The most frames a second that the network runs on."),
     "detection_wait": ("", "The most seconds that a frame waits for its own detections."),
     "crop": ("", "Only this part of a frame is picture, as x,y,w,h."),
     "mask": ("", "A picture file; what is black in it is ignored."),

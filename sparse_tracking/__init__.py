@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from sparse_tracking.errors import InputError
     from sparse_tracking.imaging.boxes import Box
     from sparse_tracking.tracks.result import TrackResult, TrackState
-    from sparse_tracking.tracks.tracker import Tracker
+    from sparse_tracking.tracks.single.tracker import Tracker
 
 __all__ = ["Box", "InputError", "TrackResult", "TrackState", "Tracker"]
 
@@ -29,7 +29,7 @@ _HOMES = {
     "InputError": "errors",
     "TrackResult": "tracks.result",
     "TrackState": "tracks.result",
-    "Tracker": "tracks.tracker",
+    "Tracker": "tracks.single.tracker",
 }
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from sparse_tracking.api.pipeline import Pipeline
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import share_inside
 from sparse_tracking.recognition.gallery import Example, check_label
@@ -16,7 +17,6 @@ from sparse_tracking.recognition.views import View, view_in, view_of
 from sparse_tracking.sources.folder import natural_key
 from sparse_tracking.sources.frame import Frame
 from sparse_tracking.sources.pictures import PICTURE_SUFFIXES, read_picture
-from sparse_tracking.tracks.pipeline import Pipeline
 
 _LOG = logging.getLogger(__name__)
 

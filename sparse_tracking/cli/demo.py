@@ -89,11 +89,11 @@ def _open(arguments: argparse.Namespace) -> Any:
         check_box(arguments.box, next(iter(source)).image.shape)
     View(options.view_from(arguments)).prepare(next(iter(source)).image)
     if arguments.settings or arguments.network:
-        from sparse_tracking.evaluation.configuration import Configuration
+        from sparse_tracking.api.configuration import Configuration
 
-        Configuration.of(dict(arguments.settings), plan=detecting.plan_from(arguments)).open_finder(
-            source
-        )
+        Configuration.of(
+            dict(arguments.settings), plan=detecting.plan_from(arguments)
+        ).open_network(source)
     options.warn_of_slips(arguments)
     return source
 

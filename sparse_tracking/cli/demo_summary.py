@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from sparse_tracking.imaging.boxes import overlap
+from sparse_tracking.outputs.track_messages import box_of
 from sparse_tracking.scene.world import Scene
-from sparse_tracking.sources.track_messages import box_of
 
 _IN_PLAIN_VIEW = 0.9
 _ON_TARGET = 0.5

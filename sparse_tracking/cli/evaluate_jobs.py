@@ -6,10 +6,10 @@ import logging
 import os
 from pathlib import Path
 
+from sparse_tracking.api.configuration import Configuration
 from sparse_tracking.cli import detecting, options
 from sparse_tracking.errors import InputError
 from sparse_tracking.evaluation import mot_peers
-from sparse_tracking.evaluation.configuration import Configuration
 from sparse_tracking.evaluation.jobs import Footage, Job
 from sparse_tracking.evaluation.mot_peers import MOT_PEER_NAMES
 from sparse_tracking.evaluation.peers import PEER_NAMES, Peer

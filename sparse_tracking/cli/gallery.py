@@ -43,7 +43,7 @@ def register(subparsers: Any) -> None:
         "is made if it does not exist.",
     )
     add.add_argument("gallery", type=Path, metavar="G.npz", help="the gallery to extend or make")
-    add.add_argument("source", type=Path, metavar="SOURCE", help=options.SOURCE_HELP)
+    add.add_argument("source", type=Path, metavar="SOURCE", help="a video, pictures or a bag")
     add.add_argument("--label", required=True, help="the target's class, new or not")
     add.add_argument(
         "--box",
@@ -106,12 +106,12 @@ def run_build(arguments: argparse.Namespace) -> None:
 
 def run_add(arguments: argparse.Namespace) -> None:
     """Track a target, and add its views to a gallery."""
+    from sparse_tracking.api.pipeline import Pipeline
     from sparse_tracking.cli.crops import class_name, clip_views
     from sparse_tracking.recognition.building import extend_gallery
     from sparse_tracking.recognition.gallery import Example, Gallery
-    from sparse_tracking.tracks.pipeline import Pipeline
     from sparse_tracking.tracks.settings import resolve
-    from sparse_tracking.tracks.tracker import Tracker
+    from sparse_tracking.tracks.single.tracker import Tracker
 
     path, label = arguments.gallery, class_name(arguments.label)
     settings, source = resolve(dict(arguments.settings)), options.source_from(arguments)

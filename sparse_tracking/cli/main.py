@@ -57,7 +57,9 @@ class _Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         text = f"{PROGRAM}: {record.levelname.lower()}: {redacted_text(record.getMessage())}"
         self.errors += record.levelno >= logging.ERROR
-        if text not in self._said:
+        if record.levelno <= logging.DEBUG:
+            tqdm.write(text, file=sys.stderr)
+        elif text not in self._said:
             self._said.add(text)
             tqdm.write(text, file=sys.stderr)
 
@@ -83,6 +85,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     with _reporting(messages) as log:
         try:
             arguments = build_parser().parse_args(argv)
+            if getattr(arguments, "debug", False):
+                log.setLevel(logging.DEBUG)
             if arguments.command not in _WITHOUT_JAX:
                 from sparse_tracking.runtime import claim_process
 
@@ -124,6 +128,7 @@ def _reporting(handler: logging.Handler) -> Iterator[logging.Logger]:
     with contextlib.ExitStack() as stack:
         log.addHandler(handler)
         stack.callback(log.removeHandler, handler)
+        stack.callback(log.setLevel, log.level)
         if threading.current_thread() is threading.main_thread():
             before = signal.signal(signal.SIGTERM, signal.default_int_handler)
             stack.callback(signal.signal, signal.SIGTERM, before)

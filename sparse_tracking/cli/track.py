@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import functools
 import sys
 from pathlib import Path
 from typing import Any
@@ -25,6 +24,9 @@ def register(subparsers: Any) -> None:
         "--model", default="guided", help="guided (default), l1, ps_l1, msam, elgs or kpca"
     )
     options.add_tracker_options(parser)
+    parser.add_argument(
+        "--debug", action="store_true", help="log why each re-identification is refused or accepted"
+    )
     detecting.add_options(parser)
     options.add_source_options(parser)
     group = parser.add_argument_group("outputs", "With none, the CSV goes to standard output.")
@@ -50,12 +52,11 @@ def run(arguments: argparse.Namespace) -> None:
         outputs, [*source.files, arguments.gallery, *detecting.inputs(arguments, source)]
     )
 
-    from sparse_tracking.evaluation.configuration import Configuration
+    from sparse_tracking.api.configuration import Configuration
     from sparse_tracking.imaging.boxes import check_box
     from sparse_tracking.outputs import tables
     from sparse_tracking.outputs.drawing import draw_tracks
     from sparse_tracking.outputs.video import video_writer
-    from sparse_tracking.tracks.tracker import Tracker
 
     chosen = Configuration.of(
         dict(arguments.settings),
@@ -63,15 +64,8 @@ def run(arguments: argparse.Namespace) -> None:
         detecting.plan_from(arguments),
         options.view_from(arguments),
     )
-    finder = chosen.open_finder(source)
-    make_tracker = functools.partial(
-        Tracker,
-        arguments.model,
-        arguments.seed,
-        gallery=chosen.load_gallery(),
-        settings=chosen.tracker,
-    )
-    make_tracker()  # Refuses a bad model or seed, and compiles before a live camera is opened.
+    network = chosen.open_network(source)
+    make_tracker = chosen.tracker_factory(arguments.model, arguments.seed)
     shape = next(iter(source)).image.shape
     try:
         box = arguments.box and check_box(arguments.box, shape)
@@ -86,16 +80,16 @@ def run(arguments: argparse.Namespace) -> None:
 
             bag = stack.enter_context(bag_writer(arguments.out_bag, source))
         options.warn_of_slips(arguments)
-        pipeline = chosen.pipeline(make_tracker, box, finder)
+        pipeline = chosen.pipeline(make_tracker, box, network)
         mot = arguments.mot and stack.enter_context(tables.csv_writer(arguments.mot, ()))
         table = None
         if arguments.out or not any(outputs):
             table = stack.enter_context(tables.csv_writer(arguments.out, tables.TRACK_COLUMNS))
         for frame in options.progress(source):
             tracks = pipeline.process(frame.image, frame.stamp, frame.index)
-            if pipeline.keeper.trouble and not warned:
+            if pipeline.manager.trouble and not warned:
                 warned = True
-                source.warn(f"frame {frame.index}: {pipeline.keeper.trouble}")
+                source.warn(f"frame {frame.index}: {pipeline.manager.trouble}")
             if mot:
                 mot(tables.mot_rows(frame, tracks))
             if table:

@@ -1,4 +1,4 @@
-"""What passes between the detector and the track keeper, in a process or over topics."""
+"""What passes between the detector and the track manager, in a process or over topics."""
 
 from typing import NamedTuple, Protocol
 
@@ -7,6 +7,10 @@ from numpy.typing import NDArray
 
 from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.imaging.images import Image
+from sparse_tracking.moved import old_names
+
+DOUBTFUL = 0.7
+"""An unverified track is less confident than this, so that the search goes on. Tuned on SOT."""
 
 
 class Detection(NamedTuple):
@@ -44,9 +48,12 @@ class TrackHint(NamedTuple):
     confidence: float = 1.0
 
 
-class Finder(Protocol):
+class ObjectDetector(Protocol):
     """Recognises targets in single frames, whether they move or not: a network, or a recording."""
 
     def find(self, image: Image, index: int) -> list[Detection]:
         """Return all that is in a frame, which is number `index` of its footage, from 0."""
         ...
+
+
+__getattr__ = old_names(__name__)

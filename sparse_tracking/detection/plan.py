@@ -4,7 +4,7 @@ import dataclasses
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sparse_tracking.detection.messages import Finder
+from sparse_tracking.detection.messages import ObjectDetector
 from sparse_tracking.detection.network import open_network
 from sparse_tracking.detection.network.settings import NetworkSettings
 from sparse_tracking.detection.viewed import Viewed
@@ -37,12 +37,12 @@ class Plan:
         return self.detections
 
     def open(
-        self, source: "Source", settings: NetworkSettings, view: ViewSettings
-    ) -> Finder | None:
+        self, source: "Source | None", settings: NetworkSettings, view: ViewSettings
+    ) -> ObjectDetector | None:
         """Return the network or the recording for `source`; None for the motion detector."""
         if self.network:
             return Viewed(open_network(self.network, settings), View(view))
-        if recording := self.recording_for(Path(source.path)):
+        if source is not None and (recording := self.recording_for(Path(source.path))):
             from sparse_tracking.detection.recorded import read_detections
 
             return read_detections(recording, source)

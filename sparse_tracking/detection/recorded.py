@@ -14,8 +14,7 @@ from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box, share_inside
 from sparse_tracking.imaging.images import Image
 from sparse_tracking.sources.frame import SECOND, Source
-from sparse_tracking.truth import columns
-from sparse_tracking.truth.text import (
+from sparse_tracking.text import (
     decimal_mark,
     is_in_code_page,
     is_number,
@@ -24,6 +23,7 @@ from sparse_tracking.truth.text import (
     split_numbers,
     to_number,
 )
+from sparse_tracking.truth import columns
 
 _SCORE = ("score", "confidence", "conf", "probability")
 _LABEL = ("label", "classname", "name", "class", "category")
@@ -36,7 +36,7 @@ _REMEDY = "give the detections that were made from this footage"
 
 
 class Recorded:
-    """A `Finder` that gives what was found earlier, by the number of the frame."""
+    """An `ObjectDetector` that gives what was found earlier, by the number of the frame."""
 
     def __init__(self, by_index: Mapping[int, Sequence[Detection]]) -> None:
         self.by_index = by_index

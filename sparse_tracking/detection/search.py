@@ -10,10 +10,9 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from sparse_tracking.detection.messages import Detection, TrackHint
+from sparse_tracking.detection.messages import DOUBTFUL, Detection, TrackHint
 from sparse_tracking.imaging.boxes import Box, overlap, share_inside
 from sparse_tracking.imaging.images import Floats, Image, crop, to_grey
-from sparse_tracking.tracks.result import DOUBTFUL
 
 _COARSE_SIDE = 12  # The target's size in the coarse search: its shape, and no detail that changes.
 _FINE_SIDE = 20  # And where a find is refined.

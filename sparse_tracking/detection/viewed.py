@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from sparse_tracking.detection.messages import Detection, Finder
+from sparse_tracking.detection.messages import Detection, ObjectDetector
 from sparse_tracking.imaging.boxes import shifted
 from sparse_tracking.imaging.images import Image
 from sparse_tracking.imaging.view import View
@@ -15,11 +15,11 @@ def in_whole_frame(detections: Iterable[Detection], view: View) -> list[Detectio
 
 
 class Viewed:
-    """Shows `finder` only the picture, and answers in the whole frame's pixels."""
+    """Shows `network` only the picture, and answers in the whole frame's pixels."""
 
-    def __init__(self, finder: Finder, view: View) -> None:
-        self._finder, self._view = finder, view
+    def __init__(self, network: ObjectDetector, view: View) -> None:
+        self._network, self._view = network, view
 
     def find(self, image: Image, index: int) -> list[Detection]:
         """Return all that is in the picture of a frame."""
-        return in_whole_frame(self._finder.find(self._view.prepare(image), index), self._view)
+        return in_whole_frame(self._network.find(self._view.prepare(image), index), self._view)

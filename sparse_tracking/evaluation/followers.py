@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sparse_tracking.detection.messages import Detection, Finder
+from sparse_tracking.detection.messages import Detection, ObjectDetector
 from sparse_tracking.detection.recorded import Recorded
 from sparse_tracking.errors import InputError
 from sparse_tracking.evaluation.history import Json
@@ -21,7 +21,7 @@ from sparse_tracking.imaging.boxes import Box, shifted
 from sparse_tracking.imaging.view import View
 from sparse_tracking.sources.frame import Frame, Source
 from sparse_tracking.tracks.result import TrackResult
-from sparse_tracking.tracks.tracker import Tracker
+from sparse_tracking.tracks.single.tracker import Tracker
 
 Result = TrackResult | PeerResult | BoxResult
 Results = Mapping[int, Result]
@@ -38,14 +38,11 @@ def follower(job: Job, source: Source, box: Box | None, panels: Panels) -> Follo
     if job.tracker in PEER_NAMES:
         return _alone(Peer(job.tracker, job.weights), box, View(chosen.view))
     kind = functools.partial(WatchedTracker, panels) if job.pictures else Tracker
-    make = functools.partial(
-        kind, job.tracker, job.seed, gallery=chosen.load_gallery(), settings=chosen.tracker
-    )
-    tracker = make()  # Compiles, before the clock starts.
-    finder = _finder(job, source)
-    if box and not (job.detector or finder):
-        return _alone(tracker, box, View(chosen.view))
-    pipeline = chosen.pipeline(make, box, finder)
+    make = chosen.tracker_factory(job.tracker, job.seed, kind)
+    network = _network(job, source)
+    if box and not (job.detector or network):
+        return _alone(make(), box, View(chosen.view))
+    pipeline = chosen.pipeline(make, box, network)
     return lambda frame: {
         track.id: track.result for track in pipeline.process(frame.image, frame.stamp, frame.index)
     }
@@ -54,20 +51,20 @@ def follower(job: Job, source: Source, box: Box | None, panels: Panels) -> Follo
 def run_network(job: Job, source: Source, frames: Iterable[Frame]) -> Json:
     """Return what the network finds on the frames that it is given, for all trackers to share."""
     chosen = job.configuration
-    finder, found, seconds = chosen.open_finder(source), [], []
+    network, found, seconds = chosen.open_network(source), [], []
     for count, frame in enumerate(frames):
-        if finder and count % chosen.plan.every == 0:
+        if network and count % chosen.plan.every == 0:
             began = time.perf_counter()
-            detections = finder.find(frame.image, frame.index)
+            detections = network.find(frame.image, frame.index)
             seconds.append(time.perf_counter() - began)
             rows = [[*map(float, one.box), float(one.score), one.label] for one in detections]
             found.append([frame.index, rows])
     return {"found": found, "ms": 1000 * float(np.median(seconds or 0)), "warnings": []}
 
 
-def _finder(job: Job, source: Source) -> Finder | None:
+def _network(job: Job, source: Source) -> ObjectDetector | None:
     if job.shared is None:
-        return job.configuration.open_finder(source)
+        return job.configuration.open_network(source)
     return Recorded(
         {
             index: [Detection(Box(*box), score, label=label) for *box, score, label in rows]
@@ -78,8 +75,8 @@ def _finder(job: Job, source: Source) -> Finder | None:
 
 def _by_detections(job: Job, source: Source) -> Follower:
     plan, view = job.configuration.plan, View(job.configuration.view)
-    finder = _finder(job, source)
-    if finder is None:
+    network = _network(job, source)
+    if network is None:
         raise InputError(f"{job.tracker} follows detections: give it --network or --detections")
     peer = MotPeer(job.tracker, source.rate / plan.every, plan.delay)
     counter = itertools.count()  # As in the pipeline, a frame that is skipped does not count.
@@ -88,7 +85,7 @@ def _by_detections(job: Job, source: Source) -> Follower:
         count = next(counter)
         if count % plan.every == 0:
             picture, (x, y) = view.prepare(frame.image), view.origin
-            found = [one for one in finder.find(frame.image, frame.index) if view.admits(one.box)]
+            found = [one for one in network.find(frame.image, frame.index) if view.admits(one.box)]
             peer.detected(count, picture, [_moved(one, -x, -y) for one in found])
         return {name: _moved(one, *view.origin) for name, one in peer.tracks(count).items()}
 

@@ -3,7 +3,7 @@
 import dataclasses
 from pathlib import Path
 
-from sparse_tracking.evaluation.configuration import Configuration
+from sparse_tracking.api.configuration import Configuration
 from sparse_tracking.evaluation.history import Json
 from sparse_tracking.sources.frame import Source
 from sparse_tracking.sources.opening import open_source

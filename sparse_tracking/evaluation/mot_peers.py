@@ -31,7 +31,7 @@ class BoxResult(NamedTuple):
     vehicle_class: VehicleClass
 
 
-class _Sighting(NamedTuple):
+class _Observation(NamedTuple):
     frame: int
     detection: Detection
     velocity: NDArray[np.float64]
@@ -73,9 +73,9 @@ class MotPeer:
         self._table: Any = supervision.Detections
         self._sees_frames = name == "botsort"  # To make up for the camera's motion.
         self._delay = delay
-        self._latest: dict[int, _Sighting] = {}
-        self._waiting: collections.deque[tuple[int, dict[int, _Sighting]]] = collections.deque()
-        self._shown: dict[int, _Sighting] = {}
+        self._latest: dict[int, _Observation] = {}
+        self._waiting: collections.deque[tuple[int, dict[int, _Observation]]] = collections.deque()
+        self._shown: dict[int, _Observation] = {}
 
     def detected(self, index: int, image: Image, detections: Sequence[Detection]) -> None:
         """Take what was found in frame `index`."""
@@ -89,7 +89,7 @@ class MotPeer:
         seen = {}
         for place, name in zip(tracked.data.get("place", ()), tracked.tracker_id, strict=True):
             if name >= 0:  # Theirs count from 0, and are -1 until a track is confirmed.
-                seen[int(name) + 1] = self._sighting(int(name) + 1, index, detections[place])
+                seen[int(name) + 1] = self._observation(int(name) + 1, index, detections[place])
         self._latest.update(seen)
         self._waiting.append((index + self._delay, seen))
 
@@ -106,9 +106,9 @@ class MotPeer:
             )
         return results
 
-    def _sighting(self, name: int, index: int, found: Detection) -> _Sighting:
+    def _observation(self, name: int, index: int, found: Detection) -> _Observation:
         last = self._latest.get(name)
         if last is None:
-            return _Sighting(index, found, np.zeros(2))
+            return _Observation(index, found, np.zeros(2))
         step = np.subtract(found.box.centre, last.detection.box.centre)
-        return _Sighting(index, found, step / (index - last.frame))
+        return _Observation(index, found, step / (index - last.frame))

@@ -8,7 +8,7 @@ from sparse_tracking.evaluation import thumbnails
 from sparse_tracking.evaluation.history import Json
 from sparse_tracking.imaging.images import Image
 from sparse_tracking.tracks.result import TrackResult
-from sparse_tracking.tracks.tracker import Tracker
+from sparse_tracking.tracks.single.tracker import Tracker
 
 
 class _Update(NamedTuple):
@@ -32,7 +32,7 @@ class Panels:
         self._moments: dict[str, _Moment] = {}
 
     def choose(self, index: int, stamp: int) -> None:
-        """Judge the updates made on a frame; a keeper also catches up on earlier ones."""
+        """Judge the updates made on a frame; a track manager also catches up on earlier ones."""
         updates, self.updates = self.updates, []
         for update in updates:
             result = update.result

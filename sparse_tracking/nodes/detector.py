@@ -5,7 +5,7 @@ from typing import Any
 
 from sparse_tracking import msg  # type: ignore[attr-defined]
 from sparse_tracking.detection.detector import Detector, DetectorSettings
-from sparse_tracking.detection.messages import Detection, Finder, TrackHint
+from sparse_tracking.detection.messages import Detection, ObjectDetector, TrackHint
 from sparse_tracking.detection.network import NetworkSettings, open_network
 from sparse_tracking.detection.viewed import Viewed
 from sparse_tracking.imaging.boxes import LARGEST_BOX
@@ -15,9 +15,9 @@ from sparse_tracking.nodes import parameters
 from sparse_tracking.nodes.camera import CameraNode
 from sparse_tracking.nodes.camera_settings import CameraSettings
 from sparse_tracking.nodes.network import NetworkThread
+from sparse_tracking.outputs.track_messages import detection_array, hint_of
 from sparse_tracking.settings import setting
 from sparse_tracking.sources.encodings import stamp_of
-from sparse_tracking.sources.track_messages import detection_array, hint_of
 
 _MOST_TRACK_BYTES = 2**20
 _HINT_FRAMES = 30
@@ -30,7 +30,7 @@ class DetectorNodeSettings(CameraSettings):
 
     network_rate: float = setting(
         0.0,
-        "The most frames a second that the network looks at; lower leaves the CPU to others. "
+        "The most frames a second that the network runs on; lower leaves the CPU to others. "
         "0 for as many as it can. Not used with `lossless`.",
         0.0,
         1000.0,
@@ -109,7 +109,7 @@ class DetectorNode(CameraNode[DetectorNodeSettings]):
         self._hints = [hint for hint in map(hint_of, message.tracks) if hint and _is_sane(hint)]
         self._hint_age = 0
 
-    def _open_network(self) -> Finder:
+    def _open_network(self) -> ObjectDetector:
         return Viewed(open_network(self.settings.network, self.settings.net), View(self.settings))
 
     def _publish_look(self, header: Any, detections: list[Detection]) -> None:

@@ -10,11 +10,11 @@ QUIET_SECONDS = 5.0
 class Warnings(logging.Handler):
     """Logs each kind of warning at most once in `QUIET_SECONDS`, whatever the ROS clock does.
 
-    As a handler, it takes the library's warnings to the ROS log.
+    As a handler, it takes the library's warnings and debug messages to the ROS log.
     """
 
     def __init__(self, logger: Any) -> None:
-        super().__init__(logging.WARNING)
+        super().__init__()
         self._logger = logger
         self._last: dict[str, float] = {}
 
@@ -28,4 +28,7 @@ class Warnings(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         """Log a record of Python's logging."""
-        self.warn(f"{record.pathname}:{record.lineno}", record.getMessage())
+        if record.levelno < logging.WARNING:
+            self._logger.debug(record.getMessage())
+        else:
+            self.warn(f"{record.pathname}:{record.lineno}", record.getMessage())

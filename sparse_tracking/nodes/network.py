@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from sparse_tracking.detection.messages import Detection, Finder
+from sparse_tracking.detection.messages import Detection, ObjectDetector
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.images import Image
 
@@ -21,10 +21,10 @@ _STUCK_SECONDS = 10.0
 
 
 class NetworkThread:
-    """Runs a finder in a thread of its own, on the newest frame whenever it is free.
+    """Runs a network in a thread of its own, on the newest frame whenever it is free.
 
     Args:
-        open_finder: Returns the finder, or raises `InputError`. It is called at once.
+        open_network: Returns the network, or raises `InputError`. It is called at once.
         publish: Gets a frame's header and detections, in that thread.
         lossless: Look at every frame that is offered, and answer even if the look fails.
 
@@ -34,7 +34,7 @@ class NetworkThread:
 
     def __init__(
         self,
-        open_finder: Callable[[], Finder],
+        open_network: Callable[[], ObjectDetector],
         publish: Callable[[Any, list[Detection]], None],
         *,
         lossless: bool = False,
@@ -53,10 +53,10 @@ class NetworkThread:
         self._failure = self._unreported = ""
         self._pool = concurrent.futures.ThreadPoolExecutor(1, "network", _give_way)
         # Opened there too, since the threads that it starts inherit the priority.
-        opening = self._pool.submit(open_finder)
+        opening = self._pool.submit(open_network)
         if opening.exception() is not None:
             self._pool.shutdown()
-        self._finder = opening.result()
+        self._network = opening.result()
 
     def offer(self, header: Any, image: Image, index: int) -> None:
         """Leave a frame for the network, in place of any that it has not begun on."""
@@ -96,7 +96,7 @@ class NetworkThread:
         while (frame := self._next()) is not None:
             header, image, index = frame
             try:
-                self._finish(header, self._finder.find(image, index))
+                self._finish(header, self._network.find(image, index))
             except Exception as error:  # Whatever it is, the next frame may fare better.
                 reason = str(error) if isinstance(error, InputError) else repr(error)
                 with contextlib.suppress(Exception):

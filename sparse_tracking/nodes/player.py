@@ -24,11 +24,12 @@ from sparse_tracking.nodes import lockstep, parameters
 from sparse_tracking.nodes.following import Follower, Quality
 from sparse_tracking.nodes.images import to_message
 from sparse_tracking.nodes.logs import QUIET_SECONDS
+from sparse_tracking.scene.source import open_scene
 from sparse_tracking.settings import Settings, setting
 from sparse_tracking.sources.addresses import is_address
 from sparse_tracking.sources.encodings import stamp_of
 from sparse_tracking.sources.frame import SECOND, Source
-from sparse_tracking.sources.opening import open_scene, open_source
+from sparse_tracking.sources.opening import open_source
 
 _KEPT_FRAMES = 4
 _SETTLING_SECONDS = 0.5

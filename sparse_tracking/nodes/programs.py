@@ -126,9 +126,13 @@ def _run(*classes: str) -> int:
 
 def _spin(nodes: list[Any], stop: _Stop) -> None:
     from rclpy.executors import SingleThreadedExecutor
+    from rclpy.logging import LoggingSeverity
 
     executor, warnings = SingleThreadedExecutor(), Warnings(nodes[0].get_logger())
-    logging.getLogger("sparse_tracking").addHandler(warnings)
+    library = logging.getLogger("sparse_tracking")
+    library.addHandler(warnings)
+    if nodes[0].get_logger().is_enabled_for(LoggingSeverity.DEBUG):
+        library.setLevel(logging.DEBUG)
     for node in nodes:
         executor.add_node(node)
         if hasattr(node, "health"):  # While the next node was loading, it could take no frames.

@@ -26,14 +26,16 @@ from sparse_tracking.nodes.camera_settings import CameraSettings
 from sparse_tracking.nodes.images import to_message
 from sparse_tracking.nodes.turns import Schedule
 from sparse_tracking.outputs.drawing import draw_tracks
+from sparse_tracking.outputs.track_messages import box_of, detection_of, track_array
 from sparse_tracking.recognition.gallery import Gallery
 from sparse_tracking.settings import setting
 from sparse_tracking.sources.encodings import stamp_of
-from sparse_tracking.sources.track_messages import box_of, detection_of, track_array
-from sparse_tracking.tracks.keeper import KeeperSettings, Track, TrackKeeper
+from sparse_tracking.tracks.multi.manager import TrackManager
+from sparse_tracking.tracks.multi.report import TrackReport
+from sparse_tracking.tracks.multi.settings import ManagerSettings
 from sparse_tracking.tracks.result import TrackState
 from sparse_tracking.tracks.settings import TrackerSettings, resolve
-from sparse_tracking.tracks.tracker import Tracker
+from sparse_tracking.tracks.single.tracker import Tracker
 
 _TYPES = types.SimpleNamespace(**vars(msg), Vector3=Vector3)
 _MOST_DETECTION_BYTES = 2**16
@@ -88,7 +90,7 @@ class TrackerNodeSettings(CameraSettings):
         "The images are undistorted already, so bearings use the projection matrix.",
         live=True,
     )
-    keeper: KeeperSettings = dataclasses.field(default_factory=KeeperSettings)
+    keeper: ManagerSettings = dataclasses.field(default_factory=ManagerSettings)
 
 
 class TrackerNode(CameraNode[TrackerNodeSettings]):
@@ -100,13 +102,13 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
 
     def __init__(self, name: str = "tracker_node", **options: Any) -> None:
         super().__init__(name, **options)
-        self._keeper: TrackKeeper | None = None
+        self._manager: TrackManager | None = None
         self._tracker_settings = resolve(parameters.given_for(self, TrackerSettings()))
         parameters.declare(self, self._tracker_settings, live=False)
         defaults = TrackerNodeSettings()
         self._first_box = _parse_box(parameters.given_for(self, defaults).get("initial_box", ""))
         if self._first_box is not None:
-            defaults = TrackerNodeSettings(keeper=KeeperSettings(start_from_detections=False))
+            defaults = TrackerNodeSettings(keeper=ManagerSettings(start_from_detections=False))
         self._change(parameters.adopt(self, defaults, self._change))
         self._tracks = self.create_result_publisher(msg.TrackArray, "tracks")
         self._debug_image = self.create_publisher(ImageMessage, "debug_image", 1)
@@ -118,7 +120,7 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
     def prepare(self) -> None:
         """Read the gallery, compile the model, end all tracks and ask for `initial_box`."""
         settings = self.settings
-        if self._keeper is None:
+        if self._manager is None:
             path = Path(settings.gallery).expanduser()
             make_tracker = functools.partial(
                 Tracker,
@@ -127,13 +129,13 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
                 gallery=Gallery.load(path) if settings.gallery else None,
                 settings=self._tracker_settings,
             )
-            self._keeper = TrackKeeper(make_tracker, settings.keeper, View(settings))
-        self._keeper.reset()
+            self._manager = TrackManager(make_tracker, settings.keeper, View(settings))
+        self._manager.reset()
         if self._first_box is not None:
-            self._keeper.start_track(self._first_box)
+            self._manager.start_track(self._first_box)
         self._frame_id = ""
         self._camera_info: Any = None
-        self._latest: list[Track] = []
+        self._latest: list[TrackReport] = []
         self._heard: dict[str, tuple[float, list[Detection]]] = {}
 
     def connect(self) -> None:
@@ -156,8 +158,9 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
     def process(self, header: Any, image: Image) -> None:
         """Publish the frame's tracks; then its picture, if anyone is looking."""
         share = 0.0 if self.settings.lossless else self.settings.time_share
-        keeper, began, budget = self._active_keeper, time.perf_counter(), share * self.health.period
-        tracks = keeper.update(image, stamp_of(header), _PROMPT_SHARE * budget or None)
+        manager, began = self._active_manager, time.perf_counter()
+        budget = share * self.health.period
+        tracks = manager.update(image, stamp_of(header), _PROMPT_SHARE * budget or None)
         message = track_array(_TYPES, header, tracks, self.health.rate)
         if self._camera_info is not None and tracks:
             self._add_bearings(message, tracks, image.shape)
@@ -165,30 +168,30 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
         self._latest, self._frame_id = tracks, header.frame_id
         if self._debug_image.get_subscription_count():
             self._debug_image.publish(to_message(draw_tracks(image, tracks), header))
-        keeper.catch_up(began + budget - time.perf_counter())
+        manager.catch_up(began + budget - time.perf_counter())
 
     def diagnose(self) -> tuple[dict[str, object], str]:
-        """Return the tracks in each state, the detections of no use, and the keeper's trouble."""
+        """Return the tracks in each state, the detections of no use, and any trouble."""
         states = collections.Counter(track.result.state for track in self._latest)
-        keeper = self._active_keeper
+        manager = self._active_manager
         figures: dict[str, object] = {
             **{f"{state.value} tracks": states[state] for state in TrackState},
-            "unserved tracks": keeper.unserved,
-            **{f"{why} detections": count for why, count in keeper.counts.items()},
+            "unserved tracks": manager.unserved,
+            **{f"{why} detections": count for why, count in manager.counts.items()},
         }
         # Its trouble is about the last few frames, which may be long ago.
-        return figures, keeper.trouble if self.health.silence < self.settings.timeout else ""
+        return figures, manager.trouble if self.health.silence < self.settings.timeout else ""
 
     @property
-    def _active_keeper(self) -> TrackKeeper:
-        if self._keeper is None or not self.active:
+    def _active_manager(self) -> TrackManager:
+        if self._manager is None or not self.active:
             raise InputError(f"{self.get_fully_qualified_name()} is not active")
-        return self._keeper
+        return self._manager
 
     def _change(self, settings: TrackerNodeSettings) -> None:
         self.settings = settings
-        if self._keeper is not None:
-            self._keeper.settings = settings.keeper
+        if self._manager is not None:
+            self._manager.settings = settings.keeper
 
     def _follow_detections(self, topic: str, source: str, schedule: Schedule | None) -> None:
         def hear(message: Any) -> None:
@@ -197,14 +200,16 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
                 self.warnings.warn("unscheduled", text)
             detections = list(map(detection_of, message.detections))
             self._heard[source] = time.monotonic(), detections
-            self._active_keeper.add_detections(stamp_of(message.header), detections, source)
+            self._active_manager.add_detections(stamp_of(message.header), detections, source)
 
         self.follow_peer(msg.DetectionArray, topic, hear, 4, _MOST_DETECTION_BYTES, schedule)
 
     def _calibrate(self, info: Any, _: int | None) -> None:
         self._camera_info = info
 
-    def _add_bearings(self, message: Any, tracks: list[Track], shape: tuple[int, ...]) -> None:
+    def _add_bearings(
+        self, message: Any, tracks: list[TrackReport], shape: tuple[int, ...]
+    ) -> None:
         centres = [track.result.box.centre for track in tracks]
         try:
             rays = bearings(self._camera_info, centres, shape, rectified=self.settings.rectified)
@@ -217,7 +222,7 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
     def _start_track(self, request: Any, response: Any) -> Any:
         stamp = stamp_of(types.SimpleNamespace(stamp=request.stamp))
         try:
-            response.id = self._active_keeper.start_track(box_of(request.box), stamp or None)
+            response.id = self._active_manager.start_track(box_of(request.box), stamp or None)
             response.success = True
         except InputError as error:
             response.message = str(error)
@@ -225,7 +230,7 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
 
     def _stop_track(self, request: Any, response: Any) -> Any:
         try:
-            self._active_keeper.stop_track(request.id)
+            self._active_manager.stop_track(request.id)
             response.success = True
         except InputError as error:
             response.message = str(error)
@@ -233,13 +238,13 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
 
     def _click(self, click: Any) -> None:
         try:
-            keeper = self._active_keeper
+            manager = self._active_manager
             # RViz publishes places in the world under the same topic name.
             if click.header.frame_id not in ("", self._frame_id) and self._frame_id:
                 raise InputError(
                     f"it is in frame {click.header.frame_id!r}, not the image's {self._frame_id!r}"
                 )
-            track_id = keeper.start_track(self._box_at(click.point.x, click.point.y))
+            track_id = manager.start_track(self._box_at(click.point.x, click.point.y))
         except InputError as error:
             self.warnings.warn("click", f"ignored a clicked point: {error}")
         else:

@@ -6,8 +6,8 @@ from typing import Any
 
 from sparse_tracking.detection.messages import Detection
 from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.outputs.track_messages import box_of
 from sparse_tracking.settings import Settings, setting
-from sparse_tracking.sources.track_messages import box_of
 
 _MOST_PASSED = 256
 

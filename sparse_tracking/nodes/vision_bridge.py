@@ -10,7 +10,7 @@ from sparse_tracking.errors import InputError
 from sparse_tracking.nodes import parameters
 from sparse_tracking.nodes.following import Follower
 from sparse_tracking.nodes.vision import BridgeSettings, detection_2d_array, detections_of
-from sparse_tracking.sources.track_messages import detection_array
+from sparse_tracking.outputs.track_messages import detection_array
 
 
 class VisionBridgeNode(Node):

@@ -16,12 +16,12 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from sparse_tracking.errors import InputError
 from sparse_tracking.files import written_whole
 from sparse_tracking.outputs.drawing import draw_tracks
+from sparse_tracking.outputs.track_messages import track_array
 from sparse_tracking.sources.encodings import encode_image
 from sparse_tracking.sources.frame import SECOND, Frame, Source
-from sparse_tracking.sources.track_messages import track_array
 
 if TYPE_CHECKING:
-    from sparse_tracking.tracks.keeper import Track
+    from sparse_tracking.tracks.multi.report import TrackReport
 
 _TOPICS = {
     "/image": "sensor_msgs/msg/Image",
@@ -59,14 +59,16 @@ class _Types:
 
 
 @contextlib.contextmanager
-def bag_writer(path: Path, source: Source) -> Iterator[Callable[[Frame, Sequence["Track"]], None]]:
+def bag_writer(
+    path: Path, source: Source
+) -> Iterator[Callable[[Frame, Sequence["TrackReport"]], None]]:
     """Yield a function that appends a frame and its tracks. `path` appears once it is whole.
 
     A `path` that ends in `.mcap` is a single file; any other is a new bag folder.
     """
     types, latest = _Types(), 0
 
-    def append(frame: Frame, tracks: Sequence["Track"]) -> None:
+    def append(frame: Frame, tracks: Sequence["TrackReport"]) -> None:
         nonlocal latest
         latest = max(latest, frame.stamp)  # Players go by this time; it must not run backwards.
         seconds, nanoseconds = divmod(frame.stamp, SECOND)

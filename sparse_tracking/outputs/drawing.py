@@ -11,7 +11,7 @@ from sparse_tracking.imaging.images import Image
 from sparse_tracking.imaging.levels import to_bytes
 
 if TYPE_CHECKING:
-    from sparse_tracking.tracks.keeper import Track
+    from sparse_tracking.tracks.multi.report import TrackReport
 
 Picture = NDArray[np.uint8]
 """8-bit BGR, ready to show."""
@@ -33,7 +33,7 @@ def to_picture(image: Image) -> Picture:
     return np.asarray(cv2.cvtColor(image, cv2.COLOR_GRAY2BGR)) if image.ndim == 2 else image.copy()
 
 
-def draw_tracks(image: Image, tracks: Iterable["Track"]) -> Picture:
+def draw_tracks(image: Image, tracks: Iterable["TrackReport"]) -> Picture:
     """Return `image` with each track's outline, id, confidence and class, coloured by state."""
     picture = to_picture(image)
     for track in tracks:

@@ -12,7 +12,7 @@ from sparse_tracking.sources.frame import SECOND, Frame
 
 if TYPE_CHECKING:
     from sparse_tracking.detection.messages import Detection
-    from sparse_tracking.tracks.keeper import Track
+    from sparse_tracking.tracks.multi.report import TrackReport
 
 TRACK_COLUMNS = (
     *("frame", "stamp", "track_id", "state", "x", "y", "w", "h"),
@@ -30,7 +30,7 @@ def as_text(cell: str) -> str:
     return "'" + cell if risky else cell
 
 
-def track_row(frame: Frame, track: "Track") -> Row:
+def track_row(frame: Frame, track: "TrackReport") -> Row:
     """Return a row of `TRACK_COLUMNS`."""
     result, verdict = track.result, track.result.vehicle_class
     return (
@@ -42,7 +42,7 @@ def track_row(frame: Frame, track: "Track") -> Row:
     )
 
 
-def mot_rows(frame: Frame, tracks: Iterable["Track"]) -> Iterator[Row]:
+def mot_rows(frame: Frame, tracks: Iterable["TrackReport"]) -> Iterator[Row]:
     """Yield the tracks in sight as MOTChallenge results, whose frames and pixels count from 1."""
     for track in tracks:
         if track.result.state == "tracking":

@@ -5,8 +5,9 @@ import itertools
 from collections.abc import Iterator
 from pathlib import Path
 
-from sparse_tracking.scene.world import Scene
+from sparse_tracking.scene.world import Scene, demo_scene
 from sparse_tracking.sources.frame import Pending, Source
+from sparse_tracking.sources.opening import checked_span
 
 
 class SceneSource(Source):
@@ -23,3 +24,12 @@ class SceneSource(Source):
         for index in itertools.islice(itertools.count(), scene.length):
             stamp = first + round((scene.stamp(index) - first) * scene.rate / self.rate)
             yield Pending(stamp, functools.partial(scene.image, index))
+
+
+def open_scene(
+    start: float | None = None, end: float | None = None, rate: float | None = None
+) -> Source:
+    """Return the demo's generated scene. The arguments are those of `open_source`."""
+    source = SceneSource(demo_scene(), rate)
+    source.start, source.end = checked_span(str(source.path), start, end, rate)
+    return source

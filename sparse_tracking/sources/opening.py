@@ -10,6 +10,7 @@ import stat
 from pathlib import Path
 
 from sparse_tracking.errors import InputError
+from sparse_tracking.moved import old_names
 from sparse_tracking.sources.addresses import is_address, redacted
 from sparse_tracking.sources.folder import FolderSource, StackSource, files_in, recording_of
 from sparse_tracking.sources.frame import Source
@@ -56,7 +57,7 @@ def open_source(
     name = os.fspath(path)
     if not name.strip():
         raise InputError("the source's name is empty; write . for the current folder")
-    span = _checked_span(redacted(name), start, end, rate)
+    span = checked_span(redacted(name), start, end, rate)
     timeout = DEFAULT_TIMEOUT if timeout is None else timeout
     if not 0.1 <= timeout <= 1e6:
         raise InputError(f"--timeout must be between 0.1 and 1000000 seconds, not {timeout:g}")
@@ -72,21 +73,10 @@ def open_source(
     return source
 
 
-def open_scene(
-    start: float | None = None, end: float | None = None, rate: float | None = None
-) -> Source:
-    """Return the demo's generated scene. The arguments are those of `open_source`."""
-    from sparse_tracking.scene.source import SceneSource
-    from sparse_tracking.scene.world import demo_scene
-
-    source = SceneSource(demo_scene(), rate)
-    source.start, source.end = _checked_span(str(source.path), start, end, rate)
-    return source
-
-
-def _checked_span(
+def checked_span(
     name: str, start: float | None, end: float | None, rate: float | None
 ) -> tuple[float, float]:
+    """Return `start` and `end` with their defaults, or say what is wrong with them or the rate."""
     start, end = start or 0.0, math.inf if end is None else end
     if not 0 <= start < end:
         raise InputError(
@@ -209,3 +199,6 @@ def _open_bag(path: Path, files: list[Path], topic: str | None, rate: float | No
     if rate is not None:
         source.warn("--fps has no effect on a bag, whose frames have their own stamps")
     return source
+
+
+__getattr__ = old_names(__name__)

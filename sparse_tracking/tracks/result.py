@@ -8,10 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.moved import old_names
 from sparse_tracking.recognition.verdict import VehicleClass
-
-DOUBTFUL = 0.7
-"""A track on probation is less confident than this, so that the search goes on for it."""
 
 
 class TrackState(str, enum.Enum):
@@ -71,3 +69,6 @@ class TrackResult:
     occluded_share: float
     indicators: Indicators
     vehicle_class: VehicleClass
+
+
+__getattr__ = old_names(__name__)

@@ -9,7 +9,7 @@ from sparse_tracking.models.registry import MODEL_NAMES, find_model
 from sparse_tracking.recognition.recogniser import RecognitionSettings
 from sparse_tracking.runtime import DEVICES
 from sparse_tracking.settings import Settings, override, setting
-from sparse_tracking.tracks.confidence import ConfidenceSettings
+from sparse_tracking.tracks.single.confidence import ConfidenceSettings
 
 
 @dataclasses.dataclass(frozen=True)

@@ -12,7 +12,7 @@ import numpy as np
 from defusedxml import DefusedXmlException, ElementTree
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.truth.text import read_text
+from sparse_tracking.text import read_text
 
 LARGEST_DOCUMENT = 64 << 20
 """Bytes: some 400,000 boxes of CVAT's. Parsed, a document takes ten times its size and more."""

@@ -7,8 +7,9 @@ import zipfile
 import zlib
 from pathlib import Path
 
+from sparse_tracking import text
 from sparse_tracking.errors import InputError
-from sparse_tracking.truth import coco, cvat, documents, kitti, label_studio, text, yolo
+from sparse_tracking.truth import coco, cvat, documents, kitti, label_studio, yolo
 from sparse_tracking.truth.annotations import ABSENT, EVERY_FRAME, UNITS, Annotations, Subject
 from sparse_tracking.truth.labels import read_table
 

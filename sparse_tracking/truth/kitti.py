@@ -5,8 +5,8 @@ from pathlib import Path
 
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.text import numbers_in, rows_of
 from sparse_tracking.truth.annotations import EVERY_FRAME, Annotations, Label, identity, upright
-from sparse_tracking.truth.text import numbers_in, rows_of
 
 ROW = re.compile(
     r'^[ \t"]*\d+[\s,;"]+-?\d+[\s,;"]+[A-Za-z_]+([ \t,;"]+[-+]?\d[-+.\deE]*){14}', re.M

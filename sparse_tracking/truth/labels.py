@@ -9,10 +9,7 @@ from typing import NamedTuple
 
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box
-from sparse_tracking.truth import columns
-from sparse_tracking.truth.annotations import ABSENT, FARTHEST, Label, identity, of_target
-from sparse_tracking.truth.columns import Layout
-from sparse_tracking.truth.text import (
+from sparse_tracking.text import (
     decimal_mark,
     is_number,
     read_lines,
@@ -20,6 +17,9 @@ from sparse_tracking.truth.text import (
     split_numbers,
     to_number,
 )
+from sparse_tracking.truth import columns
+from sparse_tracking.truth.annotations import ABSENT, FARTHEST, Label, identity, of_target
+from sparse_tracking.truth.columns import Layout
 
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|%|//|```|sep=")
 """A line to skip. `#DIV/0!` and its kin are a spreadsheet's errors, not comments."""

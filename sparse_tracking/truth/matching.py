@@ -13,13 +13,13 @@ from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.sources.frame import Source
 from sparse_tracking.sources.opening import open_source, truth_file_in
+from sparse_tracking.text import is_in_code_page
 from sparse_tracking.truth import annotations
 from sparse_tracking.truth.annotations import ABSENT, UNITS, Annotations, Label, Subject
 from sparse_tracking.truth.crowd import Crowd, gather
 from sparse_tracking.truth.formats import read_annotations
 from sparse_tracking.truth.options import TIME_UNITS, TruthOptions
 from sparse_tracking.truth.placing import Placed, place
-from sparse_tracking.truth.text import is_in_code_page
 
 __all__ = ["TIME_UNITS", "Truth", "TruthFile", "TruthOptions", "load_truth", "sequence_truth"]
 

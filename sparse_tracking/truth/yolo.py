@@ -6,8 +6,8 @@ from ruamel.yaml import YAML, YAMLError
 
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.text import numbers_in, read_text, rows_of
 from sparse_tracking.truth.annotations import UNITS, Annotations, Label, box_around, upright
-from sparse_tracking.truth.text import numbers_in, read_text, rows_of
 
 _NAME_FILES = ("classes.txt", "obj.names", "classes.names", "data.yaml", "dataset.yaml")
 _NOT_LABELS = {"classes", "labels", "train", "val", "valid", "validation", "test", "readme"}

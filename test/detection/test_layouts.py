@@ -8,7 +8,7 @@ from onnx import TensorProto
 from onnx_graphs import constant
 
 from sparse_tracking.detection.network import NetworkSettings, open_network
-from sparse_tracking.detection.network.feeding import LEVELS
+from sparse_tracking.detection.network.preprocessing import LEVELS
 from sparse_tracking.errors import InputError
 
 # The input is 160x128: 320 + 80 + 20 cells. A frame of 320x256 has the box at twice these.
@@ -79,12 +79,12 @@ EXPORTS = {
 
 @pytest.mark.parametrize("name", EXPORTS)
 def test_a_layout_and_its_diet_are_told_from_the_file(tmp_path, name):
-    outputs, diet = EXPORTS[name]
+    outputs, preprocessing = EXPORTS[name]
     network = open_network(constant(tmp_path / "net.onnx", outputs))
     (one,) = network.find(FRAME, 0)
     assert (one.label, one.score) == ("truck", pytest.approx(0.8, abs=1e-3))
     assert one.box == pytest.approx(BOX, abs=0.01)
-    assert network._model.layout.diet == diet
+    assert network._model.layout.preprocessing == preprocessing
 
 
 def test_extra_inputs_are_fed(tmp_path):
@@ -123,7 +123,7 @@ def test_hugging_faces_files_describe_a_detr_and_no_other(tmp_path):
     constant(tmp_path / "onnx" / "model.onnx", pair(2, {1: ODDS}))
     network = open_network(str(tmp_path))
     assert network.find(FRAME, 0)[0].label == "lorry"
-    assert network._model.layout.diet == RT_DETR
+    assert network._model.layout.preprocessing == RT_DETR
     assert found(tmp_path, {"output": raw_yolox()})[0].label == "truck"
 
 

@@ -16,8 +16,8 @@ from sparse_tracking.imaging.boxes import overlap
 from sparse_tracking.msg import BoundingBox, DetectionArray, TrackArray
 from sparse_tracking.nodes.following import Quality
 from sparse_tracking.nodes.images import to_message
+from sparse_tracking.outputs.track_messages import box_of
 from sparse_tracking.sources.encodings import stamp_of
-from sparse_tracking.sources.track_messages import box_of
 from sparse_tracking.srv import StartTrack, StopTrack
 
 PATIENCE = 120

@@ -15,8 +15,8 @@ from nodes.spotter import write_spotter
 from sparse_tracking.errors import InputError
 from sparse_tracking.msg import Detection, DetectionArray
 from sparse_tracking.nodes.network import NetworkThread
+from sparse_tracking.outputs.track_messages import box_of
 from sparse_tracking.sources.encodings import stamp_of
-from sparse_tracking.sources.track_messages import box_of
 
 
 def named_truck(tracks):
@@ -76,7 +76,7 @@ def test_a_bad_network_ends_the_node_with_one_line(graph, tmp_path, program):
 
 
 class Gate:
-    """A finder that says which frame it has begun on, and ends when it is let go."""
+    """A network that says which frame it has begun on, and ends when it is let go."""
 
     def __init__(self):
         self.begun, self.released = queue.Queue(), queue.Queue()

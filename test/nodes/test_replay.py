@@ -16,18 +16,18 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Image
 
 from sparse_tracking import Tracker
+from sparse_tracking.api.pipeline import Pipeline
 from sparse_tracking.cli.main import main
 from sparse_tracking.imaging.boxes import overlap
 from sparse_tracking.msg import DetectionArray, TrackArray
 from sparse_tracking.nodes.following import Quality
 from sparse_tracking.nodes.graph import Graph
 from sparse_tracking.nodes.images import to_array
+from sparse_tracking.outputs.track_messages import box_of
 from sparse_tracking.recognition.building import build_gallery
 from sparse_tracking.scene.world import demo_scene, gallery_crops
 from sparse_tracking.sources.encodings import stamp_of
 from sparse_tracking.sources.opening import open_source
-from sparse_tracking.sources.track_messages import box_of
-from sparse_tracking.tracks.pipeline import Pipeline
 from sparse_tracking.truth.matching import sequence_truth
 
 NO_LONG_COAST = {"confidence.coast_frames": 3}

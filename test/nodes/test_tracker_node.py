@@ -20,8 +20,8 @@ from sparse_tracking.nodes.graph import Graph
 from sparse_tracking.nodes.images import to_array
 from sparse_tracking.nodes.logs import QUIET_SECONDS
 from sparse_tracking.outputs.drawing import STATE_COLOURS
+from sparse_tracking.outputs.track_messages import box_of
 from sparse_tracking.sources.encodings import stamp_of
-from sparse_tracking.sources.track_messages import box_of
 
 HOSTILE_BOXES = [
     (math.nan, 10, 20, 20),
@@ -141,7 +141,7 @@ def test_hostile_detections_start_nothing_and_good_ones_still_do(rig):
     crowd = [(x, y, 12, 12) for x in range(0, 220, 8) for y in range(0, 160, 8)]
     assert rig.set("keeper.max_tracks", 8).successful
     most = max(len(detect(crowd)) for _ in range(15))
-    for _ in range(6):  # The keeper works off the messages that it holds.
+    for _ in range(6):  # The track manager works off the messages that it holds.
         detect([])
     assert most <= 8
 

@@ -2,6 +2,7 @@ import itertools
 
 import numpy as np
 
+from sparse_tracking.scene.source import open_scene
 from sparse_tracking.scene.world import (
     Scene,
     crossing_scene,
@@ -9,7 +10,6 @@ from sparse_tracking.scene.world import (
     gallery_crops,
     traffic_scene,
 )
-from sparse_tracking.sources.opening import open_scene
 
 
 def test_a_frame_depends_on_its_seed_and_index_alone():

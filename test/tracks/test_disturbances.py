@@ -7,8 +7,8 @@ from yard import SHAPE, STEP, as_bytes, blend, box_of, car, fit, picture
 
 from sparse_tracking import Tracker
 from sparse_tracking.imaging.boxes import overlap
-from sparse_tracking.tracks.clock import Clock
-from sparse_tracking.tracks.overlay import Overlay
+from sparse_tracking.tracks.camera.overlay import Overlay
+from sparse_tracking.tracks.single.clock import Clock
 
 HEIGHT, WIDTH = SHAPE
 PARKED = ("bus", 185, 145), ("truck", 60, 30)
@@ -151,14 +151,14 @@ def test_a_target_leaves_what_is_fixed_to_the_picture_behind(name):
 
 
 @pytest.mark.parametrize("speed", [0, 0.3, 2])
-def test_nothing_is_painted_over_in_a_picture_without_marks(speed):
+def test_nothing_is_inpainted_in_a_picture_without_marks(speed):
     overlay = Overlay()
     for index in range(30):
         frame = as_bytes(picture(index, car(index, speed)))
         overlay, cleaned = overlay.after(frame)
         overlay = overlay.around(frame, box_of(*car(index, speed)))
-        assert cleaned is None and overlay.painted_over(frame) is frame
-    assert overlay.watch is not None
+        assert cleaned is None and overlay.inpaint(frame) is frame
+    assert overlay.monitor is not None
 
 
 def test_a_switch_of_polarity_is_seen_where_the_edges_cannot_be_aligned():

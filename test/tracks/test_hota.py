@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from sparse_tracking import Tracker
+from sparse_tracking.api.configuration import Configuration
 from sparse_tracking.detection.plan import Plan
-from sparse_tracking.evaluation.configuration import Configuration
 from sparse_tracking.evaluation.scorecard import Claim, Scorecard
 from sparse_tracking.sources.opening import open_source, truth_file_in
 from sparse_tracking.truth.matching import TruthFile
@@ -25,7 +25,7 @@ def test_hota_holds(data, row):
     source = open_source(folder)
     plan = Plan(detections=Path("det/det.txt"), every=int(row["every"]), delay=int(row["delay"]))
     configuration = Configuration.of({}, plan=plan)
-    pipeline = configuration.pipeline(Tracker, None, configuration.open_finder(source))
+    pipeline = configuration.pipeline(Tracker, None, configuration.open_network(source))
     card = Scorecard(TruthFile(truth_file_in(folder), source).many())
     for frame in source:
         tracks = pipeline.process(frame.image, frame.stamp, frame.index)

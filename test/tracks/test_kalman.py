@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from sparse_tracking import Box
-from sparse_tracking.tracks import kalman
-from sparse_tracking.tracks.kalman import Kind
+from sparse_tracking.tracks.multi import kalman
+from sparse_tracking.tracks.multi.kalman import Kind
 
 UPPER = np.triu_indices(4)
 BOX = Box(40, 30, 20, 10)
@@ -28,8 +28,8 @@ def random_estimate(seed):
 def test_a_prediction_moves_the_covariance_and_adds_noise(seconds):
     before = random_estimate(0)
     after, noise = (kalman.predicted(e, seconds) for e in (before, kalman.at_rest(BOX)))
-    for n, keeping in enumerate((1, np.exp(-seconds / kalman._GROWTH_MEMORY))):
-        transition = np.diag([1, keeping, 1, np.exp(-seconds / kalman._MEMORY)])
+    for n, keeping in enumerate((1, np.exp(-seconds / kalman._GROWTH_SECONDS))):
+        transition = np.diag([1, keeping, 1, np.exp(-seconds / kalman._DRIFT_SECONDS)])
         transition[0, 1] = transition[2, 3] = seconds
         added = matrix(noise.covariances[n])
         wanted = transition @ matrix(before.covariances[n]) @ transition.T + added

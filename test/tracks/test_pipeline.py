@@ -6,12 +6,12 @@ import pytest
 from yard import SHAPE, STEP, box_of, fit, picture
 
 from sparse_tracking import InputError, Tracker
+from sparse_tracking.api.pipeline import Pipeline
 from sparse_tracking.evaluation.metrics import score
 from sparse_tracking.imaging.boxes import overlap
 from sparse_tracking.recognition.building import build_gallery
 from sparse_tracking.scene.world import crossing_scene, demo_scene, gallery_crops
 from sparse_tracking.sources.opening import open_source
-from sparse_tracking.tracks.pipeline import Pipeline
 from sparse_tracking.truth.matching import sequence_truth
 
 

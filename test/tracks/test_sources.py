@@ -1,4 +1,4 @@
-"""The keeper with detectors of any rate and delay, on cameras of any rate."""
+"""The track manager with detectors of any rate and delay, on cameras of any rate."""
 
 import cv2
 import numpy as np
@@ -6,12 +6,13 @@ import pytest
 from yard import STEP, box_of, fit, picture
 
 from sparse_tracking import Box, Tracker
+from sparse_tracking.api.pipeline import Pipeline
 from sparse_tracking.detection.messages import Detection
 from sparse_tracking.detection.recorded import Recorded
 from sparse_tracking.imaging.boxes import overlap
 from sparse_tracking.imaging.view import ViewSettings
-from sparse_tracking.tracks.keeper import KeeperSettings, TrackKeeper
-from sparse_tracking.tracks.pipeline import Pipeline
+from sparse_tracking.tracks.multi.manager import TrackManager
+from sparse_tracking.tracks.multi.settings import ManagerSettings
 
 
 def named(*vehicles, score=0.9):
@@ -23,8 +24,8 @@ def in_sight(tracks):
 
 
 def replay(vehicles, count, rate=30, **options):
-    finder = Recorded({index: named(*vehicles(index)) for index in range(count)})
-    pipeline = Pipeline(Tracker, finder=finder, **options)
+    network = Recorded({index: named(*vehicles(index)) for index in range(count)})
+    pipeline = Pipeline(Tracker, network=network, **options)
     return [
         pipeline.process(picture(index, *vehicles(index)), round(index * 1e9 / rate))
         for index in range(count)
@@ -50,31 +51,31 @@ def test_any_schedule_gives_one_named_track_on_a_weaving_car(rate, every, delay)
 
 @pytest.mark.parametrize("delay", [0, 30])
 def test_a_labelled_detector_once_a_second_works_beside_the_motion_detector(delay):
-    keeper, parked = TrackKeeper(Tracker), ("van", 170, 40)
+    manager, parked = TrackManager(Tracker), ("van", 170, 40)
     for index in range(95):
-        tracks = keeper.update(picture(index, parked), index * STEP)
-        keeper.add_detections(index * STEP, [])
+        tracks = manager.update(picture(index, parked), index * STEP)
+        manager.add_detections(index * STEP, [])
         if index >= delay and index % 30 == 0:
-            keeper.add_detections((index - delay) * STEP, named(parked, score=0.6))
+            manager.add_detections((index - delay) * STEP, named(parked, score=0.6))
     assert [(t.id, t.result.vehicle_class.label) for t in in_sight(tracks)] == [(1, "van")]
-    assert (keeper.trouble, keeper.counts["late"]) == ("", 0)
+    assert (manager.trouble, manager.counts["late"]) == ("", 0)
 
 
 @pytest.mark.parametrize("beside_motion", [False, True])
 def test_an_outside_detectors_empty_messages_end_what_it_no_longer_finds(beside_motion):
-    keeper, shown = TrackKeeper(Tracker), []
+    manager, shown = TrackManager(Tracker), []
     for index in range(45):
-        shown.append(len(in_sight(keeper.update(picture(index, ("car", 90, 90)), index * STEP))))
+        shown.append(len(in_sight(manager.update(picture(index, ("car", 90, 90)), index * STEP))))
         if beside_motion:
-            keeper.add_detections(index * STEP, [])
-        keeper.add_detections(index * STEP, named(("car", 90, 90)) if index < 20 else [])
+            manager.add_detections(index * STEP, [])
+        manager.add_detections(index * STEP, named(("car", 90, 90)) if index < 20 else [])
     assert (shown[19], shown[-1]) == (1, 0)
 
 
 def test_a_detector_that_gives_no_scores_starts_tracks():
-    keeper = TrackKeeper(Tracker)
-    keeper.add_detections(STEP, named(("bus", 90, 90), score=0.0))
-    (track,) = keeper.update(picture(0, ("bus", 90, 90)), STEP)
+    manager = TrackManager(Tracker)
+    manager.add_detections(STEP, named(("bus", 90, 90), score=0.0))
+    (track,) = manager.update(picture(0, ("bus", 90, 90)), STEP)
     assert track.result.vehicle_class.label == "bus"
 
 
@@ -88,12 +89,12 @@ def test_a_detector_that_gives_no_scores_starts_tracks():
     ],
 )
 def test_detections_that_cannot_be_used_are_explained_for_a_while(stamp, box, reason):
-    keeper, troubles = TrackKeeper(Tracker, KeeperSettings(history=5)), []
+    manager, troubles = TrackManager(Tracker, ManagerSettings(history=5)), []
     for index in range(120):
-        keeper.update(picture(index % 2), index * STEP)
-        troubles.append(keeper.trouble)
+        manager.update(picture(index % 2), index * STEP)
+        troubles.append(manager.trouble)
         if index == 29:
-            keeper.add_detections(stamp, [Detection(Box(*box), 0.9)], "network")
+            manager.add_detections(stamp, [Detection(Box(*box), 0.9)], "network")
     assert reason in troubles[55]
     assert troubles[29] == troubles[-1] == ""
 
@@ -112,30 +113,30 @@ def test_thirty_vehicles_start_in_one_frame():
     ("step_rate", "seconds", "limit"), [(10.0, None, "step_rate"), (400.0, 0.0, "the time")]
 )
 def test_with_too_much_work_every_track_is_still_published(step_rate, seconds, limit):
-    keeper = TrackKeeper(Tracker, KeeperSettings(step_rate=step_rate))
+    manager = TrackManager(Tracker, ManagerSettings(step_rate=step_rate))
     for index in range(16):
         if index % 3 == 0:
-            keeper.add_detections(index * STEP, named(*crowd(index)), "network")
-        tracks = keeper.update(picture(index, *crowd(index)), index * STEP, seconds)
+            manager.add_detections(index * STEP, named(*crowd(index)), "network")
+        tracks = manager.update(picture(index, *crowd(index)), index * STEP, seconds)
         assert len(in_sight(tracks)) == 30
     assert all(max(fit(t.result.box, car) for t in tracks) > 0.7 for car in crowd(15))
-    assert limit in keeper.trouble
-    assert keeper.unserved > 20
+    assert limit in manager.trouble
+    assert manager.unserved > 20
 
 
 def test_steps_that_a_frame_had_no_time_for_are_taken_after_it():
-    prompt, late = (TrackKeeper(Tracker, KeeperSettings(step_rate=1e5)) for _ in range(2))
+    prompt, late = (TrackManager(Tracker, ManagerSettings(step_rate=1e5)) for _ in range(2))
     for index in range(4):
         frame = picture(index, *crowd(index)[:5])
-        for keeper in (prompt, late):
+        for manager in (prompt, late):
             if index == 0:
-                keeper.add_detections(0, named(*crowd(0)[:5]), "network")
+                manager.add_detections(0, named(*crowd(0)[:5]), "network")
         prompt.update(frame, index * STEP)
         late.update(frame, index * STEP, 0.0)
         assert late.unserved == 4  # However late it is, one track gets its step.
         late.catch_up(1000.0)
-    for keeper in (prompt, late):
-        keeper.settings = KeeperSettings(step_rate=0.0)
+    for manager in (prompt, late):
+        manager.settings = ManagerSettings(step_rate=0.0)
     frame = picture(4, *crowd(4)[:5])
     boxes = [[track.result.box for track in k.update(frame, 4 * STEP)] for k in (prompt, late)]
     assert len(boxes[0]) == 5 and boxes[0] == boxes[1]
@@ -152,7 +153,7 @@ def test_a_passing_car_is_followed_as_it_grows_between_rare_detections():
         box = box_of(*car)
         grown = Box.around(*warp @ (*box.centre, 1), box.w * zoom(index), box.h * zoom(index))
         found[index] = [Detection(grown, 0.9)]
-    pipeline = Pipeline(Tracker, finder=Recorded(found), every=4, delay=4)
+    pipeline = Pipeline(Tracker, network=Recorded(found), every=4, delay=4)
     tracks = [pipeline.process(frame, index * 10**8) for index, frame in enumerate(frames)]
     assert all(overlap(tracks[i][0].result.box, found[i][0].box) > 0.6 for i in range(4, 20))
     assert [track.id for track in tracks[-1]] == [1]
@@ -173,12 +174,12 @@ def test_motion_alone_starts_a_track_at_once_on_a_slow_camera(rate):
 
 
 def test_scenery_that_flickers_is_shown_less_than_it_is_detected_and_ends():
-    keeper, random, shown, detected = TrackKeeper(Tracker), np.random.default_rng(0), 0, 0
+    manager, random, shown, detected = TrackManager(Tracker), np.random.default_rng(0), 0, 0
     for index in range(110):
-        tracks = keeper.update(picture(index, view=random.normal(0, 1, 2)), index * STEP)
+        tracks = manager.update(picture(index, view=random.normal(0, 1, 2)), index * STEP)
         leaves = Box(*random.uniform((96, 56, 12, 12), (112, 72, 36, 36)))
         found = [Detection(leaves, 0.7)] if index < 90 and random.random() < 0.8 else []
-        keeper.add_detections(index * STEP, found)
+        manager.add_detections(index * STEP, found)
         shown, detected = shown + len(in_sight(tracks)), detected + len(found)
     assert shown < detected / 2
     assert tracks == []

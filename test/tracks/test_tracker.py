@@ -8,7 +8,8 @@ from yard import SHAPE, box_of, fit, picture
 from sparse_tracking import Box, InputError, Tracker
 from sparse_tracking.imaging.boxes import overlap
 from sparse_tracking.models.protocol import Observation
-from sparse_tracking.tracks import confidence
+from sparse_tracking.tracks.single import confidence
+from sparse_tracking.tracks.single.state import Appearance
 
 
 def car(index):
@@ -83,9 +84,9 @@ def seen(box=BOX, match=0.9):
 
 
 def memory_of(observations):
-    memory = confidence.start(BOX, LOOK)
+    memory = Appearance(None, (BOX,), LOOK)
     for observation in observations:
-        memory = confidence.remember(memory, observation, LOOK)
+        memory = confidence.updated(memory, observation, LOOK)
     return memory
 
 

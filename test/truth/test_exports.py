@@ -12,10 +12,9 @@ from footage import write_folder
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sparse_tracking import InputError
+from sparse_tracking import InputError, text
 from sparse_tracking.sources.frame import Pending, Source
 from sparse_tracking.sources.opening import open_source
-from sparse_tracking.truth import text
 from sparse_tracking.truth.matching import TruthFile, TruthOptions
 
 NAN = [np.nan] * 4

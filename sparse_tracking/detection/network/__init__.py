@@ -1,4 +1,4 @@
-"""A detection network as a `Finder`. Nothing heavy is imported until one is opened."""
+"""A detection network as an `ObjectDetector`. Nothing heavy is imported until one is opened."""
 
 import importlib
 import os
@@ -8,12 +8,12 @@ from sparse_tracking.detection.network.settings import NetworkSettings
 from sparse_tracking.errors import InputError
 
 if TYPE_CHECKING:
-    from sparse_tracking.detection.messages import Finder
+    from sparse_tracking.detection.messages import ObjectDetector
 
 __all__ = ["NetworkSettings", "open_network"]
 
 
-def open_network(name: str, settings: NetworkSettings | None = None) -> "Finder":
+def open_network(name: str, settings: NetworkSettings | None = None) -> "ObjectDetector":
     """Load a network and try it on one picture, so that what is wrong shows at once.
 
     Args:
@@ -21,10 +21,10 @@ def open_network(name: str, settings: NetworkSettings | None = None) -> "Finder"
         settings: How to run it, and what its file cannot say.
 
     Returns:
-        A finder for one camera or clip: it learns the polarity of what it is shown.
+        A detector for one camera or clip: it learns the polarity of what it is shown.
     """
     import_runtime()
-    from sparse_tracking.detection.network.finder import Network
+    from sparse_tracking.detection.network.detector import Network
     from sparse_tracking.detection.network.opening import open_model
 
     settings = settings or NetworkSettings()

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit, softmax
 
-from sparse_tracking.detection.network.feeding import LEVELS, Diet
 from sparse_tracking.detection.network.names import COCO_80, COCO_91
+from sparse_tracking.detection.network.preprocessing import LEVELS, Preprocessing
 from sparse_tracking.detection.network.session import Outputs
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.images import Floats
@@ -46,12 +46,12 @@ class Layout(NamedTuple):
 
     Attributes:
         read: Turns outputs, for an input of some shape, into candidates.
-        diet: The pictures that its makers train it on.
+        preprocessing: The pictures that its makers train it on.
         threshold: The score at which it is as trustworthy as YOLOX at 0.45.
     """
 
     read: Callable[[Outputs, Shape], Candidates]
-    diet: Diet
+    preprocessing: Preprocessing
     threshold: float
 
 
@@ -238,15 +238,15 @@ def _read_detr_sigmoid(outputs: Outputs, shape: Shape) -> Candidates:
 CONFIDENT = 0.45
 """A good threshold for YOLOX, whose scores are the scale for all."""
 
-_ULTRALYTICS = Diet("rgb", LEVELS["unit"], "centre")
-_IMAGENET = Diet("rgb", LEVELS["imagenet"], "stretch")
+_ULTRALYTICS = Preprocessing("rgb", LEVELS["unit"], "centre")
+_IMAGENET = Preprocessing("rgb", LEVELS["imagenet"], "stretch")
 
 LAYOUTS = {
-    "yolox": Layout(_read_yolox, Diet("bgr", LEVELS["byte"], "corner"), CONFIDENT),
+    "yolox": Layout(_read_yolox, Preprocessing("bgr", LEVELS["byte"], "corner"), CONFIDENT),
     "yolov5": Layout(_read_yolov5, _ULTRALYTICS, CONFIDENT),
     "yolov8": Layout(_read_yolov8, _ULTRALYTICS, CONFIDENT),
     "end-to-end": Layout(_read_end_to_end, _ULTRALYTICS, CONFIDENT),
-    "rt-detr": Layout(_read_rt_detr, Diet("rgb", LEVELS["unit"], "stretch"), CONFIDENT),
+    "rt-detr": Layout(_read_rt_detr, Preprocessing("rgb", LEVELS["unit"], "stretch"), CONFIDENT),
     "detr": Layout(_read_detr, _IMAGENET, 0.9),
     "detr-sigmoid": Layout(_read_detr_sigmoid, _IMAGENET, CONFIDENT),
 }

@@ -9,13 +9,13 @@ import numpy as np
 
 from sparse_tracking.detection.network import layouts
 from sparse_tracking.detection.network import names as naming
-from sparse_tracking.detection.network.feeding import (
+from sparse_tracking.detection.network.preprocessing import (
     LEVELS,
     PADDING,
-    Diet,
     Levels,
-    feed,
+    Preprocessing,
     input_shape,
+    preprocess,
 )
 from sparse_tracking.detection.network.session import Outputs, Session
 from sparse_tracking.detection.network.settings import NetworkSettings
@@ -33,7 +33,7 @@ class Model(NamedTuple):
 
     Attributes:
         session: Runs it.
-        layout: Its family, with the diet and threshold of this very network.
+        layout: Its family, with the preprocessing and threshold of this very network.
         names: Its classes.
         sides: The rows and columns that it takes; None for each that is free.
         stride: What free sides must be multiples of.
@@ -64,7 +64,7 @@ def examine(session: Session, folder: Path, settings: NetworkSettings) -> Model:
             f"its outputs ({layouts.describe(outputs)}) are not in the layout {kind}; "
             "set net.layout to another"
         ) from error
-    channels, levels, fit = layout.diet
+    channels, levels, fit = layout.preprocessing
     count = found.scores.shape[1] if found.classes is None else None
     if kind.startswith("detr"):
         stated = naming.from_table(description(folder, "config.json").get("id2label"))
@@ -78,7 +78,7 @@ def examine(session: Session, folder: Path, settings: NetworkSettings) -> Model:
             "in net.names, or set net.layout"
         )
     layout = layout._replace(
-        diet=_diet(Diet(channels, levels, fit), session, settings),
+        preprocessing=_preprocessing(Preprocessing(channels, levels, fit), session, settings),
         threshold=settings.threshold or layout.threshold,
     )
     cells = len(found.corners) / (layouts.ANCHORS if kind == "yolov5" else 1)
@@ -103,11 +103,17 @@ def description(folder: Path, name: str) -> dict[str, Any]:
 
 def _probe(session: Session, settings: NetworkSettings) -> tuple[Sides, layouts.Shape, Outputs]:
     """Return the sides that a graph takes, and a blank picture's shape and outputs."""
-    diet = _diet(Diet("rgb", LEVELS["unit"], "stretch"), session, settings)
+    preprocessing = _preprocessing(
+        Preprocessing("rgb", LEVELS["unit"], "stretch"), session, settings
+    )
 
     def attempt(sides: Sides) -> tuple[Sides, layouts.Shape, Outputs]:
         shape = input_shape(_PROBE, sides, round(np.sqrt(np.prod(_PROBE))), 2 * _STRIDE)
-        return sides, shape, session.run(feed(np.full(shape, PADDING, np.uint8), shape, diet)[0])
+        return (
+            sides,
+            shape,
+            session.run(preprocess(np.full(shape, PADDING, np.uint8), shape, preprocessing)[0]),
+        )
 
     if all(session.shape):
         return attempt(session.shape)
@@ -136,8 +142,10 @@ def _levels(processor: dict[str, Any], usual: Levels) -> Levels:
     return tuple(mean.tolist()), tuple(deviation.tolist())
 
 
-def _diet(usual: Diet, session: Session, settings: NetworkSettings) -> Diet:
-    """Return a diet, corrected by the graph's input and then by the settings."""
+def _preprocessing(
+    usual: Preprocessing, session: Session, settings: NetworkSettings
+) -> Preprocessing:
+    """Return the preprocessing, corrected by the graph's input and then by the settings."""
     channels = usual.channels if settings.channels == "auto" else settings.channels
     levels = LEVELS["byte"] if session.takes_bytes else LEVELS.get(settings.levels, usual.levels)
-    return Diet("grey" if session.grey else channels, levels, usual.fit)
+    return Preprocessing("grey" if session.grey else channels, levels, usual.fit)

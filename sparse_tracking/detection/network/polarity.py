@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from sparse_tracking.detection.messages import Detection
-from sparse_tracking.detection.network.feeding import Bytes
+from sparse_tracking.detection.network.preprocessing import Bytes
 from sparse_tracking.imaging.images import Floats, standardise
 
 _DECISIVE = 0.6  # A lead of two or three clear wins.

@@ -11,9 +11,9 @@ from sparse_tracking.models.guided.settings import GuidedSettings
 from sparse_tracking.models.guided.window import CELLS, Window
 from sparse_tracking.solvers.trivial import Templates
 
-_MASKING = 0.75  # A hidden cell learns this much less than the others.
-_GATING = 1.25  # Nothing is learned once the hidden share reaches the inverse of this.
-_COLOUR_RATE = 0.033  # A frame's share in the histograms: they remember about a second.
+_MASKING = 0.75  # A hidden cell learns this much less than the others. Tuned on SOT.
+_GATING = 1.25  # Nothing is learned once the hidden share reaches its inverse. Tuned on SOT.
+_COLOUR_RATE = 0.033  # The histograms' learning rate. Derived from one second at 30 Hz.
 
 
 class Appearance(NamedTuple):
@@ -46,8 +46,8 @@ class Averages(NamedTuple):
     templates: jax.Array
 
 
-class Lesson(NamedTuple):
-    """What one frame has to teach, beside its window.
+class TrainingSample(NamedTuple):
+    """What a model update needs of one frame, beside its window.
 
     Attributes:
         pose: `(4,)`, where the target was found.
@@ -77,7 +77,7 @@ def learn(
     averages: Averages,
     first_templates: jax.Array,
     window: Window,
-    lesson: Lesson,
+    sample: TrainingSample,
     frames: jax.Array,
 ) -> tuple[Appearance, Averages]:
     """Move the running means towards one frame, the less the more of the target is hidden.
@@ -85,17 +85,17 @@ def learn(
     `frames` holds how many frames this one stands for, and how many there have been in all.
     """
     extent = appearance.extent
-    gate = jnp.clip(1 - _GATING * lesson.hidden.mean(), 0, 1)
+    gate = jnp.clip(1 - _GATING * sample.hidden.mean(), 0, 1)
 
     def share(rate: jax.Array | float) -> jax.Array:
         return gate * (1 - (1 - rate) ** frames[0])
 
     early = 1 / (frames[1] + 1)  # A young target's means are plain ones.
     filter_share = share(jnp.maximum(settings.filter_rate, early)).astype(jnp.complex64)
-    cell_shares = share(jnp.maximum(settings.template_rate, early)) * (1 - _MASKING * lesson.hidden)
-    place = lesson.pose[:2] * extent
-    spectrum = correlation.centred(lesson.spectrum, place / CELL)
-    templates = dictionary.cut_templates(window.grey, extent, lesson.pose)
+    cell_shares = share(jnp.maximum(settings.template_rate, early)) * (1 - _MASKING * sample.hidden)
+    place = sample.pose[:2] * extent
+    spectrum = correlation.centred(sample.spectrum, place / CELL)
+    templates = dictionary.cut_templates(window.grey, extent, sample.pose)
     averages = Averages(
         towards(averages.spectrum, spectrum, filter_share),
         towards(averages.templates, templates, cell_shares[None, None]),

@@ -8,9 +8,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-_PEAK_WIDTH = 0.076  # The deviation of the wanted response, as a share of the target's size.
-_COUPLINGS = (0.4, 4.0)  # ADMM's penalty in each round; it grows tenfold, as in the paper.
-_SUPPORT = 1.05  # The filter covers this many times the box, so that it sees the outline.
+_PEAK_WIDTH = 0.076  # The wanted response's sigma, in sizes of the target. Tuned on SOT.
+_COUPLINGS = (0.4, 4.0)  # ADMM's penalty by round. From Galoogahi et al.: it grows tenfold.
+_SUPPORT = 1.05  # The filter covers so many times the box, to see the outline. Tuned on SOT.
 
 
 def spectrum_of(features: jax.Array) -> jax.Array:

@@ -19,21 +19,15 @@ from sparse_tracking.imaging.images import Floats
 from sparse_tracking.models.guided.grids import sample
 from sparse_tracking.solvers.trivial import Templates, code_with_trivial, prepared
 
-CELLS = 8
-"""A patch has this many cells a side."""
-
-CONTEXT = 1.12
-"""A patch's cells cover this many times the box, so that they see its outline."""
-
-# How far apart the templates are: about what a box is off by from one frame to the next.
-_SHIFT_STEP = 0.064
-_SIZE_STEP = 0.055
-
-_PENALTY = 0.064  # The l1 weight. A feature that is off by half of it counts as an outlier.
-_ITERATIONS = 1  # The solver starts close to its answer; more steps track no better.
-_NOISE = 0.035  # Gradients under this share of the window's deviation are not amplified.
-_CLIP = 0.22  # No one edge counts for more than this in its cell.
-_CENTRING = 0.3  # The share of the mean taken off, without which all patches would look alike.
+CELLS = 8  # A patch's cells a side. Tuned on SOT.
+CONTEXT = 1.12  # They cover this many times the box, to see its outline. Tuned on SOT.
+_SHIFT_STEP = 0.064  # Between templates: about a box's error in one frame. Tuned on SOT.
+_SIZE_STEP = 0.055  # The same for the logarithm of the size. Tuned on SOT.
+_PENALTY = 0.064  # The l1 weight. A feature that is off by half of it is an outlier. Tuned on SOT.
+_ITERATIONS = 1  # The solver starts close to its answer; more track no better. Tuned on SOT.
+_NOISE = 0.035  # Gradients under this share of the deviation are not amplified. Tuned on SOT.
+_CLIP = 0.22  # No one edge counts for more than this in its cell. Tuned on SOT.
+_CENTRING = 0.3  # The share of the mean taken off, or all patches would look alike. Tuned on SOT.
 
 
 class Coding(NamedTuple):

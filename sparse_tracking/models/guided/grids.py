@@ -21,7 +21,7 @@ def _blend_rows(picture: jax.Array, places: jax.Array) -> jax.Array:
     return above + share * (below - above)
 
 
-def summit(heights: jax.Array, allowed: jax.Array | None = None) -> jax.Array:
+def subpixel_peak(heights: jax.Array, allowed: jax.Array | None = None) -> jax.Array:
     """Return `x, y` of the highest point, refined by a parabola through its neighbours.
 
     Args:

@@ -10,15 +10,15 @@ import jax.numpy as jnp
 import numpy as np
 
 from sparse_tracking.imaging.gradients import differences, pool
-from sparse_tracking.models.guided.grids import sample, summit
+from sparse_tracking.models.guided.grids import sample, subpixel_peak
 
 # A change counts as motion once it exceeds the sum of three allowances.
-_NOISE = 0.12  # For the sensor, as a share of the window's deviation.
-_EDGE_SLACK = 0.5  # For an error of this many pixels in the background's motion.
-_CLUTTER_SLACK = 1.5  # For parallax: this many times the window's mean change.
+_NOISE = 0.12  # For the sensor, as a share of the window's deviation. Tuned on SOT.
+_EDGE_SLACK = 0.5  # For an error of so many pixels in the background's motion. Tuned on SOT.
+_CLUTTER_SLACK = 1.5  # For parallax: so many times the window's mean change. Tuned on SOT.
 
-_FIT_ROUNDS = 2  # Of reweighted least squares, which approach the least absolute error.
-_FIT_FLOOR = 0.03  # Errors under this weigh alike in that fit.
+_FIT_ROUNDS = 2  # Of reweighted least squares, towards the least absolute error. Tuned on SOT.
+_FIT_FLOOR = 0.03  # Errors under this weigh alike in that fit. Tuned on SOT.
 
 
 def independent_motion(before: jax.Array, now: jax.Array, size: jax.Array) -> jax.Array:
@@ -63,4 +63,4 @@ def _shift(before: jax.Array, now: jax.Array) -> jax.Array:
     first, second = jnp.fft.rfft2(jnp.stack([before, now]) * np.outer(fade, fade)[None])
     cross = first * second.conj()
     whitening = jax.lax.rsqrt(cross.real**2 + cross.imag**2 + 1e-6).astype(jnp.complex64)
-    return summit(jnp.fft.fftshift(jnp.fft.irfft2(cross * whitening))) - (len(now) + 1) / 2
+    return subpixel_peak(jnp.fft.fftshift(jnp.fft.irfft2(cross * whitening))) - (len(now) + 1) / 2

@@ -13,7 +13,7 @@ from sparse_tracking.models.guided.appearance import Appearance
 from sparse_tracking.models.guided.window import Window
 from sparse_tracking.models.protocol import Explanation
 
-_STROKE = 9  # The pixels a side in which one cell is drawn.
+_STROKE = 9  # The pixels a side in which one cell is drawn. Tuned by eye on the report.
 
 
 def inspect(

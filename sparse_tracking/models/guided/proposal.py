@@ -9,23 +9,19 @@ import numpy as np
 
 from sparse_tracking.imaging.gradients import CELL, orientation_cells, pool
 from sparse_tracking.models.guided import correlation
-from sparse_tracking.models.guided.grids import sample, summit
+from sparse_tracking.models.guided.grids import sample, subpixel_peak
 from sparse_tracking.models.guided.window import CELLS, Window
 
-_NOISE = 0.1  # Gradients under this share of the window's deviation are not amplified.
-_CLIP = 0.47  # No one edge counts for more than this in its cell.
-
-# The weights of the other channels beside the signed orientations. Levels and hues change with
-# the light and the background, so they count least.
-_UNSIGNED_WEIGHT = 1.4
-_LEVEL_WEIGHT = 0.09
-_HUE_WEIGHT = 0.5
-
-_PRIOR_WIDTH = 1.4  # The deviation of the fade towards the border, in half windows.
-_JUMP_COST = 0.3  # The share of its height that a peak loses by being far from the prediction.
-_PEAKS = 3  # Particles are drawn about this many.
-_PEAK_SPACING = 0.3  # Peaks nearer than this share of the box are one.
-_DEVIATIONS = (0.005, 0.005, 0.017, 0.017)  # Of a pose; small, since each code corrects its own.
+_NOISE = 0.1  # Gradients under this share of the deviation are not amplified. Tuned on SOT.
+_CLIP = 0.47  # No one edge counts for more than this in its cell. Tuned on SOT.
+_UNSIGNED_WEIGHT = 1.4  # Of the unsigned orientations, beside the signed. Tuned on SOT.
+_LEVEL_WEIGHT = 0.09  # Of the grey level, which changes with the light. Tuned on SOT.
+_HUE_WEIGHT = 0.5  # Of the hues. Tuned on SOT.
+_PRIOR_WIDTH = 1.4  # The sigma of the fade towards the border, in half windows. Tuned on SOT.
+_JUMP_COST = 0.3  # The share of its height that a peak far from the prediction loses. Tuned on SOT.
+_PEAKS = 3  # Particles are drawn about this many. Tuned on SOT.
+_PEAK_SPACING = 0.3  # Peaks nearer than this share of the box are one. Tuned on SOT.
+_DEVIATIONS = (0.005, 0.005, 0.017, 0.017)  # Of a pose; each code corrects its own. Tuned on SOT.
 
 
 def halve(window: Window) -> jax.Array:
@@ -67,7 +63,7 @@ def draw(
     places = np.arange(-CELLS, CELLS, dtype=np.float32) * 2
     allowed, centres = jnp.ones(response.shape, bool), []
     for _ in range(1 if coasted is None else _PEAKS):
-        centre = (summit(response, allowed) - CELLS - 0.5) * 2 / extent
+        centre = (subpixel_peak(response, allowed) - CELLS - 0.5) * 2 / extent
         across, down = (places / extent[i] - centre[i] for i in (0, 1))
         allowed &= across[None] ** 2 + down[:, None] ** 2 > _PEAK_SPACING**2
         centres.append(centre)

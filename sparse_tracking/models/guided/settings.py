@@ -11,7 +11,7 @@ class GuidedSettings(Settings):
 
     particles: int = setting(
         8,
-        "Candidates coded in each frame; a quarter as many for a target that is plain to see. "
+        "Candidates coded in each frame; a quarter as many on the fast path. "
         "More are steadier and slower.",
         4,
         1024,
@@ -24,10 +24,13 @@ class GuidedSettings(Settings):
         5.0,
     )
     filter_rate: float = setting(
-        0.018, "How fast the proposal learns. Higher follows change and drifts more.", 0.0, 1.0
+        0.018,
+        "The correlation filter's learning rate. Higher follows change and drifts more.",
+        0.0,
+        1.0,
     )
     template_rate: float = setting(
-        0.018, "How fast the templates learn. Higher follows change and drifts more.", 0.0, 1.0
+        0.018, "The templates' learning rate. Higher follows change and drifts more.", 0.0, 1.0
     )
     anchor: float = setting(
         0.33, "The first frame's lasting share in the templates. Higher resists drift.", 0.0, 1.0

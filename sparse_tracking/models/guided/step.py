@@ -8,30 +8,28 @@ import numpy as np
 
 from sparse_tracking.imaging.gradients import CELL
 from sparse_tracking.models.guided import colours, correlation, dictionary, proposal
-from sparse_tracking.models.guided.appearance import Appearance, Lesson, towards
-from sparse_tracking.models.guided.grids import summit
+from sparse_tracking.models.guided.appearance import Appearance, TrainingSample, towards
+from sparse_tracking.models.guided.grids import subpixel_peak
 from sparse_tracking.models.guided.motion import independent_motion
 from sparse_tracking.models.guided.settings import GuidedSettings
 from sparse_tracking.models.guided.window import CELLS, Window
 from sparse_tracking.models.protocol import LOOK_SHAPE
 
-_RESIDUAL_WEIGHT = 1.0  # A particle's score is the response less this times its residual.
-_SHARPNESS = 18.0  # A score lower by the inverse of this weighs 1/e as much.
-_SAME_PLACE = 0.15  # Particles further than this share of the box from the best are not averaged.
-_SHIFT_GAIN = 0.5  # The share of a code's shift that is applied: the peak knows the place better.
-_USUAL_RESIDUAL = 0.2  # At this residual a code's correction is taken as it is.
-_DOUBT = 2.0  # A residual higher by the inverse of this leaves 1/e of the correction.
-_OCCLUDED_EXCESS = 0.105  # A cell is wholly hidden when its outliers exceed the usual by this.
-_USUAL_RATE = 0.05  # A frame's share in what is usual for a cell.
-_HIDDEN_COST = 0.55  # What a wholly hidden target loses of its match.
-_FLAT = 1e-10  # A share of the window's variance that is only rounding.
-_PLAIN_SHARE = 4  # One particle in so many is enough for a target that is plain to see.
-
-LOTS = 4093
-"""Drawing random numbers costs more than reading a stretch of a table, of so many rows."""
+_RESIDUAL_WEIGHT = 1.0  # Of a particle's residual, against the response. Tuned on SOT.
+_SHARPNESS = 18.0  # A score lower by the inverse of this weighs 1/e as much. Tuned on SOT.
+_SAME_PLACE = 0.15  # Particles further from the best, in boxes, are not averaged. Tuned on SOT.
+_SHIFT_GAIN = 0.5  # The share of a code's shift that is applied. Tuned on SOT.
+_USUAL_RESIDUAL = 0.2  # At this residual a code's correction is taken as it is. Tuned on SOT.
+_DOUBT = 2.0  # A residual higher by its inverse leaves 1/e of the correction. Tuned on SOT.
+_OCCLUDED_EXCESS = 0.105  # Of a wholly hidden cell's outliers over the usual. Tuned on SOT.
+_USUAL_RATE = 0.05  # Learning rate of what is usual for a cell. Tuned on SOT.
+_HIDDEN_COST = 0.55  # What a wholly hidden target loses of its match. Tuned on SOT.
+_FLAT = 1e-10  # A share of the window's variance. Derived from float32's rounding.
+_FAST_SHARE = 4  # The fast path takes one particle in so many. Tuned on SOT.
+NOISE_ROWS = 4093  # Reading a table is cheaper than drawing. Derived from a prime near 4096.
 
 
-class Forecast(NamedTuple):
+class Prediction(NamedTuple):
     """What the host expects of a frame. It is handed over as one array of these five numbers.
 
     Attributes:
@@ -39,14 +37,14 @@ class Forecast(NamedTuple):
         down: Its `y`.
         reach: By how many of its sizes the target may be off that.
         follows: 1 if `Recent.picture` is of the frame before, so that motion can be seen.
-        lot: Which of `LOTS` draws of noise the particles get.
+        noise_row: Which of `NOISE_ROWS` draws of noise the particles get.
     """
 
     across: Any
     down: Any
     reach: Any
     follows: Any
-    lot: Any
+    noise_row: Any
 
 
 class Recent(NamedTuple):
@@ -79,26 +77,26 @@ class Estimate(NamedTuple):
 
 def find(
     settings: GuidedSettings,
-    plain: bool,
+    fast: bool,
     appearance: Appearance,
     recent: Recent,
     window: Window,
     numbers: jax.Array,
-) -> tuple[Recent, Lesson, jax.Array]:
+) -> tuple[Recent, TrainingSample, jax.Array]:
     """Find the target in a window around its predicted box.
 
-    A `plain` target is sought only at the filter's highest peak, with a few of the particles.
+    On the `fast` path it is sought only at the filter's highest peak, with a few of the particles.
 
     Returns:
-        What the next frame needs; what this one could teach; and in one array, for one copy to
-        the host, the pose, the match, the occluded share, the share of the box by which motion and
+        What the next frame needs; what a model update needs; and in one array, for one copy to the
+        host, the pose, the match, the occluded share, the share of the box by which motion and
         colours moved the peak, and the standardised picture in the box.
     """
-    extent, correlator, forecast = appearance.extent, appearance.correlator, Forecast(*numbers)
+    extent, correlator, prediction = appearance.extent, appearance.correlator, Prediction(*numbers)
     half, moving = proposal.halve(window), jnp.zeros((CELLS, CELLS), jnp.float32)
-    if not plain:
+    if not fast:
         moving = jax.lax.cond(
-            forecast.follows > 0,
+            prediction.follows > 0,
             lambda: (
                 settings.motion_weight * independent_motion(recent.picture, half[0], extent / 2)
             ),
@@ -108,19 +106,21 @@ def find(
     # The motion channel is kept out of the match: a target that stops is still there.
     by_look = correlation.correlate(correlator[:-1], spectrum[:-1])
     response = unaided = correlation.respond(by_look)
-    if not plain:
+    if not fast:
         by_motion = correlation.correlate(correlator[-1:], spectrum[-1:])
         by_colour = colours.respond(appearance.histograms, colours.bins_of(half), extent / 2)
         response += correlation.respond(by_motion) + settings.colour_weight * by_colour
-    coasted, reach = numbers[:2], forecast.reach * jnp.sqrt(extent.prod())
+    coasted, reach = numbers[:2], prediction.reach * jnp.sqrt(extent.prod())
     response = proposal.with_prior(response, coasted * extent, reach)
     aid = jnp.float32(0)
-    if not plain:
-        apart = summit(response) - summit(proposal.with_prior(unaided, coasted * extent, reach))
+    if not fast:
+        apart = subpixel_peak(response) - subpixel_peak(
+            proposal.with_prior(unaided, coasted * extent, reach)
+        )
         aid = jnp.linalg.norm(apart / (extent / 2))
-    count = max(settings.particles // _PLAIN_SHARE, 2) if plain else settings.particles
-    noise = _noise(forecast.lot, (count + 1) // 2)
-    poses = proposal.draw(noise, response, extent, None if plain else coasted, count)
+    count = max(settings.particles // _FAST_SHARE, 2) if fast else settings.particles
+    noise = _noise(prediction.noise_row, (count + 1) // 2)
+    poses = proposal.draw(noise, response, extent, None if fast else coasted, count)
     found = estimate(settings, appearance, window.grey, response, poses)
     hidden = occlusion(recent.usual_trivial, found.trivial)
     agreement = correlation.agreement(correlation.centred(by_look, found.pose[:2] * extent / CELL))
@@ -129,14 +129,14 @@ def find(
     usual = towards(recent.usual_trivial, found.trivial, jnp.maximum(_USUAL_RATE, 1 / frames))
     return (
         Recent(half[0], usual, frames),
-        Lesson(found.pose, spectrum, hidden),
+        TrainingSample(found.pose, spectrum, hidden),
         jnp.concatenate([found.pose, jnp.stack([match, hidden.mean(), aid]), look.ravel()]),
     )
 
 
-def _noise(lot: jax.Array, rows: int) -> jax.Array:
-    table = np.random.RandomState(0).randn(LOTS + rows, 4).astype(np.float32)
-    return jax.lax.dynamic_slice_in_dim(table, lot.astype(jnp.int32), rows)
+def _noise(noise_row: jax.Array, rows: int) -> jax.Array:
+    table = np.random.RandomState(0).randn(NOISE_ROWS + rows, 4).astype(np.float32)
+    return jax.lax.dynamic_slice_in_dim(table, noise_row.astype(jnp.int32), rows)
 
 
 def _look(grey: jax.Array, extent: jax.Array, pose: jax.Array) -> jax.Array:

@@ -13,15 +13,13 @@ from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.imaging.gradients import side_for
 from sparse_tracking.imaging.images import Floats, Image, resample, source_of, to_grey
 
-CELLS = 24
-"""The window has this many cells a side."""
-
+CELLS = 24  # The window's cells a side. Tuned on SOT.
 SIDE = side_for(CELLS)
 
 _HALF = SIDE // 2 - 1
-_INNER = 2 * _HALF / SIDE
+_INNER = 2 * _HALF / SIDE  # Derived from the part of the window that the half size covers.
 _WHOLE = Box(0, 0, SIDE, SIDE)
-_NARROWEST = 8.0  # A thin target is stretched to two cells, the least that shows both its edges.
+_NARROWEST = 8.0  # Pixels. Derived from two cells, the least that shows both edges of a target.
 
 
 class Window(NamedTuple):

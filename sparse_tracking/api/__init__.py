@@ -1,0 +1,1 @@
+"""What puts a run together: the settings, the detectors, the track manager, and `MultiTracker`."""

@@ -1,0 +1,88 @@
+"""Preprocessing: from a frame to the numbers that a network was trained on."""
+
+import math
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from sparse_tracking.imaging.images import Floats
+
+Bytes = NDArray[np.uint8]
+Levels = tuple[tuple[float, ...], tuple[float, ...]]
+"""What is subtracted from red, green and blue in 0..255, and what they are then divided by."""
+
+LEVELS: dict[str, Levels] = {
+    "byte": ((0.0,) * 3, (1.0,) * 3),
+    "unit": ((0.0,) * 3, (255.0,) * 3),
+    "signed": ((127.5,) * 3, (127.5,) * 3),
+    "imagenet": ((123.675, 116.28, 103.53), (58.395, 57.12, 57.375)),
+}
+
+PADDING = 114
+"""The grey that every YOLO is padded with in training."""
+
+_USUAL_SIZE = 576  # As many pixels as 640x512 has.
+_MOST_ENLARGED = 4.0  # Beyond this a frame is only blur.
+
+
+class Preprocessing(NamedTuple):
+    """How a network wants its pictures.
+
+    Attributes:
+        channels: "rgb", "bgr" or "grey".
+        levels: Their scaling.
+        fit: "corner" or "centre", where a picture keeps its shape and is padded; or "stretch".
+    """
+
+    channels: str
+    levels: Levels
+    fit: str
+
+
+class Placement(NamedTuple):
+    """Where a frame lies in the network's input, in the input's pixels."""
+
+    left: int
+    top: int
+    width: int
+    height: int
+
+
+def input_shape(
+    frame: tuple[int, ...], fixed: tuple[int | None, int | None], size: int, stride: int
+) -> tuple[int, int]:
+    """Return the input's rows and columns: those that are `fixed`, else about `size` squared."""
+    scale = min((size or _USUAL_SIZE) / math.sqrt(frame[0] * frame[1]), _MOST_ENLARGED)
+    for side, given in zip(frame, fixed, strict=False):
+        scale = given / side if given else scale
+    rows, columns = (max(round(side * scale / stride), 2) * stride for side in frame[:2])
+    return fixed[0] or rows, fixed[1] or columns
+
+
+def preprocess(
+    picture: Bytes, shape: tuple[int, int], preprocessing: Preprocessing
+) -> tuple[Floats, Placement]:
+    """Return a grey or BGR picture as planes `(channels, *shape)`, and where it lies in them."""
+    rows, columns = shape
+    height, width = shape
+    if preprocessing.fit != "stretch":
+        scale = min(rows / picture.shape[0], columns / picture.shape[1])
+        height, width = (max(round(side * scale), 1) for side in picture.shape[:2])
+    left, top = (
+        ((columns - width) // 2, (rows - height) // 2) if preprocessing.fit == "centre" else (0, 0)
+    )
+    # Bilinear, as in training, until it would skip pixels.
+    method = cv2.INTER_AREA if 2 * width < picture.shape[1] else cv2.INTER_LINEAR
+    resized = cv2.resize(picture, (width, height), interpolation=method)
+    if preprocessing.channels == "grey" and resized.ndim == 3:
+        resized = cv2.cvtColor(resized, cv2.COLOR_BGR2GRAY)
+    colours = {"rgb": (0, 1, 2), "bgr": (2, 1, 0), "grey": (1,)}[preprocessing.channels]
+    planes = np.full((len(colours), rows, columns), PADDING, np.float32)
+    for plane, colour in zip(planes, colours, strict=True):
+        pixels = resized if resized.ndim == 2 else resized[..., 2 - colour]
+        plane[top : top + height, left : left + width] = pixels
+        plane -= preprocessing.levels[0][colour]
+        plane /= preprocessing.levels[1][colour]
+    return planes, Placement(left, top, width, height)

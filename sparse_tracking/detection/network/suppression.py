@@ -1,0 +1,73 @@
+"""Non-maximum suppression: from a network's candidates to one box for each object.
+
+A network that cannot decide whether a pickup is a car or a truck splits its score between them.
+So the road vehicles are one group, whose scores add up and whose boxes suppress each other. Every
+other class is a group of its own: a rider does not hide the motorcycle.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sparse_tracking.detection.messages import Detection
+from sparse_tracking.detection.network import names as naming
+from sparse_tracking.detection.network.layouts import CONFIDENT, Candidates
+from sparse_tracking.imaging.boxes import Box, overlap
+
+WEAKEST = 0.05
+"""The lowest score that is reported."""
+
+_SAME_OBJECT = 0.5  # Above this IoU, a weaker box is dropped and only votes on the class.
+_SAME_BOX = 0.7  # Above this, it is also averaged into the box.
+_MOST_CANDIDATES = 1000  # A group; it bounds the time that a broken network can cost.
+_MOST_DETECTIONS = 200
+
+
+class Suppression:
+    """Scores candidates on the common scale, suppresses the repeated, and names the rest."""
+
+    def __init__(self, names: Sequence[str], labels: str, threshold: float) -> None:
+        self._names = names
+        self._wanted = naming.wanted(names, labels)
+        vehicles = [number for number, name in enumerate(names) if naming.is_vehicle(name)]
+        self._groups = [[number] for number in sorted(self._wanted.difference(vehicles))]
+        if self._wanted.intersection(vehicles):
+            self._groups.append(vehicles)
+        self._threshold = threshold
+
+    def choose(self, candidates: Candidates) -> list[Detection]:
+        """Return detections in the pixels of the candidates, the surest first."""
+        found = [one for group in self._groups for one in self._of_group(candidates, group)]
+        return sorted(found, key=lambda one: -one.score)[:_MOST_DETECTIONS]
+
+    def _rescaled(self, scores: np.ndarray) -> np.ndarray:
+        """Multiply the odds, so that the network's threshold becomes the common one."""
+        gain = CONFIDENT / (1 - CONFIDENT) * (1 - self._threshold) / self._threshold
+        scores = np.clip(scores, 0.0, 1.0)
+        return np.asarray(gain * scores / (gain * scores + 1 - scores))
+
+    def _of_group(self, candidates: Candidates, group: list[int]) -> list[Detection]:
+        corners, scores, presence, classes = candidates
+        if classes is None:
+            shares = scores[:, group]
+        else:
+            shares = np.where(classes[:, None] == np.array([group]), scores[:, None], 0.0)
+        totals = np.minimum(shares.sum(axis=1), 1.0) * (1.0 if presence is None else presence)
+        (rows,) = np.nonzero(self._rescaled(totals) >= WEAKEST)
+        boxes = np.hstack([corners[rows, :2], corners[rows, 2:] - corners[rows, :2]])
+        (left,) = np.nonzero((boxes[:, 2:] > 0).all(axis=1))
+        shares, totals = shares[rows], totals[rows]
+        left = left[np.argsort(-totals[left], kind="stable")][:_MOST_CANDIDATES]
+        found = []
+        while len(left):
+            best, overlaps = left[0], overlap(boxes[left[0]], boxes[left])
+            overlaps[0] = 1.0
+            same, close = left[overlaps > _SAME_OBJECT], left[overlaps > _SAME_BOX]
+            left = left[overlaps <= _SAME_OBJECT]
+            # Where a row has one class, an object's other classes are in rows of their own.
+            total = totals[best] if classes is None else shares[same].max(axis=0).sum()
+            number = group[int((totals[same] @ shares[same]).argmax())]
+            if number in self._wanted:
+                box = Box(*(totals[close] @ boxes[close] / totals[close].sum()).tolist())
+                found.append(Detection(box, float(self._rescaled(total)), 0, self._names[number]))
+        return found

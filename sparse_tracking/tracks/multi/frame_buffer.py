@@ -1,0 +1,114 @@
+"""The last frames and their times, so that work can start from the frame of a late message."""
+
+import bisect
+import collections
+import math
+import operator
+from typing import NamedTuple
+
+import numpy as np
+
+from sparse_tracking.imaging.images import Image
+from sparse_tracking.tracks.camera.change import Signature, signature_of
+
+MOST_BYTES = 256 * 2**20  # Beyond it, frames share pictures. Derived from a small robot's memory.
+USUAL_PERIOD = 1 / 30  # Seconds; the unit of settings that count frames. Derived from 30 Hz.
+_PLAUSIBLE_PERIODS = (1e-3, 2.0)  # Seconds. Derived from cameras of 0.5 to 1000 Hz.
+
+
+class BufferedFrame(NamedTuple):
+    """A frame.
+
+    Attributes:
+        number: Counts the frames given, and so rises whatever the stamps do.
+        stamp: As given, in nanoseconds.
+        image: Its picture.
+        time: Seconds at which the picture was taken. It never falls, and it stands still while a
+            camera repeats one picture.
+        signature: Of its picture, once for all the trackers.
+    """
+
+    number: int
+    stamp: int
+    image: Image
+    time: float = 0.0
+    signature: Signature | None = None
+
+
+class FrameBuffer:
+    """Recent frames of one size, oldest first, whose stamps never fall.
+
+    Attributes:
+        period: The camera's seconds a frame, as last measured.
+        usual_period: The same over the last few frames.
+        is_full: Whether a frame has been dropped to make room.
+    """
+
+    def __init__(self, period: float = USUAL_PERIOD) -> None:
+        self._frames: collections.deque[BufferedFrame] = collections.deque()
+        self._since_new_picture = 0.0
+        self._periods: collections.deque[float] = collections.deque(maxlen=8)
+        self._nominal_period = period  # For as long as the stamps give none.
+        self.period = self.usual_period = USUAL_PERIOD
+        self.is_full = False
+
+    @property
+    def newest(self) -> BufferedFrame | None:
+        """The frame last added."""
+        return self._frames[-1] if self._frames else None
+
+    @property
+    def stamps(self) -> list[int]:
+        """Those of the frames that are kept."""
+        return [frame.stamp for frame in self._frames]
+
+    def add(self, image: Image, stamp: int, length: int) -> BufferedFrame:
+        """Keep a copy of `image` and at most `length` frames before it."""
+        frames, last = self._frames, self.newest
+        frame = BufferedFrame(0, stamp, image.copy(), signature=signature_of(image))
+        if last is not None:
+            frame = frame._replace(number=last.number + 1, time=self._time(last, frame))
+            if stamp < last.stamp or image.shape != last.image.shape:
+                frames.clear()
+        frames.append(frame)
+        while len(frames) > length + 1:
+            frames.popleft()
+            self.is_full = True
+        sharing = math.ceil((length + 1) * image.nbytes / MOST_BYTES)
+        # The last two keep their own pictures, as most messages are about those.
+        if len(frames) > 3 and frames[-3].number % sharing:
+            frames[-3] = frames[-3]._replace(image=frames[-4].image)
+        return frame
+
+    def find(self, stamp: int) -> BufferedFrame | None:
+        """Return the frame nearest to `stamp`, the newest of equals; None outside the buffer.
+
+        A stamp of 0 that no frame has stands for the newest frame.
+        """
+        frames, stamp_of = self._frames, operator.attrgetter("stamp")
+        if frames and frames[0].stamp <= stamp <= frames[-1].stamp:
+            later = bisect.bisect_left(frames, stamp, key=stamp_of)
+            beside = frames[later].stamp, frames[max(later - 1, 0)].stamp
+            nearest = min(beside, key=lambda other: abs(other - stamp))
+            return frames[bisect.bisect_right(frames, nearest, key=stamp_of) - 1]
+        return self.newest if stamp == 0 else None
+
+    def at(self, number: int) -> BufferedFrame:
+        """Return that frame, or the nearest that is kept."""
+        return self._frames[min(max(number - self._frames[0].number, 0), len(self._frames) - 1)]
+
+    def _time(self, last: BufferedFrame, now: BufferedFrame) -> float:
+        shortest, longest = _PLAUSIBLE_PERIODS
+        step = (now.stamp - last.stamp) / 1e9
+        if shortest <= step <= longest:
+            self._periods.append(step)
+            self.period, self.usual_period = step, sum(self._periods) / len(self._periods)
+        elif not self._periods:
+            self.period = self.usual_period = self._nominal_period
+        self._since_new_picture += self.period
+        assert now.signature is not None and last.signature is not None
+        alike = np.array_equal(now.signature.grey, last.signature.grey)
+        if alike and self._since_new_picture <= longest and np.array_equal(now.image, last.image):
+            return last.time
+        passed, self._since_new_picture = self._since_new_picture, 0.0
+        return last.time + passed

@@ -1,0 +1,173 @@
+"""The input queue: from messages as they come to what one source detected in one frame."""
+
+import collections
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from sparse_tracking.detection.messages import Detection
+from sparse_tracking.errors import InputError
+from sparse_tracking.imaging.boxes import check_box, clipped
+from sparse_tracking.tracks.multi.frame_buffer import BufferedFrame, FrameBuffer
+
+MOST_READ = 512  # Detections read of one message. Derived from twice the highest `max_tracks`.
+MOST_USED = 128  # The best of those are used. Derived from twice the default `max_tracks`.
+_MOST_WAITING = 16  # Messages, and frames, of waiting for a frame. Derived from half a second.
+_SMALLEST_SIDE = 2.0  # Pixels. Derived from the tracker, which follows nothing thinner.
+_HEAD_START = 2.0  # Seconds by which a detector may start first. Derived from the nodes' start-up.
+_LOW_SCORE = 0.52  # A frame's best score where a network hardly knows the footage. Tuned on MOT.
+_FLICKER_SECONDS = 0.6  # Passes this far apart have independent scores. Tuned on MOT.
+_SCORE_SECONDS = 2.0  # Over which the best score is averaged. Tuned on MOT.
+_TROUBLE_FRAMES = 60  # For which trouble is reported. Derived from diagnostics once a second.
+
+
+class Source(NamedTuple):
+    """What a source of detections can do.
+
+    Attributes:
+        name: As `TrackManager.add_detections` takes it.
+        starts_tracks: Whether it may start tracks. If not, it proposes places for lost ones.
+        finds_objects: Whether its boxes are whole objects, moving or not, so that its silence
+            reports absence. If not, they are blobs, and its silence says that nothing moved.
+    """
+
+    name: str
+    starts_tracks: bool
+    finds_objects: bool
+
+
+NETWORK = Source("network", starts_tracks=True, finds_objects=True)
+OUTSIDE = Source("outside", starts_tracks=True, finds_objects=True)
+MOTION = Source("motion", starts_tracks=True, finds_objects=False)
+SEARCH = Source("search", starts_tracks=False, finds_objects=False)
+SOURCES = {source.name: source for source in (NETWORK, OUTSIDE, MOTION, SEARCH)}
+
+
+class DetectionSet(NamedTuple):
+    """All that `source` found in `frame`, best first, `interval` seconds after its last pass.
+
+    `score_scale` calibrates the threshold: where a source gives vehicles 0.9, a score of 0.4 is
+    clutter, and where it gives them 0.5 it is not.
+    """
+
+    source: Source
+    frame: BufferedFrame
+    detections: list[Detection]
+    interval: float
+    score_scale: float = 1.0
+
+
+class InputQueue:
+    """Holds messages until their frames have come, and turns them into detection sets.
+
+    Attributes:
+        counts: Detections so far that were `ignored` (unusable, or too many) or `late`.
+    """
+
+    def __init__(self, counts: dict[str, int]) -> None:
+        self.counts = counts
+        self._messages: collections.deque[tuple[int, list[Detection], Source | None, int]]
+        self._messages = collections.deque()
+        self._passes: dict[Source, tuple[int, float]] = {}
+        self._best_scores: dict[Source, float] = {}
+        self._topic_is_shared = False
+        self._number, self._trouble = 0, (-math.inf, "")
+
+    @property
+    def trouble(self) -> str:
+        """Why detections could not be used of late; empty if all could."""
+        number, reason = self._trouble
+        return reason if self._number - number < _TROUBLE_FRAMES else ""
+
+    def put(self, stamp: int, detections: list[Detection], source: str) -> None:
+        """Take a message. The `detections` topic names no `source`; there its content tells."""
+        if source and source not in SOURCES:
+            raise InputError(f"source must be empty or one of {', '.join(SOURCES)}, not {source!r}")
+        scored = [d for d in itertools.islice(detections, MOST_READ) if 0 <= d.score < math.inf]
+        if not any(detection.score for detection in scored):  # The sender gives no scores.
+            scored = [detection._replace(score=1.0) for detection in scored]
+        kept = sorted(scored, key=lambda detection: -detection.score)[:MOST_USED]
+        self._drop("ignored", len(detections) - len(scored), "are too many, or have no score")
+        self.counts["ignored"] += len(scored) - len(kept)
+        if len(self._messages) == _MOST_WAITING:
+            self._drop("late", len(self._messages.popleft()[1]), "come far faster than frames")
+        self._messages.append((stamp, kept, SOURCES.get(source), self._number))
+
+    def take(self, frames: FrameBuffer) -> Iterator[DetectionSet]:
+        """Yield the sets about the buffered frames, and keep the messages about later ones."""
+        newest = frames.newest
+        if newest is None:
+            return
+        self._number = newest.number
+        for _ in range(len(self._messages)):
+            stamp, detections, source, arrival = message = self._messages.popleft()
+            frame, age = frames.find(stamp), (newest.stamp - stamp) / 1e9
+            if frame is not None:
+                yield from self._split(
+                    frame, self._usable(detections, frame), source, frames.period
+                )
+            elif age < 0 and newest.number - arrival < _MOST_WAITING:
+                self._messages.append(message)
+            elif age < 0:
+                reason = f"are stamped {-age:.3g} s after the newest frame: copy the image's header"
+                self._drop("late", len(detections), reason)
+            elif not frames.is_full and age < _HEAD_START:
+                self.counts["late"] += len(detections)
+            else:
+                reason = f"are {age:.3g} s late: raise keeper.history, or copy the image's header"
+                self._drop("late", len(detections), reason)
+
+    def _split(
+        self, frame: BufferedFrame, detections: list[Detection], named: Source | None, period: float
+    ) -> Iterator[DetectionSet]:
+        """Yield a message by source. The search's proposals travel with any other's."""
+        parts = collections.defaultdict[Source, list[Detection]](list)
+        for detection in detections:
+            source = named or (OUTSIDE if detection.label else MOTION)
+            parts[SEARCH if detection.track_id else source].append(detection)
+        parts.setdefault(named or self._sender(frame, set(parts)), [])
+        for source, found in parts.items():
+            last = self._passes.get(source)
+            interval = period if last is None else max(frame.time - last[1], 0.0)
+            self._passes[source] = max(last or (0, 0.0), (frame.number, frame.time))
+            yield DetectionSet(source, frame, found, interval, self._scale(source, found, interval))
+
+    def _scale(self, source: Source, found: list[Detection], interval: float) -> float:
+        best = min(found[0].score, 1.0) if found else 0.0
+        usual = self._best_scores.get(source, best)
+        usual += (best - usual) * (1 - math.exp(-interval / _SCORE_SECONDS))
+        self._best_scores[source] = usual
+        # Scores flicker, so frequent passes clear a threshold by chance that rare ones do not.
+        return float(max(usual / _LOW_SCORE, 1.0) ** math.exp(-interval / _FLICKER_SECONDS))
+
+    def _sender(self, frame: BufferedFrame, contents: set[Source]) -> Source:
+        """Say who sent an unnamed message that may be empty. Nobody speaks twice of one frame."""
+        motion, outside = (self._passes.get(source, (-1, 0.0))[0] for source in (MOTION, OUTSIDE))
+        if OUTSIDE in contents:
+            self._topic_is_shared |= frame.number <= motion
+            return OUTSIDE
+        self._topic_is_shared |= bool(contents) or frame.number == outside
+        if contents or outside < 0 or (self._topic_is_shared and frame.number > motion):
+            return MOTION
+        return OUTSIDE
+
+    def _usable(self, detections: Iterable[Detection], frame: BufferedFrame) -> list[Detection]:
+        """Return the detections whose boxes can mark a target in the frame, cut to it."""
+        kept, shape = [], frame.image.shape
+        for detection in detections:
+            try:
+                box = check_box(detection.box, shape)
+                if min(clipped(box, shape)[2:]) < _SMALLEST_SIDE:
+                    raise InputError(f"a box is under {_SMALLEST_SIDE:g} pixels; give pixels")
+            except InputError as error:
+                self._drop("ignored", 1, f"are unusable: {error}")
+            else:
+                box = box if detection.track_id else clipped(box, shape)
+                kept.append(detection._replace(box=box))
+        return kept
+
+    def _drop(self, kind: str, count: int, reason: str) -> None:
+        if count:
+            self.counts[kind] += count
+            self._trouble = self._number, f"detections {reason}"

@@ -1,0 +1,175 @@
+"""A Kalman filter of one box, which fuses a tracker with detections.
+
+A box is four axes: its centre, and the logarithms of its sides. Each axis has four states: the
+place, its rate, the tracker's offset from it, and the rate at which that offset drifts. A
+detection measures the place. The tracker measures place plus offset, so it tells precisely how the
+target has moved since a detection, but not where it is.
+
+Deviations are given for the centre, in sizes of the target, and then for the logarithmic sides.
+The products are written out, since NumPy takes several times as long over arrays this small.
+"""
+
+import enum
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from sparse_tracking.imaging.boxes import Box
+
+Axis = tuple[float, float, float, float]
+"""Place, rate, offset and drift."""
+Covariance = tuple[float, ...]
+"""The upper triangle of an axis's, row by row. Its entries are named by the states' initials."""
+
+# Process noise: random walks in a second.
+_POSITION_NOISE = (0.15, 0.05)  # Bumps in the road, a shaking mast. Tuned on MOT.
+_VELOCITY_NOISE = (0.9, 0.55)  # Braking, turning, the camera's panning. Tuned on MOT.
+_OFFSET_NOISE = (0.08, 0.1)  # The tracker's slipping. Tuned on MOT.
+_DRIFT_NOISE = (0.08, 0.15)  # Its steady lag behind a car that grows or turns. Tuned on MOT.
+
+# Measurement noise.
+_TRACKER_NOISE = (0.012, 0.015)  # A tracker jitters far less than a detector. Tuned on MOT.
+_DETECTION_NOISE = (0.022, 0.04)  # Of a sure detection of a whole target. Tuned on MOT.
+
+_FIRST_VELOCITY = (2.5, 0.5)  # Sigma, a second. Derived from a car that crosses at town speed.
+_PIXEL_FLOOR = 12.0  # Added to the size: shake and rounding are in pixels. Tuned on MOT.
+_DRIFT_SECONDS = 2.0  # In which the drift fades. Tuned on MOT.
+_GROWTH_SECONDS = 4.0  # In which the growth fades. Tuned on MOT.
+_MOST_GROWTH = 0.3  # The most log growth in a frame that speeds a target up. Tuned on MOT.
+_FASTEST_GROWTH = 2.0  # A second. Derived from passing the camera in half a second.
+_UNKNOWN = 1e4  # The variance of what is not known. Derived from exceeding every other by far.
+_LONGEST_SIDE = math.log(1e5)  # Keeps a box finite. Derived from ten times the largest frame.
+
+
+class Kind(enum.Enum):
+    """What a measurement is of."""
+
+    DETECTION = enum.auto()
+    RESHAPE = enum.auto()
+    """A detection that outlines something else than before, and so says nothing of the rates."""
+    TRACKER = enum.auto()
+    RESTART = enum.auto()
+    """The tracker was put in this box, so its offset begins anew."""
+
+
+DETECTED = (Kind.DETECTION, Kind.RESHAPE)
+"""The kinds that measure the place alone."""
+
+
+class Estimate(NamedTuple):
+    """The filter in one frame.
+
+    Attributes:
+        axes: `x`, `y`, width and height.
+        covariances: That of either axis of the centre, and that of either side. The centre's is in
+            sizes of the target, so it grows and shrinks with it.
+        box: Where the target is.
+    """
+
+    axes: tuple[Axis, ...]
+    covariances: tuple[Covariance, ...]
+    box: Box
+
+    @property
+    def tracker_box(self) -> Box:
+        """Where its tracker would find it."""
+        return _box_of(*[place + offset for place, _, offset, _ in self.axes])
+
+    @property
+    def velocity(self) -> tuple[float, float]:
+        """Of the centre, in pixels a second."""
+        return self.axes[0][1], self.axes[1][1]
+
+    @property
+    def speed(self) -> float:
+        """The length of `velocity`."""
+        return math.hypot(*self.velocity)
+
+    @property
+    def sigma(self) -> float:
+        """The deviation of the centre, in pixels."""
+        return math.sqrt(max(self.covariances[0][0], 0.0)) * (self.box.size + _PIXEL_FLOOR)
+
+
+def first_seen(box: Box) -> Estimate:
+    """Return the estimate of a target that has been detected once."""
+    covariances = [
+        (noise**2, 0.0, 0.0, 0.0, rate**2, 0.0, 0.0, 0.0, 0.0, drift**2)
+        for noise, rate, drift in zip(_DETECTION_NOISE, _FIRST_VELOCITY, _DRIFT_NOISE, strict=True)
+    ]
+    return _estimate([(place, 0.0, 0.0, 0.0) for place in _places(box)], covariances)
+
+
+def at_rest(box: Box) -> Estimate:
+    """Return the estimate of a target that surely stands in `box`."""
+    return first_seen(box)._replace(covariances=((0.0,) * 10,) * 2)
+
+
+def predicted(estimate: Estimate, seconds: float) -> Estimate:
+    """Return the estimate `seconds` later."""
+    if seconds <= 0:
+        return estimate
+    t, centre, sides = seconds, estimate.axes[:2], estimate.axes[2:]
+    lasting, growing = math.exp(-t / _DRIFT_SECONDS), math.exp(-t / _GROWTH_SECONDS)
+    # What comes nearer grows ever faster, and speeds up by the square of its growth.
+    g = math.exp(min(max(sides[1][1] * t, -_MOST_GROWTH), _MOST_GROWTH))
+    axes = [(p + t * g * r, g * g * r, g * o + t * d, lasting * d) for p, r, o, d in centre]
+    for p, r, o, d in sides:
+        axes.append((p + t * r, min(g * growing * r, _FASTEST_GROWTH), o + t * d, lasting * d))
+    covariances = []
+    for n, keeping in enumerate((1.0, growing)):
+        pp, pr, po, pd, rr, ro, rd, oo, od, dd = estimate.covariances[n]
+        walk = _VELOCITY_NOISE[n] ** 2 * t
+        covariances.append(
+            (
+                pp + t * (2 * pr + t * rr + _POSITION_NOISE[n] ** 2 + t * walk / 3),
+                keeping * (pr + t * rr) + t * walk / 2,
+                po + t * (ro + pd + t * rd),
+                lasting * (pd + t * rd),
+                keeping * keeping * rr + walk,
+                keeping * (ro + t * rd),
+                keeping * lasting * rd,
+                oo + t * (2 * od + t * dd + _OFFSET_NOISE[n] ** 2),
+                lasting * (od + t * dd),
+                lasting * lasting * dd + _DRIFT_NOISE[n] ** 2 * 2 * t / _DRIFT_SECONDS,
+            )
+        )
+    return _estimate(axes, covariances)
+
+
+def corrected(estimate: Estimate, kind: Kind, box: Box, noise_scale: float) -> Estimate:
+    """Return the estimate after a measurement; `noise_scale` multiplies the noise of its kind."""
+    tracked, noise = (0.0, _DETECTION_NOISE) if kind in DETECTED else (1.0, _TRACKER_NOISE)
+    places, axes, covariances = _places(box), [], []
+    for n, (pp, pr, po, pd, rr, ro, rd, oo, od, dd) in enumerate(estimate.covariances):
+        if kind is Kind.RESHAPE:  # Only the sum of place and offset is still known.
+            pp, po, oo = pp + _UNKNOWN, po - _UNKNOWN, oo + _UNKNOWN
+        elif kind is Kind.RESTART:
+            oo += _UNKNOWN
+        # Each state's covariance with what is measured, and its gain.
+        cp, cr, co, cd = pp + tracked * po, pr + tracked * ro, po + tracked * oo, pd + tracked * od
+        total = cp + tracked * co + (noise[n] * noise_scale) ** 2
+        gp, gr, go, gd = cp / total, cr / total, co / total, cd / total
+        first = pp - gp * cp, pr - gp * cr, po - gp * co, pd - gp * cd
+        second = rr - gr * cr, ro - gr * co, rd - gr * cd
+        covariances.append((*first, *second, oo - go * co, od - go * cd, dd - gd * cd))
+        for axis in (2 * n, 2 * n + 1):
+            p, r, o, d = estimate.axes[axis]
+            error = places[axis] - p - tracked * o
+            axes.append((p + gp * error, r + gr * error, o + go * error, d + gd * error))
+    return _estimate(axes, covariances)
+
+
+def _estimate(axes: list[Axis], covariances: Sequence[Covariance]) -> Estimate:
+    x, y, across, down = axes
+    return Estimate(tuple(axes), tuple(covariances), _box_of(x[0], y[0], across[0], down[0]))
+
+
+def _places(box: Box) -> tuple[float, ...]:
+    return *box.centre, math.log(box.w), math.log(box.h)
+
+
+def _box_of(x: float, y: float, across: float, down: float) -> Box:
+    w = math.exp(min(max(across, 0.0), _LONGEST_SIDE))
+    h = math.exp(min(max(down, 0.0), _LONGEST_SIDE))
+    return Box(x - w / 2, y - h / 2, w, h)

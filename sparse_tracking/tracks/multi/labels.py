@@ -1,0 +1,46 @@
+"""Label fusion: a track's class, from the labels of its detections and from the gallery."""
+
+import math
+
+from sparse_tracking.detection.messages import Detection
+from sparse_tracking.recognition.verdict import UNKNOWN, VehicleClass
+
+_MEMORY = 1.0  # Seconds in which a vote fades, as the point of view changes. Tuned on MOT.
+_CAR_WEIGHT = (
+    0.45  # Derived from COCO's five cars to a truck: the square root undoes half the bias.
+)
+_TRUST = {"car": 0.97, "truck": 0.7, "bus": 0.7}  # The worth of a unanimous vote. Tuned on MOT.
+_USUAL_TRUST = 0.92  # The same for any other label. Tuned on MOT.
+_DOUBT = 0.2  # Added to the scores, so that one weak detection is unsure. Tuned on MOT.
+_MOST_LABELS = 8  # Bounds the memory. Derived from twice the usual vehicle classes.
+_GALLERY_SURE = 0.5  # From this probability the gallery decides. Derived from a majority.
+
+
+class LabelFusion:
+    """The labels that detectors have given one target. A vote counts by its score and its area."""
+
+    def __init__(self) -> None:
+        self._tally: dict[str, float] = {}
+        self._scores = 0.0
+        self._verdict = VehicleClass()
+
+    def add(self, detection: Detection, interval: float) -> None:
+        """Count a detection's label, if it has one, `interval` seconds after the last pass."""
+        label, score = detection.label, min(detection.score, 1.0)
+        if not label or label == UNKNOWN or score <= 0:
+            return
+        fading = math.exp(-interval / _MEMORY)
+        tally = {name: votes * fading for name, votes in self._tally.items()}
+        vote = score * detection.box.size**2 * (_CAR_WEIGHT if label.lower() == "car" else 1.0)
+        tally[label] = tally.get(label, 0.0) + vote
+        self._tally = dict(sorted(tally.items(), key=lambda item: -item[1])[:_MOST_LABELS])
+        self._scores += score
+        best = next(iter(self._tally))
+        trust = _TRUST.get(best.lower(), _USUAL_TRUST) * self._scores / (self._scores + _DOUBT)
+        shares = [trust * votes / sum(self._tally.values()) for votes in self._tally.values()]
+        self._verdict = VehicleClass(best, shares[0], (*self._tally, UNKNOWN), (*shares, 1 - trust))
+
+    def verdict(self, gallery: VehicleClass) -> VehicleClass:
+        """Return the gallery's class where it has recognised the target, and else the labels'."""
+        recognised = gallery.label != UNKNOWN and gallery.probability >= _GALLERY_SURE
+        return gallery if recognised or not self._tally else self._verdict

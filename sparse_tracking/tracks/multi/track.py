@@ -1,0 +1,216 @@
+"""One track: its lifecycle, its Kalman filter, its visual tracker and its labels."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from sparse_tracking.detection.messages import Detection
+from sparse_tracking.imaging.boxes import Box, clipped, pair_overlap, share_inside
+from sparse_tracking.tracks.multi.association import BORDER, Prediction, at_border
+from sparse_tracking.tracks.multi.frame_buffer import BufferedFrame, FrameBuffer
+from sparse_tracking.tracks.multi.inputs import DetectionSet
+from sparse_tracking.tracks.multi.kalman import Kind
+from sparse_tracking.tracks.multi.labels import LabelFusion
+from sparse_tracking.tracks.multi.lifecycle import Event, Lifecycle, Status
+from sparse_tracking.tracks.multi.settings import ManagerSettings
+from sparse_tracking.tracks.multi.trajectory import Trajectory
+from sparse_tracking.tracks.multi.visual import MOST_LAG, VisualTracker
+from sparse_tracking.tracks.single.tracker import Tracker
+
+_WEAK_NOISE = 5.0  # Measurement noise that a score of 0 adds, in that of 1. Tuned on MOT.
+_BLOB_NOISE = 1.7  # That of a blob, whose outline frays. Tuned on blobs.
+_RESHAPED_IOU = 0.55  # A blob with less has joined another or parted from one. Tuned on blobs.
+_PART = 0.8  # A blob under this share of the target's size is a part of it. Tuned on blobs.
+_UNOCCLUDED = 0.95  # A box of this share shows the whole target. Tuned on blobs.
+_KNOWN_SIGMA = 0.2  # Sizes. With less, the filter needs no visual tracker. Tuned on MOT.
+_UNSEEN_URGENCY = 0.5  # An unseen track may wait twice as long for a step. Tuned on MOT.
+
+
+class Track:
+    """What every track has.
+
+    Attributes:
+        id: 0 while it is tentative, and so has no visual tracker.
+        born: The number of its first frame.
+        latest: The frame and the box of its last detection.
+        full_box: Its box when last seen unoccluded.
+        speed: Its pixels a second then.
+        refusals: While tentative, when each unseen track last refused it; None if not yet.
+    """
+
+    manual = False
+
+    def __init__(self, frame: BufferedFrame, box: Box, frames: FrameBuffer) -> None:
+        self.id, self.born, self.latest = 0, frame.number, (frame, box)
+        self.life = Lifecycle(box, frame.time, established=self.manual, full_size=box.size)
+        self.visual: VisualTracker | None = None
+        self.refusals: dict[int, float | None] = {}
+        self.full_box, self.speed = box, 0.0
+        self.labels, self._frames = LabelFusion(), frames
+        self._restart_filter(frame, box)
+
+    @property
+    def in_sight(self) -> bool:
+        """Whether it is `tracking`."""
+        return self.life.status is Status.TRACKING
+
+    @property
+    def is_sought(self) -> bool:
+        """Whether it would take a better place, if one were proposed."""
+        raise NotImplementedError
+
+    @property
+    def is_associable(self) -> bool:
+        """Whether a detection can be its own by IoU alone, with no re-identification."""
+        raise NotImplementedError
+
+    def urgency(self, now: BufferedFrame) -> float | None:
+        """Return how much its visual tracker needs a step, or None where it has no work."""
+        raise NotImplementedError
+
+    def review(self, now: BufferedFrame, settings: ManagerSettings) -> None:
+        """Decide its status in the newest frame."""
+        raise NotImplementedError
+
+    def prediction(self, frame: BufferedFrame) -> Prediction:
+        """Return where it was in `frame`."""
+        estimate = self.trajectory.at(frame.number)
+        return Prediction(clipped(estimate.box, frame.image.shape), estimate.sigma, self.in_sight)
+
+    def confirm(self, track_id: int, tracker: Tracker) -> None:
+        """Give it an id, and a visual tracker that starts where it was last detected."""
+        frame, self.full_box = self.latest
+        self.id, self.born, self.life.last_seen = track_id, frame.number, frame.time
+        self.visual = VisualTracker(tracker, frame, self.full_box, predicted=not self.manual)
+        self.life.transition(Event.CONFIRMED)
+
+    def hit(self, found: DetectionSet, own: Detection, start: float, split: bool = False) -> None:
+        """Take in its detection. With `split`, that is one of several things in its box."""
+        self.labels.add(own, found.interval)
+
+    def miss(self, found: DetectionSet) -> None:
+        """Take in a detector pass without it."""
+        self.life.note_miss(found, self.trajectory.at(found.frame.number).speed)
+
+    def reidentify(self, frame: BufferedFrame, box: Box, taken: Sequence[Box]) -> bool:
+        """Go on from `box` in `frame`, if its visual tracker finds the target there."""
+        found = self.visual and self.visual.resume(frame, box, taken)
+        if found:
+            self._restart_filter(frame, found)
+            self.life.note_reidentification(frame.time)
+        return bool(found)
+
+    def rescale(self, before: BufferedFrame, frame: BufferedFrame) -> None:
+        """Go on in `frame`, whose resolution is another than that of the frame `before`."""
+        (height, width), (rows, columns) = before.image.shape[:2], frame.image.shape[:2]
+        factors = (columns / width, rows / height) * 2
+        box = Box(*np.multiply(self.prediction(before).box, factors).tolist())
+        self.life.full_size *= math.sqrt(factors[0] * factors[1])
+        self._restart_filter(frame, box)
+        self.latest, self.full_box = (frame, box), box
+        if self.visual and self.visual.predicted and self.in_sight:
+            self.visual.restart(frame, box)
+
+    def _restart_filter(self, frame: BufferedFrame, box: Box) -> None:
+        self.trajectory = Trajectory(frame, box)
+        newest = self._frames.newest or frame
+        for number in range(frame.number + 1, newest.number + 1):
+            self.trajectory.extend(self._frames.at(number), newest.number - frame.number)
+
+
+class ManualTrack(Track):
+    """One that a user started. Its visual tracker alone says where it is, and it never ends."""
+
+    manual = True
+
+    @property
+    def is_sought(self) -> bool:
+        """Whether its tracker is unsure of it."""
+        return bool(self.visual and self.visual.result and self.visual.tracker._wants_proposals)
+
+    @property
+    def is_associable(self) -> bool:
+        """Whether it is in sight."""
+        return self.in_sight
+
+    def urgency(self, now: BufferedFrame) -> float | None:
+        """Return infinity while it is behind: it gets every frame."""
+        return None if self.visual is None or self.visual.lag(now) is None else math.inf
+
+    def review(self, now: BufferedFrame, settings: ManagerSettings) -> None:
+        """Take its tracker's word."""
+        seen = self.visual is not None and self.visual.sees
+        self.life.last_seen = now.time if seen else self.life.last_seen
+        self.life.transition(Event.SEEN if seen else Event.VANISHED)
+
+
+class DetectedTrack(Track):
+    """One that a detector started, and whose box is its Kalman filter's."""
+
+    @property
+    def is_sought(self) -> bool:
+        """Whether it is unseen, and its tracker knows what it looks like."""
+        unseen = self.life.status in (Status.COASTING, Status.LOST)
+        return unseen and bool(self.visual and self.visual.result)
+
+    @property
+    def is_associable(self) -> bool:
+        """Whether its filter still predicts where it is."""
+        return self.life.status not in (Status.LOST, Status.ENDED)
+
+    def urgency(self, now: BufferedFrame) -> float | None:
+        """Return by how many seconds its visual tracker is behind."""
+        if self.visual is None or self.life.status is Status.LOST:
+            return None
+        lag = self.visual.lag(now)
+        return None if lag is None else lag * (1.0 if self.in_sight else _UNSEEN_URGENCY)
+
+    def hit(self, found: DetectionSet, own: Detection, start: float, split: bool = False) -> None:
+        """Update its lifecycle, its filter and its visual tracker with its `own` detection."""
+        super().hit(found, own, start)
+        life, frame, box = self.life, found.frame, own.box
+        expected, shape = self.trajectory.at(frame.number), frame.image.shape
+        first, kind = not life.existence, Kind.DETECTION
+        if found.source.finds_objects:
+            life.note_object(found, box, own.score, start)
+            noise = 1 + _WEAK_NOISE * max(1 - own.score, 0.0)
+        else:
+            # Until it has a velocity, a poor IoU says nothing of its shape.
+            iou = pair_overlap(clipped(expected.box, shape), box) if life.hit_seconds else 1.0
+            life.note_blob(found, box, iou, expected.speed, split=split)
+            part = self.id and box.size < _PART * life.full_size and not at_border(box, shape)
+            if part or life.is_object:
+                return
+            noise, kind = _BLOB_NOISE, Kind.RESHAPE if iou < _RESHAPED_IOU else kind
+        self.latest = frame, box
+        if not first:
+            uncut = box if kind is Kind.RESHAPE else _uncut(box, expected.box, shape)
+            self.trajectory.measure(frame.number, kind, uncut, noise)
+        unoccluded = box.size >= _UNOCCLUDED * life.full_size
+        if self.visual is not None and life.exists:
+            self.visual.compare(self.trajectory, frame, unoccluded=unoccluded)
+        if unoccluded:
+            self.full_box, self.speed = box, self.trajectory.at(frame.number).speed
+
+    def review(self, now: BufferedFrame, settings: ManagerSettings) -> None:
+        """Decide its status from its filter, its visual tracker and its detections."""
+        life, visual, shape = self.life, self.visual, now.image.shape
+        box, sigma = (estimate := self.trajectory.at(now.number)).box, estimate.sigma
+        detected = life.is_object or now.number - self.latest[0].number <= 1
+        held = visual is not None and visual.sees and (visual.lag(now) or 0.0) < MOST_LAG
+        held = held or (detected and sigma < _KNOWN_SIGMA * box.size)
+        was_lost, inside = life.status is Status.LOST, share_inside(box, shape)
+        life.review(now.time, settings, held=held, inside=inside, at_edge=at_border(box, shape))
+        if life.status is Status.LOST and not was_lost:
+            self.trajectory.halt(Box.around(*box.centre, *self.full_box[2:]))
+
+
+def _uncut(box: Box, expected: Box, shape: tuple[int, ...]) -> Box:
+    """Return a detection with the edges that the picture has cut off where they are expected."""
+    left, top, right, bottom = box.x, box.y, box.x + box.w, box.y + box.h
+    left = min(left, expected.x) if left < BORDER else left
+    top = min(top, expected.y) if top < BORDER else top
+    right = max(right, expected.x + expected.w) if right > shape[1] - BORDER else right
+    bottom = max(bottom, expected.y + expected.h) if bottom > shape[0] - BORDER else bottom
+    return Box(left, top, right - left, bottom - top)

@@ -1,0 +1,126 @@
+"""All of one camera's tracks: which gets which detection, and which gives way to which."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from sparse_tracking.detection.messages import Detection
+from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.tracks.multi import association
+from sparse_tracking.tracks.multi.frame_buffer import BufferedFrame, FrameBuffer
+from sparse_tracking.tracks.multi.inputs import MOST_USED, DetectionSet
+from sparse_tracking.tracks.multi.lifecycle import Event, Status
+from sparse_tracking.tracks.multi.settings import ManagerSettings
+from sparse_tracking.tracks.multi.track import DetectedTrack, Track
+
+_TOLD_APART = 2.5  # Seconds for which a pass that found both keeps two tracks two. Tuned on MOT.
+
+
+class Assignment(NamedTuple):
+    """What one detection set means for one track.
+
+    Attributes:
+        track: The track.
+        detection: Its own, if it has one.
+        merged: Whether it lies in a blob together with another.
+        split: Whether its box has turned out to hold several targets.
+    """
+
+    track: Track
+    detection: Detection | None
+    merged: bool
+    split: bool
+
+
+class TrackList:
+    """The confirmed and the tentative tracks, in `all`."""
+
+    def __init__(self, frames: FrameBuffer) -> None:
+        self.all: list[Track] = []
+        self._frames = frames
+
+    @property
+    def confirmed(self) -> list[Track]:
+        """The tracks that have ids, in their order."""
+        return sorted((track for track in self.all if track.id), key=lambda track: track.id)
+
+    @property
+    def tentative(self) -> list[Track]:
+        """Those that have none yet."""
+        return [track for track in self.all if not track.id]
+
+    def taken(self, frame: BufferedFrame, other_than: Track) -> list[Box]:
+        """Return the boxes of the other tracks in sight."""
+        return [t.prediction(frame).box for t in self.all if t.in_sight and t is not other_than]
+
+    def associate(
+        self, found: DetectionSet, start_score: float
+    ) -> tuple[list[Assignment], list[Detection]]:
+        """Match the confirmed tracks and then the tentative. Return too what is left unmatched."""
+        present, free = [track for track in self.all if track.is_associable], found.detections
+        if not free:  # Most of motion's messages, beside a network.
+            present = [track for track in present if found.source in track.life.existence]
+        free = association.discounted(free) if found.source.finds_objects else free
+        assignments, groups = [], ([t for t in present if t.id], [t for t in present if not t.id])
+        for tracks in groups if free or present else ():
+            predictions = [track.prediction(found.frame) for track in tracks]
+            if found.source.finds_objects:
+                matches = association.match_objects(predictions, free, start_score)
+            else:
+                matches = association.match_blobs(predictions, free)
+            for row, track in enumerate(tracks):
+                own = free[matches.pairs[row]] if row in matches.pairs else None
+                assignments += [Assignment(track, own, row in matches.merged, row in matches.split)]
+            free = [free[column] for column in matches.unmatched]
+        return assignments, free
+
+    def update(self, found: DetectionSet, assignments: list[Assignment], start: float) -> None:
+        """Tell each track of its detection, or of its miss."""
+        for track, detection, merged, split in assignments:
+            if detection and not merged:
+                track.hit(found, detection, start, split)
+            elif not merged:
+                track.miss(found)
+            elif not detection:
+                track.life.note_merging(found)
+
+    def initiate(self, found: DetectionSet, unmatched: list[Detection], start: float) -> None:
+        """Start a tentative track on each detection."""
+        room = MOST_USED - sum(track.is_associable for track in self.tentative)
+        for detection in unmatched[: max(room, 0)]:
+            self.all.append(DetectedTrack(found.frame, detection.box, self._frames))
+            self.all[-1].hit(found, detection, start)
+
+    def prune(self, now: BufferedFrame, settings: ManagerSettings) -> None:
+        """Decide every track's status in the newest frame, and drop those that have ended."""
+        ranked = sorted(self.confirmed, key=_rank, reverse=True)
+        seen, duplicates = [track for track in ranked if track.in_sight], set()
+        for first, second in association.duplicates([t.prediction(now).box for t in seen]):
+            better, worse = seen[first], seen[second]
+            both = better.life.last_detected == worse.life.last_detected > now.time - _TOLD_APART
+            if better.manual and not worse.manual:
+                worse.life.transition(Event.REFUTED)  # The user has taken its target over.
+            elif not (both and worse.life.is_object):
+                duplicates.add(worse)
+        for track in self.all:
+            since = min(track.life.duplicate_since, now.time)
+            track.life.duplicate_since = since if track in duplicates else math.inf
+            track.review(now, settings)
+        surplus = ranked[settings.max_tracks :]
+        self.all = [t for t in self.all if t.life.status is not Status.ENDED and t not in surplus]
+
+    def make_room(self, most: int, may_end: Callable[[Track], bool]) -> bool:
+        """End the track that matters least if there are `most`; say whether there is room then."""
+        tracks = self.confirmed
+        if len(tracks) >= most:
+            spare = min(filter(may_end, tracks), key=_rank, default=None)
+            if spare is None:
+                return False
+            self.all.remove(spare)
+        return True
+
+
+def _rank(track: Track) -> tuple[bool, bool, bool, float, int]:
+    """Rank tracks: the seen above the unseen, manual above detected ones, old above young."""
+    seen, life = track.in_sight, track.life
+    return seen, track.manual, life.established, 0.0 if seen else life.last_seen, -track.id

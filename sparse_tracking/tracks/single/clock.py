@@ -1,0 +1,22 @@
+"""How many frame periods have passed, from stamps that may be missing or wrong."""
+
+from typing import NamedTuple
+
+_REMEMBERED = 9  # The period is the median of so many intervals. Tuned on SOT.
+_LONGEST = 60  # Periods. Derived from `LONG_ABSENCE`: a longer gap tells nothing more.
+
+
+class Clock(NamedTuple):
+    """The last stamp, and the intervals before it."""
+
+    stamp: int | None = None
+    intervals: tuple[int, ...] = ()
+
+    def advanced(self, stamp: int | None) -> tuple["Clock", int]:
+        """Return the clock at `stamp` and the periods since the last one; 1 if it cannot tell."""
+        if stamp is None or self.stamp is None or stamp <= self.stamp:
+            return Clock(stamp, self.intervals), 1
+        interval = int(stamp - self.stamp)
+        intervals = (*self.intervals[1 - _REMEMBERED :], interval)
+        period = sorted(intervals)[(len(intervals) - 1) // 2]
+        return Clock(stamp, intervals), min(max(round(interval / period), 1), _LONGEST)
