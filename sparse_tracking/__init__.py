@@ -16,17 +16,32 @@ __version__ = "0.2.0"
 sys.meta_path.append(Forwarder())
 
 if TYPE_CHECKING:
+    from sparse_tracking.api.detections import Detections
+    from sparse_tracking.api.multi_tracker import MultiTracker
+    from sparse_tracking.api.tracks import Track
     from sparse_tracking.errors import InputError
     from sparse_tracking.imaging.boxes import Box
     from sparse_tracking.tracks.result import TrackResult, TrackState
     from sparse_tracking.tracks.single.tracker import Tracker
 
-__all__ = ["Box", "InputError", "TrackResult", "TrackState", "Tracker"]
+__all__ = [
+    "Box",
+    "Detections",
+    "InputError",
+    "MultiTracker",
+    "Track",
+    "TrackResult",
+    "TrackState",
+    "Tracker",
+]
 
 # Loaded on first use, so that a node which only reads our messages needs neither JAX nor OpenCV.
 _HOMES = {
     "Box": "imaging.boxes",
+    "Detections": "api.detections",
     "InputError": "errors",
+    "MultiTracker": "api.multi_tracker",
+    "Track": "api.tracks",
     "TrackResult": "tracks.result",
     "TrackState": "tracks.result",
     "Tracker": "tracks.single.tracker",

@@ -1,0 +1,84 @@
+"""Tracks as `MultiTracker` returns them."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from sparse_tracking.errors import InputError
+from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.tracks.multi.report import TrackReport
+from sparse_tracking.tracks.result import TrackState
+
+
+@dataclasses.dataclass(frozen=True)
+class Track:
+    """One target in one frame.
+
+    Attributes:
+        id: From 1. It stays with the target and is never used again.
+        box: `x, y, w, h` in pixels.
+        label: Its class so far; empty if nothing has named it.
+        state: Tracking, coasting or lost. Only a `tracking` box is measured.
+        confidence: 0..1, how sure the tracker is that the box is on the target.
+        label_probability: 0..1, that of `label`.
+        velocity: Of the box's centre, in pixels a frame.
+        age: Frames since the track started.
+    """
+
+    id: int
+    box: Box
+    label: str
+    state: TrackState
+    confidence: float
+    label_probability: float
+    velocity: tuple[float, float]
+    age: int
+
+    @property
+    def xyxy(self) -> tuple[float, float, float, float]:
+        """The box as left, top, right and bottom."""
+        x, y, w, h = self.box
+        return x, y, x + w, y + h
+
+
+class Tracks(list[Track]):
+    """The tracks of one frame, in the order of their ids."""
+
+    def __init__(
+        self, tracks: Iterable[Track] = (), class_ids: Mapping[str, int] | None = None
+    ) -> None:
+        super().__init__(tracks)
+        self._class_ids = class_ids or {}
+
+    def to_supervision(self, states: Iterable[str] = ("tracking",)) -> Any:
+        """Return those in the given `states` as supervision's `Detections`, with `tracker_id`."""
+        try:
+            import supervision
+        except ImportError as error:
+            raise InputError("to_supervision needs supervision: pip install supervision") from error
+        wanted = [states] if isinstance(states, str) else list(states)
+        tracks = [track for track in self if track.state in wanted]
+        return supervision.Detections(
+            xyxy=np.array([track.xyxy for track in tracks], np.float64).reshape(-1, 4),
+            confidence=np.array([track.confidence for track in tracks], np.float64),
+            class_id=np.array([self._class_ids.get(track.label, -1) for track in tracks], int),
+            tracker_id=np.array([track.id for track in tracks], int),
+            data={"class_name": np.array([track.label for track in tracks], str)},
+        )
+
+
+def flattened(report: TrackReport) -> Track:
+    """Return a track of the manager's in plain Python values."""
+    result, named = report.result, report.result.vehicle_class
+    return Track(
+        id=report.id,
+        box=Box(*map(float, result.box)),
+        label=named.label,
+        state=result.state,
+        confidence=float(result.confidence),
+        label_probability=float(named.probability),
+        velocity=(float(result.velocity[0]), float(result.velocity[1])),
+        age=report.age,
+    )
