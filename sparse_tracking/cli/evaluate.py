@@ -34,7 +34,8 @@ def register(subparsers: Any) -> None:
         nargs="+",
         type=options.source_type,
         metavar="SOURCE",
-        help=f"{options.SOURCE_HELP}; or a folder of sequences or bags",
+        help="a video, a folder of pictures, a sequence folder, a ROS 2 or ROS 1 bag, "
+        "or a folder of sequences or bags",
     )
     add = parser.add_argument
     add("--model", default="guided", metavar="M,...", help="models or peers (default guided)")
