@@ -1,4 +1,9 @@
-"""A thermal and a visible camera side by side, giving /thermal/tracks and /visible/tracks."""
+"""A thermal and a visible camera side by side, giving /thermal/tracks and /visible/tracks.
+
+`thermal_image` and `visible_image` name the image topics, by default /thermal/image_raw and
+/visible/image_raw. Each camera's name is its `namespace` and its `params_file`. The other arguments
+of tracking.launch.py, such as `network`, apply to both, unless one below overrides them.
+"""
 
 from pathlib import Path
 
