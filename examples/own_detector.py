@@ -7,7 +7,8 @@ import cv2
 from sparse_tracking import Detections, MultiTracker
 
 video, background = cv2.VideoCapture(sys.argv[1]), cv2.createBackgroundSubtractorMOG2()
-tracker, count = MultiTracker(frame_rate=video.get(cv2.CAP_PROP_FPS)), 0
+rate, count = video.get(cv2.CAP_PROP_FPS), 0
+tracker = MultiTracker(frame_rate=rate, settings={"detector.motion": "off"})
 while (frame := video.read()[1]) is not None:
     detections = None  # The detector does not run on this frame.
     if count % 4 == 0:  # Put your network here. This stand-in finds what moves.
@@ -15,6 +16,5 @@ while (frame := video.read()[1]) is not None:
         xyxy = [(x, y, x + w, y + h) for x, y, w, h, area in blobs[1:] if area > 100 and count]
         detections = Detections.from_xyxy(xyxy, [0.9] * len(xyxy), ["car"] * len(xyxy))
     for track in tracker.update(frame, detections):
-        if track.state == "tracking":
-            print(count, track.id, track.label, *(round(value) for value in track.box))
+        print(count, track.id, track.state, track.label, *(round(value) for value in track.box))
     count += 1

@@ -105,7 +105,7 @@ def _checked(name: str, given: object, field: "dataclasses.Field[Any]") -> Value
     rule: Rule = field.metadata["rule"]
     kind = type(field.default)
     value = _converted(given, kind)
-    if value is None:
+    if value is None and not rule.choices:
         wanted = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
         raise InputError(f"{name} must be {wanted[kind]}, not {given!r}")
     if rule.choices and value not in rule.choices:

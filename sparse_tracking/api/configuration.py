@@ -50,6 +50,13 @@ class Configuration:
         for name, value in changes.items():
             prefix = next(prefix for prefix in groups if name.startswith(prefix))
             groups[prefix][name.removeprefix(prefix)] = value
+        for prefix, group in (
+            ("keeper.", ManagerSettings),
+            ("detector.", DetectorSettings),
+            ("net.", NetworkSettings),
+        ):
+            for name in groups[""].keys() & {field.name for field in dataclasses.fields(group)}:
+                raise InputError(f"there is no setting {name!r}; did you mean {prefix + name!r}?")
         plan = plan or Plan()
         keeper = ManagerSettings(history=max(ManagerSettings.history, plan.delay))
         return cls(

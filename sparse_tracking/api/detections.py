@@ -33,7 +33,7 @@ class Detections:
 
     xyxy: NDArray[np.float64]
     scores: NDArray[np.float64]
-    labels: tuple[str, ...]
+    labels: tuple[str, ...] = ()
     stamp: Stamp | None = None
     class_ids: Mapping[str, int] = dataclasses.field(default_factory=dict)
 
@@ -42,6 +42,7 @@ class Detections:
         xyxy = xyxy.reshape(0, 4) if xyxy.shape == (0,) else xyxy
         if xyxy.ndim != 2 or xyxy.shape[1] != 4:
             raise InputError(f"xyxy must have shape (n, 4), a row for each box, not {xyxy.shape}")
+        object.__setattr__(self, "labels", tuple(map(str, self.labels)) or ("",) * len(xyxy))
         for name, shape in (("scores", scores.shape), ("labels", (len(self.labels),))):
             if shape != (len(xyxy),):
                 raise InputError(f"{name} must have shape ({len(xyxy)},) as xyxy has, not {shape}")
@@ -82,7 +83,7 @@ class Detections:
         boxes = _floats("xyxy", xyxy)
         count = len(boxes) if boxes.ndim else 0
         given = np.asarray([""] * count if labels is None else labels, object)
-        if given.ndim != 1:
+        if given.ndim != 1 or (count and not given.size):
             raise InputError(f"labels must have shape ({count},) as xyxy has, not {given.shape}")
         named = [_named(label, names) for label in given.tolist()]
         return cls(

@@ -57,6 +57,13 @@ class MultiTracker:
         mask: File | None = None,
         palette: str = "auto",
     ) -> None:
+        if not isinstance(network, str | os.PathLike | None):
+            raise InputError(
+                f"network is an ONNX file or a name, not {type(network).__name__}; run your own "
+                "detector yourself, and give update its Detections"
+            )
+        if detect_every != 1 and not network:
+            _LOG.warning("with no network, detect_every only slows the motion detector")
         if not (isinstance(detect_every, numbers.Integral) and detect_every >= 1):
             raise InputError(f"detect_every must be a whole number from 1, not {detect_every!r}")
         if not (isinstance(frame_rate, numbers.Real) and 0.5 <= frame_rate <= 1000):
@@ -152,5 +159,6 @@ def _detection_sets(given: Any) -> list[Detections]:
             "an empty list is ambiguous: give None if the detector did not run, or "
             "Detections.from_xyxy([]) if it found nothing"
         )
-    sets = given if isinstance(given, list | tuple) else [given]
+    several = isinstance(given, list | tuple) and all(hasattr(one, "xyxy") for one in given)
+    sets = given if several else [given]
     return [d if isinstance(d, Detections) else Detections.from_supervision(d) for d in sets]

@@ -65,8 +65,8 @@ class DetectorSettings(Settings):
     )
     motion: str = setting(
         "auto",
-        "Whether moving things are detected. `auto` does so unless there is a network; "
-        "`on` runs both.",
+        "Whether moving things are detected. `auto` does so unless there is a network, or a "
+        "`MultiTracker` has been given detections; `on` runs both.",
         choices=("auto", "on", "off"),
         live=True,
     )

@@ -132,6 +132,9 @@ def test_the_oldest_stamp_that_is_accepted_is_also_used():
 @pytest.mark.parametrize(
     ("options", "reason"),
     [
+        ({"network": print}, "give update its Detections"),
+        ({"settings": {"start_score": 0.5}}, "did you mean 'keeper.start_score'"),
+        ({"settings": {"detector.motion": False}}, "auto, on, off"),
         ({"detect_every": 0}, "detect_every"),
         ({"frame_rate": 0}, "frame_rate"),
         ({"settings": {"keeper.max_track": 1}}, "did you mean"),
@@ -229,4 +232,5 @@ def test_the_example_follows_a_car(tmp_path):
     example = Path(__file__).parents[2] / "examples" / "own_detector.py"
     done = subprocess.run([sys.executable, example, path], capture_output=True, text=True)
     rows = [line.split() for line in done.stdout.splitlines() if line.startswith("54 ")]
-    assert [(row[2], fit([*map(int, row[3:])], car(14)) > 0.5) for row in rows] == [("car", True)]
+    ((_, _, state, label, *box),) = rows
+    assert (state, label) == ("tracking", "car") and fit([*map(int, box)], car(14)) > 0.5

@@ -12,17 +12,19 @@ from sparse_tracking.imaging.boxes import Box, intersection, overlap
 
 Table = NDArray[np.float64]
 
-BORDER = 2.0  # Pixels from the picture's edge within which it has cut a box off. Tuned on MOT.
-_IOU_GATE = 0.25  # The least IoU of a confident detection with its track. Tuned on MOT.
-_WEAK_IOU_GATE = 0.52  # That of a weak one, which is often clutter. Tuned on MOT.
-_SEEN_ADVANTAGE = 1.1  # Of two tracks that fit alike, the one in sight wins. Tuned on MOT.
-_WIDEST_BUFFER = 0.8  # Sizes by which boxes are widened for an unsure track. Tuned on MOT.
-_SIZE_RATIO = 1.8  # No target grows or shrinks by more between two passes. Tuned on MOT.
+BORDER = 2.0  # Pixels from the picture's edge within which it has cut a box off. Tuned on traffic.
+_IOU_GATE = 0.25  # A confident detection's least IoU, after `_SEEN_ADVANTAGE`. Tuned on traffic.
+_WEAK_IOU_GATE = 0.52  # That of a weak one, which is often clutter. Tuned on traffic.
+_SEEN_ADVANTAGE = 1.1  # Of two tracks that fit alike, the one in sight wins. Tuned on traffic.
+_WIDEST_BUFFER = 0.8  # Sizes by which boxes are widened for an unsure track. Tuned on traffic.
+_SIZE_RATIO = 1.8  # No target grows or shrinks by more between two passes. Tuned on traffic.
 _WITHIN = 0.5  # With this share of the smaller in the larger, boxes are one thing. Tuned on blobs.
 _TOUCHING = 0.25  # With this share of its box in a blob, a track is part of it. Tuned on blobs.
-_NESTED_WEIGHT = 0.6  # Of the score of a box within a better one, often its part. Tuned on MOT.
+_IN_LINE = 0.6  # The share of their rows that pieces of one vehicle have in common. Tuned on blobs.
+_NESTED = 0.6  # With this share in a better one, a box is nested. Tuned on traffic.
+_NESTED_WEIGHT = 0.6  # Of the score of a box within a better one, often its part. Tuned on traffic.
 _SMALL = 32.0  # Pixels under which a middling score means a poor box. From Lin et al., COCO.
-_DUPLICATE_IOU = 0.6  # Two boxes with this IoU are of one target. Tuned on MOT.
+_DUPLICATE_IOU = 0.6  # Two boxes with this IoU are of one target. Tuned on traffic.
 
 
 class Prediction(NamedTuple):
@@ -60,7 +62,7 @@ def discounted(found: Sequence[Detection]) -> list[Detection]:
     if not found:
         return []
     boxes = table(detection.box for detection in found)
-    nested = np.triu(nesting(boxes, boxes) > _DUPLICATE_IOU, 1).any(axis=0)
+    nested = np.triu(nesting(boxes, boxes) > _NESTED, 1).any(axis=0)
     doubt = 1 - np.minimum([detection.score for detection in found], 1.0)
     clarity = np.minimum(np.sqrt(_areas(boxes)) / _SMALL, 1.0) ** doubt
     weights = np.where(nested, _NESTED_WEIGHT, 1.0) * clarity
@@ -96,11 +98,14 @@ def match_blobs(predictions: Sequence[Prediction], found: Sequence[Detection]) -
     nested = nesting(own, boxes) > _WITHIN
     pairs: dict[int, int] = {}
     _extend(pairs, overlap(own[:, None], boxes[None]) * nested * seen, 0.0)
+    # Blobs that lie in no track in sight may be an unsure track's.
     held = (nested & seen).any(axis=0)
     if len(pairs) < len(predictions) and not held.all():
         _extend(pairs, _buffered_iou(predictions, boxes) * ~held, _IOU_GATE)
+    # Tracks that share a blob are merged.
     inside = seen & (intersection(own[:, None], boxes[None]) > _TOUCHING * _areas(own)[:, None])
     merged = np.flatnonzero(inside[:, inside.sum(axis=0) > 1].any(axis=1)).tolist()
+    # A track has split if its blob is much smaller, and its box holds another that is no piece.
     split = set()
     for row, column in pairs.items():
         if found[column].box.size ** 2 >= _WITHIN * predictions[row].box.size ** 2:
@@ -178,7 +183,7 @@ def _in_line(box: Table, others: Table) -> NDArray[np.bool_]:
     """Say which boxes span much the same rows as `box`, as a vehicle's pieces behind a post do."""
     tops, bottoms = (box[1], others[:, 1]), (box[1] + box[3], others[:, 1] + others[:, 3])
     shared = np.minimum(*bottoms) - np.maximum(*tops)
-    return np.asarray(shared > _DUPLICATE_IOU * (np.maximum(*bottoms) - np.minimum(*tops)))
+    return np.asarray(shared > _IN_LINE * (np.maximum(*bottoms) - np.minimum(*tops)))
 
 
 def _areas(boxes: Table) -> Table:

@@ -16,9 +16,11 @@ MOST_USED = 128  # The best of those are used. Derived from twice the default `m
 _MOST_WAITING = 16  # Messages, and frames, of waiting for a frame. Derived from half a second.
 _SMALLEST_SIDE = 2.0  # Pixels. Derived from the tracker, which follows nothing thinner.
 _HEAD_START = 2.0  # Seconds by which a detector may start first. Derived from the nodes' start-up.
-_LOW_SCORE = 0.52  # A frame's best score where a network hardly knows the footage. Tuned on MOT.
-_FLICKER_SECONDS = 0.6  # Passes this far apart have independent scores. Tuned on MOT.
-_SCORE_SECONDS = 2.0  # Over which the best score is averaged. Tuned on MOT.
+_LOW_SCORE = (
+    0.52  # A frame's best score where a network hardly knows the footage. Tuned on traffic.
+)
+_FLICKER_SECONDS = 0.6  # Passes this far apart have independent scores. Tuned on traffic.
+_SCORE_SECONDS = 2.0  # Over which the best score is averaged. Tuned on traffic.
 _TROUBLE_FRAMES = 60  # For which trouble is reported. Derived from diagnostics once a second.
 
 

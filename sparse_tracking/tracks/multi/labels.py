@@ -5,13 +5,13 @@ import math
 from sparse_tracking.detection.messages import Detection
 from sparse_tracking.recognition.verdict import UNKNOWN, VehicleClass
 
-_MEMORY = 1.0  # Seconds in which a vote fades, as the point of view changes. Tuned on MOT.
+_MEMORY = 1.0  # Seconds in which a vote fades, as the point of view changes. Tuned on traffic.
 _CAR_WEIGHT = (
     0.45  # Derived from COCO's five cars to a truck: the square root undoes half the bias.
 )
-_TRUST = {"car": 0.97, "truck": 0.7, "bus": 0.7}  # The worth of a unanimous vote. Tuned on MOT.
-_USUAL_TRUST = 0.92  # The same for any other label. Tuned on MOT.
-_DOUBT = 0.2  # Added to the scores, so that one weak detection is unsure. Tuned on MOT.
+_TRUST = {"car": 0.97, "truck": 0.7, "bus": 0.7}  # The worth of a unanimous vote. Tuned on traffic.
+_USUAL_TRUST = 0.92  # The same for any other label. Tuned on traffic.
+_DOUBT = 0.2  # Added to the scores, so that one weak detection is unsure. Tuned on traffic.
 _MOST_LABELS = 8  # Bounds the memory. Derived from twice the usual vehicle classes.
 _GALLERY_SURE = 0.5  # From this probability the gallery decides. Derived from a majority.
 

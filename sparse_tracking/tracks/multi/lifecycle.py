@@ -52,26 +52,28 @@ TRANSITIONS = {
 }
 """An event that has no row for a status changes nothing."""
 
-_EXISTS = 0.4  # The existence probability under which a source rejects a track. Tuned on MOT.
-_FIRST_EXISTENCE = 0.55  # So a few misses reject a new track, and many an old one. Tuned on MOT.
-_OBJECT_SECONDS = 0.8  # How long an object detector's errors last. Tuned on MOT.
+_EXISTS = 0.4  # The existence probability under which a source rejects a track. Tuned on traffic.
+_FIRST_EXISTENCE = (
+    0.55  # So a few misses reject a new track, and many an old one. Tuned on traffic.
+)
+_OBJECT_SECONDS = 0.8  # How long an object detector's errors last. Tuned on traffic.
 _BLOB_SECONDS = 0.35  # How long those of motion do. Tuned on blobs.
-_MOST_WEIGHT = 0.5  # Of one detector pass, however rare. Tuned on MOT.
-_SUDDEN_MISS = (4.0, 10)  # A miss counts 4 score^10 more, as scores fade first. Tuned on MOT.
-_TENTATIVE_MISSES = 2  # Misses in a row that end a tentative track. Tuned on MOT.
+_MOST_WEIGHT = 0.5  # Of one detector pass, however rare. Tuned on traffic.
+_SUDDEN_MISS = (4.0, 10)  # A miss counts 4 score^10 more, as scores fade first. Tuned on traffic.
+_TENTATIVE_MISSES = 2  # Misses in a row that end a tentative track. Tuned on traffic.
 _TENTATIVE_SECONDS = 3.0  # So does this long with no pass. Derived from the slowest detector.
 _PASS_FRAMES = 3.0  # The most of `confirm_frames` for one pass. Derived from its default.
-_SURE_MARGIN = 0.3  # A score this far from `start_score` to 1 confirms at once. Tuned on MOT.
+_SURE_MARGIN = 0.3  # A score this far from `start_score` to 1 confirms at once. Tuned on traffic.
 _ESTABLISHED_TRAVEL = 0.75  # Sizes that a blob must cover to be no leaves. Tuned on blobs.
-_ESTABLISHED_SECONDS = 0.25  # For which a track must have had its own detections. Tuned on MOT.
+_ESTABLISHED_SECONDS = 0.25  # For which a track must have had its own detections. Tuned on traffic.
 _RAGGED_IOU = 0.7  # A blob with a lower mean IoU has no shape of its own. Tuned on blobs.
 _PARKING_SECONDS = 0.3  # A vehicle that stops is detected so long, scenery not. Tuned on blobs.
 _STILL = 0.3  # Sizes a second under which a target stands. Tuned on blobs.
 _SHRINKING = 0.4  # A second. What shrinks faster is going behind something. Tuned on blobs.
-_COAST_SECONDS = 1.0  # After that a constant velocity says little. Tuned on MOT.
-_BORDER_SECONDS = 0.2  # Unseen for so long at the picture's edge, it has left. Tuned on MOT.
-_LAST_SHARE = 0.2  # With less in the picture it has left; a quarter if detected. Tuned on MOT.
-_DUPLICATE_SECONDS = 0.15  # Tracks that share a box for longer hold one target. Tuned on MOT.
+_COAST_SECONDS = 1.0  # After that a constant velocity says little. Tuned on traffic.
+_BORDER_SECONDS = 0.2  # Unseen for so long at the picture's edge, it has left. Tuned on traffic.
+_LAST_SHARE = 0.2  # With less in the picture it has left; a quarter if detected. Tuned on traffic.
+_DUPLICATE_SECONDS = 0.15  # Tracks that share a box for longer hold one target. Tuned on traffic.
 
 
 @dataclasses.dataclass

@@ -19,8 +19,10 @@ _SAME_PROPOSAL = (0.7, 0.03)  # The IoU and the gain in score of a repeated one.
 _SIZE_RATIO = (
     2.0  # Derived from the tracker, which re-identifies nothing at half or twice the size.
 )
-_REACH = 2.5  # Sizes from its prediction, beyond its own way, of a return. Tuned on MOT.
-_MOST_RIVALS = 3  # Unseen tracks that check a tentative one; more would hold it up. Tuned on MOT.
+_REACH = 2.5  # Sizes from its prediction, beyond its own way, of a return. Tuned on traffic.
+_MOST_RIVALS = (
+    3  # Unseen tracks that check a tentative one; more would hold it up. Tuned on traffic.
+)
 _PART_AT_MOST = (
     1.1  # A blob this much larger than a hidden target is no part of it. Tuned on blobs.
 )

@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 
 JobT = TypeVar("JobT")
 
-_SAVINGS = 0.1  # Seconds' worth of unspent steps that are kept for a burst. Tuned on MOT.
+_SAVINGS = 0.1  # Seconds' worth of unspent steps that are kept for a burst. Tuned on traffic.
 _WORRY_FRAMES = 30  # For which a shortage is reported. Derived from diagnostics once a second.
 _NEGLECT = 0.3  # Seconds without a step that are worth a warning. Derived from two strides.
 

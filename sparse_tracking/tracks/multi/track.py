@@ -18,13 +18,13 @@ from sparse_tracking.tracks.multi.trajectory import Trajectory
 from sparse_tracking.tracks.multi.visual import MOST_LAG, VisualTracker
 from sparse_tracking.tracks.single.tracker import Tracker
 
-_WEAK_NOISE = 5.0  # Measurement noise that a score of 0 adds, in that of 1. Tuned on MOT.
+_WEAK_NOISE = 5.0  # Measurement noise that a score of 0 adds, in that of 1. Tuned on traffic.
 _BLOB_NOISE = 1.7  # That of a blob, whose outline frays. Tuned on blobs.
 _RESHAPED_IOU = 0.55  # A blob with less has joined another or parted from one. Tuned on blobs.
 _PART = 0.8  # A blob under this share of the target's size is a part of it. Tuned on blobs.
 _UNOCCLUDED = 0.95  # A box of this share shows the whole target. Tuned on blobs.
-_KNOWN_SIGMA = 0.2  # Sizes. With less, the filter needs no visual tracker. Tuned on MOT.
-_UNSEEN_URGENCY = 0.5  # An unseen track may wait twice as long for a step. Tuned on MOT.
+_KNOWN_SIGMA = 0.2  # Sizes. With less, the filter needs no visual tracker. Tuned on traffic.
+_UNSEEN_URGENCY = 0.5  # An unseen track may wait twice as long for a step. Tuned on traffic.
 
 
 class Track:

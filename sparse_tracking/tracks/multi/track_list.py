@@ -13,7 +13,9 @@ from sparse_tracking.tracks.multi.lifecycle import Event, Status
 from sparse_tracking.tracks.multi.settings import ManagerSettings
 from sparse_tracking.tracks.multi.track import DetectedTrack, Track
 
-_TOLD_APART = 2.5  # Seconds for which a pass that found both keeps two tracks two. Tuned on MOT.
+_TOLD_APART = (
+    2.5  # Seconds for which a pass that found both keeps two tracks two. Tuned on traffic.
+)
 
 
 class Assignment(NamedTuple):

@@ -12,12 +12,12 @@ from sparse_tracking.tracks.multi.trajectory import Trajectory
 from sparse_tracking.tracks.result import TrackResult, TrackState
 from sparse_tracking.tracks.single.tracker import Tracker
 
-MOST_LAG = 1.5  # Seconds. A tracker further behind takes one leap. Tuned on MOT.
-_STRIDE = 0.14  # Seconds that a tracker may skip in one step. Tuned on MOT.
-_AGREEMENT_IOU = 0.85  # With less against the filter's box, it is restarted. Tuned on MOT.
-_DOUBT_NOISE = 6.0  # Measurement noise that a confidence of 0 adds, in that of 1. Tuned on MOT.
+MOST_LAG = 1.5  # Seconds. A tracker further behind takes one leap. Tuned on traffic.
+_STRIDE = 0.14  # Seconds that a tracker may skip in one step. Tuned on traffic.
+_AGREEMENT_IOU = 0.85  # With less against the filter's box, it is restarted. Tuned on traffic.
+_DOUBT_NOISE = 6.0  # Measurement noise that a confidence of 0 adds, in that of 1. Tuned on traffic.
 _DAMPING_SECONDS = (
-    0.1  # A tracker halves changes of size; over so long, they are real. Tuned on MOT.
+    0.1  # A tracker halves changes of size; over so long, they are real. Tuned on traffic.
 )
 
 
