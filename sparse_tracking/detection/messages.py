@@ -1,5 +1,6 @@
 """What passes between the detector and the track manager, in a process or over topics."""
 
+from collections.abc import Iterable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -28,6 +29,14 @@ class Detection(NamedTuple):
     score: float
     track_id: int = 0
     label: str = ""
+
+
+class TileDetections(list[Detection]):
+    """What a detector found in one `region` of a frame. It says nothing of the rest."""
+
+    def __init__(self, detections: Iterable[Detection], region: Box) -> None:
+        super().__init__(detections)
+        self.region = region
 
 
 class TrackHint(NamedTuple):

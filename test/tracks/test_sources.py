@@ -7,7 +7,7 @@ from yard import STEP, box_of, fit, picture
 
 from sparse_tracking import Box, Tracker
 from sparse_tracking.api.pipeline import Pipeline
-from sparse_tracking.detection.messages import Detection
+from sparse_tracking.detection.messages import Detection, TileDetections
 from sparse_tracking.detection.recorded import Recorded
 from sparse_tracking.imaging.boxes import overlap
 from sparse_tracking.imaging.view import ViewSettings
@@ -192,3 +192,15 @@ def test_a_crop_hides_what_is_outside_and_keeps_the_whole_frames_pixels():
     (track,) = replay(both, 10, view=ViewSettings(crop="100,80,140,100"))[-1]
     assert fit(track.result.box, both(9)[0]) > 0.8
     assert np.allclose(track.result.corners, track.result.box.corners)
+
+
+def test_a_tile_misses_only_what_it_covers_and_the_whole_frame_nothing_of_a_tiles():
+    manager, left, right = TrackManager(Tracker), ("car", 60, 90), ("bus", 180, 90)
+    halves = Box(0, 0, 120, 180), Box(120, 0, 120, 180)
+    for index in range(60):
+        found = [named(left), named(right) if index < 20 else [], []][index % 3]
+        found = TileDetections(found, halves[index % 3]) if index % 3 < 2 else found
+        manager.add_detections(index * STEP, found, "network")
+        tracks = in_sight(manager.update(picture(index, left, right), index * STEP))
+        assert index != 19 or len(tracks) == 2
+    assert [(track.id, track.result.vehicle_class.label) for track in tracks] == [(1, "car")]

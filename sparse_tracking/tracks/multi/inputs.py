@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from sparse_tracking.detection.messages import Detection
 from sparse_tracking.errors import InputError
-from sparse_tracking.imaging.boxes import check_box, clipped
+from sparse_tracking.imaging.boxes import Box, check_box, clipped
 from sparse_tracking.tracks.multi.frame_buffer import BufferedFrame, FrameBuffer
 
 MOST_READ = 512  # Detections read of one message. Derived from twice the highest `max_tracks`.
@@ -32,25 +32,28 @@ class Source(NamedTuple):
         starts_tracks: Whether it may start tracks. If not, it proposes places for lost ones.
         finds_objects: Whether its boxes are whole objects, moving or not, so that its silence
             reports absence. If not, they are blobs, and its silence says that nothing moved.
+        covers_region: Whether each pass covers only a region, and so can miss only what is there.
     """
 
     name: str
     starts_tracks: bool
     finds_objects: bool
+    covers_region: bool = False
 
 
 NETWORK = Source("network", starts_tracks=True, finds_objects=True)
 OUTSIDE = Source("outside", starts_tracks=True, finds_objects=True)
+TILES = Source("tiles", starts_tracks=True, finds_objects=True, covers_region=True)
 MOTION = Source("motion", starts_tracks=True, finds_objects=False)
 SEARCH = Source("search", starts_tracks=False, finds_objects=False)
-SOURCES = {source.name: source for source in (NETWORK, OUTSIDE, MOTION, SEARCH)}
+SOURCES = {source.name: source for source in (NETWORK, OUTSIDE, TILES, MOTION, SEARCH)}
 
 
 class DetectionSet(NamedTuple):
     """All that `source` found in `frame`, best first, `interval` seconds after its last pass.
 
     `score_scale` calibrates the threshold: where a source gives vehicles 0.9, a score of 0.4 is
-    clutter, and where it gives them 0.5 it is not.
+    clutter, and where it gives them 0.5 it is not. `region` is what the pass covered, if not all.
     """
 
     source: Source
@@ -58,6 +61,15 @@ class DetectionSet(NamedTuple):
     detections: list[Detection]
     interval: float
     score_scale: float = 1.0
+    region: Box | None = None
+
+
+class _Message(NamedTuple):
+    stamp: int
+    detections: list[Detection]
+    source: Source | None
+    region: Box | None
+    arrival: int
 
 
 class InputQueue:
@@ -69,8 +81,7 @@ class InputQueue:
 
     def __init__(self, counts: dict[str, int]) -> None:
         self.counts = counts
-        self._messages: collections.deque[tuple[int, list[Detection], Source | None, int]]
-        self._messages = collections.deque()
+        self._messages: collections.deque[_Message] = collections.deque()
         self._passes: dict[Source, tuple[int, float]] = {}
         self._best_scores: dict[Source, float] = {}
         self._topic_is_shared = False
@@ -82,7 +93,7 @@ class InputQueue:
         number, reason = self._trouble
         return reason if self._number - number < _TROUBLE_FRAMES else ""
 
-    def put(self, stamp: int, detections: list[Detection], source: str) -> None:
+    def put(self, stamp: int, detections: list[Detection], source: str, region: Box | None) -> None:
         """Take a message. The `detections` topic names no `source`; there its content tells."""
         if source and source not in SOURCES:
             raise InputError(f"source must be empty or one of {', '.join(SOURCES)}, not {source!r}")
@@ -93,8 +104,10 @@ class InputQueue:
         self._drop("ignored", len(detections) - len(scored), "are too many, or have no score")
         self.counts["ignored"] += len(scored) - len(kept)
         if len(self._messages) == _MOST_WAITING:
-            self._drop("late", len(self._messages.popleft()[1]), "come far faster than frames")
-        self._messages.append((stamp, kept, SOURCES.get(source), self._number))
+            self._drop(
+                "late", len(self._messages.popleft().detections), "come far faster than frames"
+            )
+        self._messages.append(_Message(stamp, kept, SOURCES.get(source), region, self._number))
 
     def take(self, frames: FrameBuffer) -> Iterator[DetectionSet]:
         """Yield the sets about the buffered frames, and keep the messages about later ones."""
@@ -103,12 +116,11 @@ class InputQueue:
             return
         self._number = newest.number
         for _ in range(len(self._messages)):
-            stamp, detections, source, arrival = message = self._messages.popleft()
+            stamp, detections, source, region, arrival = message = self._messages.popleft()
             frame, age = frames.find(stamp), (newest.stamp - stamp) / 1e9
             if frame is not None:
-                yield from self._split(
-                    frame, self._usable(detections, frame), source, frames.period
-                )
+                sets = self._split(frame, self._usable(detections, frame), source, frames.period)
+                yield from (found._replace(region=region) for found in sets)
             elif age < 0 and newest.number - arrival < _MOST_WAITING:
                 self._messages.append(message)
             elif age < 0:

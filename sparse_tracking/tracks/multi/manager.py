@@ -6,13 +6,13 @@ import logging
 import time
 from collections.abc import Callable, Iterable, Sequence
 
-from sparse_tracking.detection.messages import Detection
+from sparse_tracking.detection.messages import Detection, TileDetections
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box, check_box, shifted
 from sparse_tracking.imaging.images import LONGEST_SIDE, Image, check_frame
 from sparse_tracking.imaging.view import View
 from sparse_tracking.tracks.multi.frame_buffer import USUAL_PERIOD, BufferedFrame, FrameBuffer
-from sparse_tracking.tracks.multi.inputs import SOURCES, DetectionSet, InputQueue
+from sparse_tracking.tracks.multi.inputs import SOURCES, TILES, DetectionSet, InputQueue
 from sparse_tracking.tracks.multi.lifecycle import Status
 from sparse_tracking.tracks.multi.reid import Reidentifier
 from sparse_tracking.tracks.multi.report import TrackReport, report
@@ -119,14 +119,17 @@ class TrackManager:
 
         Args:
             stamp: The frame's. It may be the next to come.
-            detections: What was found there.
+            detections: What was found there; `TileDetections` if only a region was covered.
             source: A name in `SOURCES`. Without one, as on the `detections` topic, detections that
                 have labels are taken as an outside detector's and the rest as motion.
         """
+        region = None
+        if isinstance(detections, TileDetections):
+            source, region = TILES.name, self._in_view(detections.region)
         if self._view:
             shown = (d for d in detections if self._view.admits(d.box))
             detections = [d._replace(box=self._in_view(d.box)) for d in shown]
-        self._inputs.put(stamp, list(detections), source)
+        self._inputs.put(stamp, list(detections), source, region)
 
     def start_track(self, box: Iterable[float], stamp: int | None = None) -> int:
         """Start a track that lasts until it is stopped, and return its id.

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sparse_tracking.detection.messages import Detection
-from sparse_tracking.imaging.boxes import Box, clipped, pair_overlap, share_inside
+from sparse_tracking.imaging.boxes import Box, clipped, intersection, pair_overlap, share_inside
 from sparse_tracking.tracks.multi.association import BORDER, Prediction, at_border
 from sparse_tracking.tracks.multi.frame_buffer import BufferedFrame, FrameBuffer
 from sparse_tracking.tracks.multi.inputs import DetectionSet
@@ -90,8 +90,13 @@ class Track:
         self.labels.add(own, found.interval)
 
     def miss(self, found: DetectionSet) -> None:
-        """Take in a detector pass without it."""
-        self.life.note_miss(found, self.trajectory.at(found.frame.number).speed)
+        """Take in a detector pass without it. One that did not cover all of it says nothing."""
+        estimate = self.trajectory.at(found.frame.number)
+        if found.source.covers_region and found.region is not None:
+            box = clipped(estimate.box, found.frame.image.shape)
+            if intersection(box, found.region) < _UNOCCLUDED * box.w * box.h:
+                return
+        self.life.note_miss(found, estimate.speed)
 
     def reidentify(self, frame: BufferedFrame, box: Box, taken: Sequence[Box]) -> bool:
         """Go on from `box` in `frame`, if its visual tracker finds the target there."""
