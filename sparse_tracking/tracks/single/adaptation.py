@@ -77,8 +77,7 @@ def advance(step: Step, camera: CameraState, state: TrackerState) -> Outcome:
         given = step, camera, state
         step, camera, state = _without_overlay(*given)
         after, other = (update.follow if state.seen else redetect)(step, state), None
-        jumped = now.abrupt or (now.change > cut and state.seen)
-        if jumped and not _has_held(state, after):
+        if now.abrupt and not _has_held(state, after):
             other = _after_change(*given, now)
         elif _has_fallen(state, after):
             other = _after_change(step, camera, state, now, after)
@@ -181,8 +180,6 @@ def _after_change(
     scene, last = camera.scene, camera.signature
     # While it is unseen, its own return elsewhere could pass for a zoom into that corner.
     found = None if now.flat or scene.flat else register(scene, now, off_centre=state.seen)
-    if found is None and change.is_negative(scene, now):
-        found = stretched(scene.shape, now.shape)
     if not now.flat and min(now.change, change.between(scene, now)) > last.cut_threshold:
         # A cut leads away from the target's scene, and the next one most likely back.
         state = state._replace(scene_cut=found is None and not state.scene_cut)

@@ -32,11 +32,9 @@ def redetect(
             return update.resume(step, state, weak)
     if around:
         state = state._replace(search_turn=state.search_turn + 1)
-        latest = state.reference if state.resumed else state.appearance
+        latest = state.appearance
         likely = motion.likely_places(latest, state.next_reference, absence)
         places = motion.places_to_search(likely, latest.box, state.result.box, state.search_turn)
-        if absence <= BLIND_FRAMES:
-            places += motion.turning_points(state.appearance)
         if also:
             places += [*also, *likely[:2]]
         if (found := verify(step, state, places)) is not None:

@@ -8,7 +8,7 @@ import logging
 import math
 from collections.abc import Callable
 
-from sparse_tracking.imaging.boxes import pair_overlap, share_inside
+from sparse_tracking.imaging.boxes import pair_overlap
 from sparse_tracking.tracks.single import motion
 from sparse_tracking.tracks.single.drift import CONVINCING
 from sparse_tracking.tracks.single.measurement import Step
@@ -18,11 +18,9 @@ SAME_PLACE_IOU = 0.3  # Boxes with this IoU are on one thing. Tuned on SOT.
 _CREDIT = 0.15  # The most by which good evidence lowers the threshold. Tuned on SOT.
 _ON_PATH = 0.7  # In sizes, from the path that the target would take. Tuned on SOT.
 _OFF_PATH_COST = 0.04  # Further off, the threshold is this much higher. Tuned on SOT.
-_INSIDE = 0.85  # With less in the image, the repeated border matches much. Tuned on SOT.
 _UNCOVERED = 0.25  # A return matches better than the occluder by this. Tuned on SOT.
-_BLANK = 0.1  # An occluder's match under this shows nothing of the target. Tuned on SOT.
 _SHRINKAGE = 0.05  # The loss of log size that costs nothing. Tuned on SOT.
-_CERTAIN = 0.97  # No threshold is higher. Tuned on SOT.
+_CERTAIN = 0.97  # No loss of size asks for a higher score. Tuned on SOT.
 _BEHIND = 0.5  # Sizes short of the prediction from which a place is behind it. Tuned on SOT.
 _LONGEST_WAY = 2.0  # In sizes; beyond that the target may well have slowed. Tuned on SOT.
 
@@ -31,9 +29,7 @@ _ALIKE = 0.05  # Two that differ by less are alike. Tuned on SOT.
 _DISTRACTOR = 0.8  # From this correlation it is the distractor. Tuned on SOT.
 _DISTRACTOR_LEAD = (0.02, 0.04)  # If that leads by this: off the path, and on it. Tuned on SOT.
 _RIVAL = 0.7  # From this one, the distractor is a rival. Tuned on SOT.
-_AMBIGUOUS_LEAD = 0.15  # A distractor's lead that casts doubt; twice on the path. Tuned on SOT.
-_FAINT = 0.5  # Under this with the target, the path doubles nothing. Tuned on SOT.
-_SIMILAR = 0.6  # Under this, nothing near the target was like it. Tuned on SOT.
+_SIMILAR = 0.6  # The same beside a box that the tracker holds. Tuned on SOT.
 _SAME_SCENE = (0.6, 0.1)  # The target's correlation and lead that disprove a cut. Tuned on SOT.
 _RIVAL_MARGIN = 0.2  # The lead that the target needs over a rival. Tuned on SOT.
 
@@ -46,14 +42,12 @@ class Candidate:
     def __init__(self, step: Step, state: TrackerState, found: Measurement) -> None:
         self.state, self.box, self.score = state, found.box, found.reid_score
         self.match, self.usual_threshold = found.observation.match, step.limits.recognise
-        self.inside = share_inside(found.box, step.image.shape)
         past, absence = state.appearance, state.unseen_frames
-        self.on_latest_path, on_reference_path = (
+        self.on_path = any(
             motion.distance_from_path(one, found.box, absence, max(past.frames - one.frames, 0))
             < _ON_PATH
             for one in (past, state.reference)
         )
-        self.on_path = self.on_latest_path or on_reference_path
         self.expected = motion.extrapolated(past, absence, past.mean_velocity)
         way, come = (
             math.dist(box.centre, past.box.centre) / past.box.size
@@ -71,12 +65,9 @@ class Candidate:
         usual = self.usual_threshold
         if any(doubt(self) for _, doubt in _DOUBTS):
             return max(usual, CONVINCING)
-        least = usual + _OFF_PATH_COST * (not self.on_path)
-        if self.on_path and self.state.occluder_match < _BLANK:
-            least = usual - _CREDIT
-        if _is_ambiguous(self):
-            return max(least, CONVINCING)
-        return usual - _CREDIT if self.as_target > self.as_distractor + _ALIKE else least
+        if self.as_target > self.as_distractor + _ALIKE:
+            return usual - _CREDIT
+        return usual + _OFF_PATH_COST * (not self.on_path)
 
 
 def _is_in_another_scene(c: Candidate) -> bool:
@@ -89,12 +80,6 @@ def _is_in_another_scene(c: Candidate) -> bool:
 
 def _is_off_path_after_doubt(c: Candidate) -> bool:
     return not c.state.seen and c.state.unverified and not c.on_path
-
-
-def _is_in_vacated_place(c: Candidate) -> bool:
-    vacated = not c.state.seen and (c.behind or not c.on_latest_path)
-    followed = c.state.distractors is None or c.as_distractor > _SIMILAR
-    return vacated and followed and pair_overlap(c.box, c.state.appearance.box) > SAME_PLACE_IOU
 
 
 def _is_like_occluder(c: Candidate) -> bool:
@@ -114,15 +99,7 @@ def _is_rival_of_held_box(c: Candidate) -> bool:
 
 
 def _is_distractor(c: Candidate) -> bool:
-    leads = c.as_distractor > max(c.as_target + _DISTRACTOR_LEAD[c.on_path], _DISTRACTOR)
-    return leads and not (c.on_path and c.score >= _CERTAIN)
-
-
-def _is_ambiguous(c: Candidate) -> bool:
-    target, other = c.as_target, c.as_distractor
-    unclear = other > target + _AMBIGUOUS_LEAD or other > max(target - _ALIKE, _RIVAL)
-    outdone = other > target + (1 if target < _FAINT else 2) * _AMBIGUOUS_LEAD
-    return (unclear and not c.on_path) or outdone
+    return c.as_distractor > max(c.as_target + _DISTRACTOR_LEAD[c.on_path], _DISTRACTOR)
 
 
 def _is_too_small(c: Candidate) -> bool:
@@ -142,8 +119,6 @@ def _unless_convincing(doubt: Check) -> Check:
 _DOUBTS: tuple[tuple[str, Check], ...] = (
     ("in another scene", _is_in_another_scene),
     ("off the path of an unverified track", _is_off_path_after_doubt),
-    ("in the place that the target has left", _is_in_vacated_place),
-    ("partly outside the image", lambda c: c.inside < _INSIDE),
     ("no better than the occluder", _is_like_occluder),
 )
 CHECKS: tuple[tuple[str, Check], ...] = (
@@ -151,7 +126,6 @@ CHECKS: tuple[tuple[str, Check], ...] = (
     ("the next in line", _is_next_in_line),
     ("a distractor beside the held box", _is_rival_of_held_box),
     ("more like a distractor", _is_distractor),
-    ("as like a distractor", _unless_convincing(_is_ambiguous)),
     ("low score", lambda c: c.score < c.threshold),
     ("smaller than predicted", _is_too_small),
 )

@@ -7,7 +7,7 @@ from sparse_tracking.detection.messages import DOUBTFUL
 from sparse_tracking.imaging.boxes import Box, pair_overlap, share_inside
 from sparse_tracking.tracks.result import TrackResult, TrackState
 from sparse_tracking.tracks.single import confidence, drift, motion, reid
-from sparse_tracking.tracks.single.colour import ColourDescriptor, describe_colour
+from sparse_tracking.tracks.single.colour import describe_colour
 from sparse_tracking.tracks.single.distractors import map_distractors
 from sparse_tracking.tracks.single.measurement import LONG_ABSENCE, Step
 from sparse_tracking.tracks.single.reid import SAME_PLACE_IOU
@@ -45,8 +45,6 @@ def follow(step: Step, state: TrackerState, also: Sequence[Box] = ()) -> Tracker
         return miss(step, state, found)
     if state.scene_cut and not reid.accepts(step, state, found):
         return miss(step, state, found._replace(confidence=0.0))
-    if gap and not state.unverified:
-        state = drift.after_return(state, past, found.reid_score)
     return _accept_unless_drifted(step, state, found)
 
 
@@ -113,16 +111,16 @@ def _accept_unless_drifted(step: Step, before: TrackerState, found: Measurement)
     """Accept a measurement, unless the reference speaks against it."""
     if found.observation.chance is None and not before.unverified:
         return _accept(step, before, found)
-    colour, past = _colour_if_due(step, found), before.appearance
-    suspect = not before.unverified and _is_suspect(before, found, colour)
+    past = before.appearance
+    suspect = not before.unverified and confidence.matches_like_background(past, found.observation)
     if not (suspect or before.unverified) and past.frames % _DISTRACTORS_EVERY == 0:
         before = before._replace(distractors=map_distractors(step.image, found.box))
     state = drift.suspected(before) if suspect else before
     if drift.check_is_due(state) and not state.unverified and not state.reference.frames:
         state = drift.with_reference(state, past)  # One picture makes a poor reference.
     if drift.check_is_due(state):
-        place, reference, around = found.box, state.reference, drift.searches_around(state)
-        if around:
+        place, reference = found.box, state.reference
+        if drift.searches_around(state):
             state = state._replace(search_turn=state.search_turn + 1)
             place = motion.alternative_place(place, reference.box, state.search_turn)
         check = step.measure(reference, place, LONG_ABSENCE, jump=True)
@@ -130,23 +128,17 @@ def _accept_unless_drifted(step: Step, before: TrackerState, found: Measurement)
             return switch(step, state, reference, check)
         if pair_overlap(check.box, found.box) > SAME_PLACE_IOU:
             state = drift.checked(state, check.reid_score)
-        elif _outscores(check, found, state) and reid.accepts(step, before, check):
-            return switch(step, state, reference, check)
-        elif not around:
-            # The reference prefers another place, and so scores this one no better than that.
-            state = drift.checked(state, min(check.reid_score, state.reference_score))
         if drift.is_refuted(state):
             undone = state._replace(appearance=reference, blind_frames=BLIND_FRAMES)
             return miss(step, drift.with_reference(undone, reference), None)
-    return _accept(step, state._replace(check_frames=state.check_frames + 1), found, colour)
+    return _accept(step, state._replace(check_frames=state.check_frames + 1), found)
 
 
-def _accept(
-    step: Step, state: TrackerState, found: Measurement, colour: ColourDescriptor | None = None
-) -> TrackerState:
+def _accept(step: Step, state: TrackerState, found: Measurement) -> TrackerState:
     seen = found.observation
     appearance = confidence.updated(found.appearance, seen, found.patch, step.ticks)
-    if colour := colour or _colour_if_due(step, found):
+    if seen.chance is not None and appearance.frames % _COLOUR_EVERY == 0:
+        colour = describe_colour(step.image, seen.box)
         appearance = appearance._replace(colour=appearance.colour.towards(colour, _COLOUR_RATE))
     clear = found.confidence >= CLEAR_CONFIDENCE and seen.occluded_share <= _CLEAR_OCCLUSION
     clear = clear and not state.resumed
@@ -172,22 +164,3 @@ def _accept(
         scene_cut=False,
         occluder_match=1.0,
     )
-
-
-def _colour_if_due(step: Step, found: Measurement) -> ColourDescriptor | None:
-    due = found.appearance.frames % _COLOUR_EVERY == _COLOUR_EVERY - 1
-    checked = found.observation.chance is not None
-    return describe_colour(step.image, found.box) if due and checked else None
-
-
-def _is_suspect(state: TrackerState, found: Measurement, colour: ColourDescriptor | None) -> bool:
-    """Say whether the match or the colours have changed too much to wait for the next check."""
-    if confidence.matches_like_background(state.appearance, found.observation):
-        return True
-    return colour is not None and state.reference.colour.similarity(colour) < drift.SUSPECT
-
-
-def _outscores(rival: Measurement, held: Measurement, state: TrackerState) -> bool:
-    if state.unverified:
-        return drift.yields_to(state, rival)
-    return rival.observation.match > held.observation.match + _BETTER
