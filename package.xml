@@ -25,6 +25,8 @@
   <exec_depend>rosgraph_msgs</exec_depend>
   <exec_depend>rosidl_default_runtime</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
+  <exec_depend>tf2_ros_py</exec_depend>
+  <exec_depend>visualization_msgs</exec_depend>
 
   <!-- JAX, PyAV, ONNX Runtime and the other Python dependencies are those of pyproject.toml. They
        go into a virtual environment, since a system-wide pip would replace the NumPy that the

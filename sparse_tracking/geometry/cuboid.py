@@ -1,0 +1,141 @@
+"""The measurement model: each edge of a box is a plane through the camera that touches a vehicle.
+
+Planes suit every camera model alike, and need no projection. Arrays hold all tracks at once, and
+edges come in the order left, right, top, bottom. "Tuned" is on the calibrated drives.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sparse_tracking.geometry.camera import Array, Camera
+
+# The state. ELEVATION is that of the ground under the vehicle, over the plane of the road.
+X, Y, VX, VY, HEADING, LENGTH, WIDTH, HEIGHT, ELEVATION = range(9)
+STATES = 9
+PLACE, VELOCITY, SIZE = slice(X, Y + 1), slice(VX, VY + 1), slice(LENGTH, HEIGHT + 1)
+TOP, BOTTOM = 2, 3
+
+_REACH = np.array([1.0, 1.0, 0.6, 0.8])
+"""The share of a car's length that each edge touches: the body, the roof and the wheels."""
+_LEVEL = np.array([0.35, 0.35, 1.0, 0.0])
+"""The share of its height at which each does."""
+_SQUARENESS = 0.7
+"""Of the footprint: 1 is a rectangle and 0 an ellipse. Tuned."""
+_EDGE_NOISE = 0.03
+"""An edge's standard deviation, as a share of the box's side. Tuned."""
+_PIXEL_NOISE = 1.0
+"""And at the least, in pixels."""
+_HIDDEN_NOISE = 0.15
+"""That of an edge that lies wholly behind a nearer box, as a share of the side. Tuned."""
+_BORDER = 0.03
+"""An edge within this share of the side, and two pixels, of the picture's is cut by it. Tuned."""
+UNMEASURED = 1e4
+"""The variance, in radians squared, of what says nothing."""
+
+# Two points on each edge, as shares of the box, in the order that makes the normals point inwards.
+_POINTS = np.array(
+    [[(0, 0.7), (0, 0.3)], [(1, 0.3), (1, 0.7)], [(0.3, 0), (0.7, 0)], [(0.7, 1), (0.3, 1)]]
+)
+_INWARDS = np.array([1.0, -1.0, 1.0, -1.0])
+
+
+class Edges(NamedTuple):
+    """The edges of `n` boxes, in the world's axes.
+
+    Attributes:
+        normals: `(n, 4, 3)`, of each edge's plane, pointing into the box.
+        rays: `(n, 4, 3)`, towards each edge's middle.
+        variances: `(n, 4)`, of each edge's angle.
+    """
+
+    normals: Array
+    rays: Array
+    variances: Array
+
+    def take(self, rows: np.ndarray) -> "Edges":
+        """Return those of some boxes."""
+        return Edges(self.normals[rows], self.rays[rows], self.variances[rows])
+
+
+class Ground(NamedTuple):
+    """The road's plane: the camera's height over it, and its rise to a metre of x and of y."""
+
+    height: float
+    slope: Array
+
+
+def edges_of(boxes: Array, seen: np.ndarray, camera: Camera, rotation: Array, area: Array) -> Edges:
+    """Return the edges of `boxes` `(n, 4)`, of which only those that are `seen` say anything.
+
+    `area` is the left, right, top and bottom of the picture.
+    """
+    points = boxes[:, None, None, :2] + _POINTS * boxes[:, None, None, 2:]
+    ends = (camera.rays(points) @ rotation.T).reshape(-1, 4, 2, 3)
+    rays = ends[:, :, 0] + ends[:, :, 1]
+    first, second = ends[:, :, 0], ends[:, :, 1]
+    normals = first[..., [1, 2, 0]] * second[..., [2, 0, 1]]
+    normals -= first[..., [2, 0, 1]] * second[..., [1, 2, 0]]
+    lengths = np.sqrt(np.einsum("nek,nek->ne", normals, normals))
+    normals /= np.maximum(lengths, 1e-12)[..., None]
+    rays /= np.maximum(np.sqrt(np.einsum("nek,nek->ne", rays, rays)), 1e-12)[..., None]
+
+    sides, places = boxes[:, [2, 2, 3, 3]], boxes[:, [0, 0, 1, 1]]
+    places[:, 1::2] += boxes[:, 2:]
+    cut = (places - area) * _INWARDS < 2 + _BORDER * sides
+    # Of a vehicle that is partly outside, the other edges too are only those of its visible part.
+    shares = _EDGE_NOISE * (1 + cut.any(axis=1, keepdims=True))
+    shares = shares + _HIDDEN_NOISE * _hidden(places, seen)
+    variances = (_PIXEL_NOISE**2 + (shares * sides) ** 2) / camera.focal_length**2
+    variances[cut | (lengths < 1e-12) | ~seen[:, None]] = UNMEASURED
+    return Edges(normals, rays, variances)
+
+
+def _hidden(places: Array, seen: np.ndarray) -> Array:
+    """Return the share of each edge that is behind the box of a nearer vehicle."""
+    own, other = places.T[:, :, None], places.T[:, None, :]
+    shared = np.minimum(own[1::2], other[1::2]) - np.maximum(own[::2], other[::2])
+    shared *= ((other[BOTTOM] > own[BOTTOM]) & seen) / (own[1::2] - own[::2])
+    by_axis = own.reshape(2, 2, -1, 1)
+    within = (by_axis >= other[::2, None] - 2) & (by_axis <= other[1::2, None] + 2)
+    return np.asarray((within * shared[::-1, None]).max(axis=3).reshape(4, -1).T.clip(0))
+
+
+def misfit(states: Array, edges: Edges, eye: Array, ground: Ground) -> tuple[Array, Array, Array]:
+    """Return by what angle each vehicle lies inside each edge, `(n, 4)`, and its derivatives.
+
+    Those are by the state, `(n, 4, STATES)`, and by the road's slope, `(n, 4, 2)`. `eye` is the
+    camera's x and y.
+    """
+    # In the road's own coordinates, sheared so that it is level.
+    n, d = edges.normals, edges.rays
+    slope_x, slope_y = ground.slope
+    nz, dz = n[..., 2], d[..., 2]
+    nx, ny = n[..., 0] + slope_x * nz, n[..., 1] + slope_y * nz
+    dx, dy = d[..., 0] + slope_x * dz, d[..., 1] + slope_y * dz
+    x, y, _, _, heading, length, width, height, elevation = states.T[..., None]
+    cos, sin = np.cos(heading), np.sin(heading)
+    along, across = nx * cos + ny * sin, ny * cos - nx * sin
+    half_length, half_width = length * (_REACH / 2), width / 2
+
+    # The point of the rounded footprint that reaches farthest out, from its support function.
+    a, b = np.abs(along) * half_length, np.abs(across) * half_width
+    support = np.sqrt(a * a + b * b + 2 * _SQUARENESS * a * b) + 1e-9
+    ahead = np.copysign((a + _SQUARENESS * b) / support, -along)
+    aside = np.copysign((b + _SQUARENESS * a) / support, -across)
+    forward, left = ahead * half_length, aside * half_width
+    px = x - eye[0] + forward * cos - left * sin
+    py = y - eye[1] + forward * sin + left * cos
+    pz = elevation - ground.height + height * _LEVEL
+    depth = np.maximum(dx * px + dy * py + dz * pz, 0.2 * ground.height)
+    angle = (nx * px + ny * py + nz * pz) / depth
+
+    by_state = np.zeros((*angle.shape, STATES))
+    by_state[..., X], by_state[..., Y] = nx - angle * dx, ny - angle * dy
+    by_state[..., HEADING] = across * forward - along * left
+    by_state[..., LENGTH] = along * ahead * (_REACH / 2)
+    by_state[..., WIDTH] = across * aside / 2
+    by_state[..., ELEVATION] = rise = nz - angle * dz
+    by_state[..., HEIGHT] = rise * _LEVEL
+    by_state /= depth[..., None]
+    return angle, by_state, by_state[..., ELEVATION, None] * np.stack([px, py], axis=-1)

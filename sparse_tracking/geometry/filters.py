@@ -1,0 +1,207 @@
+"""The tracks' filters in the world, all in one batch, and the road's tilt that they share.
+
+Each is an interacting multiple model (Blom and Bar-Shalom, "The interacting multiple model
+algorithm for systems with Markovian switching coefficients") of two extended Kalman filters: one
+for standing, one for driving. "Tuned" is on the calibrated drives.
+"""
+
+import math
+
+import numpy as np
+
+from sparse_tracking.geometry import cuboid
+from sparse_tracking.geometry.camera import Array
+from sparse_tracking.geometry.cuboid import (
+    ELEVATION,
+    HEADING,
+    PLACE,
+    SIZE,
+    STATES,
+    VELOCITY,
+    VX,
+    VY,
+    Edges,
+    Ground,
+    X,
+    Y,
+)
+from sparse_tracking.geometry.initiation import initiate, unevenness
+
+STANDING, DRIVING = 0, 1
+
+_ACCELERATION_NOISE = 2.0
+"""Metres a second by which a driving vehicle's velocity wanders in a second. Tuned."""
+_CREEP_NOISE = 0.1
+"""Metres by which a standing one seems to wander in a second, through the odometry. Tuned."""
+_TURN_NOISE = np.array([[0.05], [0.2]])
+"""Radians by which the heading wanders in a second, standing and driving. Tuned."""
+_SWITCH_RATE = 0.05
+"""Starts or stops a second. Tuned."""
+_BOX_MEMORY = 0.2
+"""Seconds for which a box's errors persist, so that more frames in them add nothing. Tuned."""
+_OUTLIER = 2.0
+"""Standard deviations beyond which an edge's weight falls, as in Huber's loss."""
+_GROUND_MEMORY = 2.0
+"""Seconds in which the ground under a vehicle, or the road's tilt, becomes another. Tuned."""
+_TILT = 0.015
+"""The deviation of the road's slope from what the mounting says: about a degree. Tuned."""
+_SIDESLIP = 0.1
+"""Radians between a vehicle's heading and its velocity."""
+
+_STILL = np.array([1.0, 1, 0, 0, 1, 1, 1, 1, 1])
+_EDGE, _ROW = np.arange(4), np.arange(5)
+
+
+class Filters:
+    """The filters of `n` tracks.
+
+    Attributes:
+        means: `(2, n, STATES)`, for standing and driving.
+        covariances: `(2, n, STATES, STATES)`.
+        weights: `(2, n)`, the probabilities of the two.
+        sizes: `(n, 2, 3)`, the size priors that they hold.
+        tilt: What the vehicles together say is to be added to the road's slope.
+    """
+
+    def __init__(self) -> None:
+        self.means, self.covariances = np.zeros((2, 0, STATES)), np.zeros((2, 0, STATES, STATES))
+        self.weights, self.sizes = np.zeros((2, 0)), np.zeros((0, 2, 3))
+        self.tilt, self._tilt_covariance = np.zeros(2), _TILT**2 * np.eye(2)
+
+    def keep(self, rows: list[int]) -> None:
+        """Drop all other tracks."""
+        self.means, self.covariances = self.means[:, rows], self.covariances[:, rows]
+        self.weights, self.sizes = self.weights[:, rows], self.sizes[rows]
+
+    def add(self, edges: Edges, sizes: Array, pose: Array, ground: Ground) -> None:
+        """Append new tracks, as likely to stand as to drive."""
+        mean, covariance = initiate(edges, sizes, pose, self.tilted(ground), self._tilt_covariance)
+        both = [covariance * _STILL * _STILL[:, None], covariance]
+        self.means = np.concatenate([self.means, [mean, mean]], axis=1)
+        self.covariances = np.concatenate([self.covariances, both], axis=1)
+        self.weights = np.concatenate([self.weights, np.full((2, len(mean)), 0.5)], axis=1)
+        self.sizes = np.concatenate([self.sizes, sizes])
+
+    def tilted(self, ground: Ground) -> Ground:
+        """Return the road with its estimated tilt."""
+        return Ground(ground.height, ground.slope + self.tilt)
+
+    def reclassify(self, row: int, size: Array) -> None:
+        """Swap a track's size prior for another class's, and keep what its boxes have shown."""
+        old, mean, covariance = self.sizes[row], self.means[:, row], self.covariances[:, row]
+        added = np.diag(size[1] ** -2 - old[1] ** -2)
+        pull = (size[0] - mean[:, SIZE]) / size[1] ** 2 - (old[0] - mean[:, SIZE]) / old[1] ** 2
+        # Mixing can leave less information than the old prior had, and then none is taken out.
+        if np.linalg.eigvalsh(np.linalg.inv(covariance[:, SIZE, SIZE]) + added).min() <= 0:
+            added = added.clip(0)
+        gain = covariance[:, :, SIZE] @ np.linalg.inv(np.eye(3) + added @ covariance[:, SIZE, SIZE])
+        mean += (gain @ pull[..., None])[..., 0]
+        covariance -= gain @ added @ covariance[:, SIZE]
+        self.sizes[row] = size
+
+    def predict(self, seconds: float, eye: Array) -> None:
+        """Mix the two models, and move each on."""
+        switch = (1 - math.exp(-2 * _SWITCH_RATE * seconds)) / 2
+        arriving = switch * self.weights[::-1]
+        self.weights = (1 - switch) * self.weights + arriving
+        share = (arriving / self.weights)[..., None]
+        apart = self.means[::-1] - self.means
+        means = self.means + share * apart
+        covariances = self.covariances[::-1] - self.covariances
+        covariances += ((1 - share) * apart)[..., None] * apart[..., None, :]
+        covariances *= share[..., None]
+        covariances += self.covariances
+
+        kept = math.exp(-seconds / _GROUND_MEMORY)
+        motion, noise = np.zeros((2, 2, 1, STATES, STATES))
+        motion[:] = np.eye(STATES)
+        motion[..., ELEVATION, ELEVATION] = kept
+        power = _ACCELERATION_NOISE**2 * seconds
+        for place, speed in ((X, VX), (Y, VY)):
+            motion[STANDING, 0, speed, speed], motion[DRIVING, 0, place, speed] = 0, seconds
+            noise[STANDING, 0, place, place] = _CREEP_NOISE**2 * seconds
+            driving = noise[DRIVING, 0]
+            driving[place, place], driving[speed, speed] = power * seconds**2 / 3, power
+            driving[place, speed] = driving[speed, place] = power * seconds / 2
+        noise[..., HEADING, HEADING] = _TURN_NOISE**2 * seconds
+        back = motion.swapaxes(2, 3).copy()
+        self.means, self.covariances = means @ back[:, 0], motion @ covariances @ back + noise
+        offset = self.means[..., PLACE] - eye
+        renewed = 1 - kept**2
+        distance = np.hypot(offset[..., 0], offset[..., 1])
+        self.covariances[..., ELEVATION, ELEVATION] += renewed * unevenness(distance)
+        self.tilt = kept * self.tilt
+        self._tilt_covariance = kept**2 * self._tilt_covariance + renewed * _TILT**2 * np.eye(2)
+
+    def update(self, edges: Edges, seconds: float, eye: Array, ground: Ground) -> Array:
+        """Take one box for each track. Return how far off each was, in standard deviations."""
+        means, covariances, count = self.means, self.covariances, len(self.sizes)
+        centre = (self.weights[..., None] * means).sum(axis=0)
+        angle, by_state, by_slope = cuboid.misfit(centre, edges, eye, self.tilted(ground))
+        # A fifth row says that a vehicle points the way it drives, forwards or back.
+        jacobian, residual = np.zeros((count, 5, STATES)), np.zeros((2, count, 5))
+        jacobian[:, :4], jacobian[:, 4, HEADING] = by_state, 1.0
+        residual[..., :4] = (by_state @ (centre - means)[..., None])[..., 0] - angle
+        noise = np.empty((count, 5))
+        noise[:, :4] = edges.variances
+        residual[..., 4], noise[:, 4] = self._course()
+        noise *= max(_BOX_MEMORY / seconds, 1.0)
+
+        cross = jacobian @ covariances
+        spread = cross @ jacobian.swapaxes(1, 2).copy()
+        expected = spread[..., _EDGE, _EDGE] + noise[:, :4]
+        expected += ((by_slope @ self._tilt_covariance) * by_slope).sum(axis=2)
+        surprise = np.sqrt((residual[..., :4] ** 2 / expected).min(axis=0))
+        noise[:, :4] += expected.min(axis=0) * np.maximum(surprise / _OUTLIER - 1, 0)
+        spread[..., _ROW, _ROW] += noise
+        weight = np.linalg.inv(spread)
+
+        residual[..., :4] -= by_slope @ self._update_tilt(by_slope, weight, residual)
+        pull = weight @ residual[..., None]
+        transposed = cross.swapaxes(2, 3).copy()
+        means += (transposed @ pull)[..., 0]
+        covariances -= transposed @ (weight @ cross)
+        self.covariances = (covariances + covariances.swapaxes(2, 3)) / 2
+        means[..., SIZE] = np.maximum(means[..., SIZE], self.sizes[:, 0] / 4)
+        cost = (residual * pull[..., 0]).sum(axis=2) + np.linalg.slogdet(spread)[1]
+        weights = self.weights * np.exp((cost.min(axis=0) - cost) / 2) + 1e-12
+        self.weights = weights / weights.sum(axis=0)
+        return np.asarray(surprise.max(axis=1))
+
+    def estimates(self) -> tuple[Array, Array]:
+        """Return each track's mean, and the covariance of its place, velocity and heading."""
+        standing, driving = self.weights[..., None]
+        apart = self.means[DRIVING] - self.means[STANDING]
+        part = self.covariances[..., : HEADING + 1, : HEADING + 1]
+        covariance = (self.weights[..., None, None] * part).sum(axis=0)
+        covariance += (standing * driving * apart)[:, : HEADING + 1, None] * apart[
+            :, None, : HEADING + 1
+        ]
+        return self.means[STANDING] + driving * apart, covariance
+
+    def face_forwards(self) -> None:
+        """Turn round those that clearly drive backwards: a cuboid looks the same from both ends."""
+        mean = self.means[DRIVING]
+        speed = mean[:, VX] * np.cos(mean[:, HEADING]) + mean[:, VY] * np.sin(mean[:, HEADING])
+        doubt = self.covariances[DRIVING, :, VX, VX] + self.covariances[DRIVING, :, VY, VY]
+        backwards = (speed < -1 - np.sqrt(doubt)) & (self.weights[DRIVING] > 0.9)
+        self.means[..., HEADING] += np.pi * backwards
+
+    def _course(self) -> tuple[Array, Array]:
+        """Return the turn from each heading to the line of the velocity, and its variance."""
+        vx, vy = self.means[DRIVING, :, VELOCITY].T
+        doubt = self.covariances[DRIVING, :, VX, VX] + self.covariances[DRIVING, :, VY, VY]
+        clarity = (vx * vx + vy * vy) / doubt
+        clear = (clarity > 4) & (self.weights[DRIVING] > 0.9)
+        turn = (np.arctan2(vy, vx) - self.means[..., HEADING] + np.pi / 2) % np.pi - np.pi / 2
+        return turn, np.where(clear, _SIDESLIP**2 + 1 / (clarity + 1e-9), cuboid.UNMEASURED)
+
+    def _update_tilt(self, by_slope: Array, weight: Array, residual: Array) -> Array:
+        """Give the road's tilt what the residuals have in common, and return its step."""
+        weighted = self.weights[..., None, None] * (weight[..., :4] @ by_slope)
+        information = weighted[:, :, :4].sum(axis=0).reshape(-1, 2).T @ by_slope.reshape(-1, 2)
+        prior = self._tilt_covariance
+        self._tilt_covariance = np.linalg.solve(np.eye(2) + prior @ information, prior)
+        step = self._tilt_covariance @ (residual.ravel() @ weighted.reshape(-1, 2))
+        self.tilt = self.tilt + step
+        return np.asarray(step)

@@ -1,0 +1,200 @@
+"""`Locator`: from published tracks to their places on the road."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sparse_tracking.geometry import cuboid
+from sparse_tracking.geometry.camera import Array, Camera
+from sparse_tracking.geometry.cuboid import ELEVATION, HEADING, PLACE, SIZE, Edges, Ground
+from sparse_tracking.geometry.filters import Filters
+from sparse_tracking.geometry.initiation import can_start, unevenness
+from sparse_tracking.geometry.road import Viewpoint
+from sparse_tracking.geometry.sizes import size_prior
+
+_LONGEST_GAP = 3.0
+"""Seconds between frames after which a prediction is worth less than a new start."""
+_RESTART = 8.0
+"""Standard deviations by which a box is off when its track has jumped to another vehicle."""
+_RANGE_BIAS = 0.03
+"""The share of the range, at heights like a vehicle's, that no number of frames averages out: a
+detector's habit of drawing boxes tight or loose. Tuned on the calibrated drives."""
+_SHAPE_BIAS = 0.05
+"""The same in every direction, as a share of the vehicle's length: it is no cuboid. Tuned there."""
+_VAGUEST = 0.5
+"""A position whose standard deviation is a larger share of its range is not given."""
+
+
+class Position(NamedTuple):
+    """Where a track is, in metres, seconds and radians, in a frame with z up.
+
+    Attributes:
+        x: Of the middle of its footprint.
+        y: The same.
+        z: The same: the road's level there.
+        vx: Its velocity in that frame.
+        vy: The same.
+        heading: From x towards y. Until it has been seen to drive, front and rear may be swapped.
+        length: Its size.
+        width: The same.
+        height: The same.
+        range: The horizontal distance from the camera.
+        z_variance: That of `z`.
+        heading_variance: That of `heading`.
+        covariance: Of `x, y, vx, vy`: 16 numbers, row by row.
+    """
+
+    x: float
+    y: float
+    z: float
+    vx: float
+    vy: float
+    heading: float
+    length: float
+    width: float
+    height: float
+    range: float
+    z_variance: float
+    heading_variance: float
+    covariance: tuple[float, ...]
+
+    @property
+    def speed(self) -> float:
+        """In metres a second."""
+        return math.hypot(self.vx, self.vy)
+
+
+class Observation(NamedTuple):
+    """What the locator needs of a track. `state` is `tracking`, `coasting` or `lost`."""
+
+    id: int
+    box: Sequence[float]
+    label: str
+    state: str
+
+
+class Locator:
+    """Keeps a filter for each track from its first usable box until it is lost.
+
+    Attributes:
+        unplaced: How many of the last frame's tracks were in sight, yet got no position.
+    """
+
+    UNPLACED = (
+        "a track has no position while its box is above or too near the horizon, or mostly "
+        "outside the picture; if that is common, check the camera's pitch"
+    )
+
+    def __init__(self) -> None:
+        self.unplaced = 0
+        self._filters = Filters()
+        self._labels: dict[int, str] = {}  # By id, in the order of the filters.
+        self._stamp = 0
+
+    def update(
+        self,
+        tracks: Sequence[Observation],
+        stamp: int,
+        camera: Camera,
+        viewpoint: Viewpoint,
+        crop: Sequence[float] | None = None,
+    ) -> dict[int, Position]:
+        """Return the positions in the next frame, by id.
+
+        Args:
+            tracks: All of that frame's.
+            stamp: Its time in nanoseconds.
+            camera: What took it.
+            viewpoint: From where.
+            crop: `x, y, w, h` of the part that is picture, if not all is.
+        """
+        seconds, self._stamp = (stamp - self._stamp) / 1e9, stamp
+        if not 0 <= seconds <= _LONGEST_GAP:
+            self._filters, self._labels = Filters(), {}
+        live = {t.id: t for t in tracks if t.state != "lost" and _is_box(t.box)}
+        self._keep([number in live for number in self._labels])
+        ordered = [live.pop(number) for number in self._labels]
+        ordered += [track for track in live.values() if track.state == "tracking"]
+        self.unplaced = 0
+        if not ordered:
+            return {}
+        pose, (height, up) = viewpoint
+        up = pose[:3, :3] @ up
+        ground = Ground(height / up[2], -up[:2] / up[2])
+        x, y, w, h = crop or (0, 0, *camera.size)
+        area = np.array([x, min(x + w, camera.size[0]), y, min(y + h, camera.size[1])])
+        seen = np.array([track.state == "tracking" for track in ordered])
+        boxes = np.array([value for track in ordered for value in track.box], np.float64)
+        edges = cuboid.edges_of(boxes.reshape(-1, 4), seen, camera, pose[:3, :3], area)
+
+        new = np.arange(len(ordered)) >= len(self._labels)
+        if self._labels:
+            jumped = self._follow(ordered, edges, max(seconds, 1e-6), pose, ground)
+            new[: len(jumped)] = jumped
+            self._keep((~jumped).tolist())
+        if new.any():
+            self._start(ordered, new, edges, pose, ground)
+        positions = self._positions(pose, ground)
+        self.unplaced = sum(t.state == "tracking" and t.id not in positions for t in ordered)
+        return positions
+
+    def _keep(self, wanted: list[bool]) -> None:
+        if not all(wanted):
+            self._filters.keep([row for row, kept in enumerate(wanted) if kept])
+            pairs = zip(self._labels.items(), wanted, strict=True)
+            self._labels = dict(item for item, kept in pairs if kept)
+
+    def _follow(
+        self, tracks: list[Observation], edges: Edges, seconds: float, pose: Array, ground: Ground
+    ) -> np.ndarray:
+        """Update the known tracks, which come first. Return which must start anew."""
+        filters, count, eye = self._filters, len(self._labels), pose[:2, 3]
+        for row, track in enumerate(tracks[:count]):
+            if track.label != self._labels[track.id]:
+                self._labels[track.id] = track.label
+                filters.reclassify(row, size_prior(track.label))
+        filters.predict(seconds, eye)
+        known = edges if count == len(tracks) else edges.take(np.arange(count))
+        surprise = filters.update(known, seconds, eye, ground)
+        filters.face_forwards()
+        return ~(surprise < _RESTART)
+
+    def _start(
+        self, tracks: list[Observation], new: np.ndarray, edges: Edges, pose: Array, ground: Ground
+    ) -> None:
+        rows = np.flatnonzero(new & can_start(edges, ground))
+        if len(rows):
+            sizes = np.array([size_prior(tracks[row].label) for row in rows])
+            self._filters.add(edges.take(rows), sizes, pose, ground)
+            self._labels.update((tracks[row].id, tracks[row].label) for row in rows)
+
+    def _positions(self, pose: Array, ground: Ground) -> dict[int, Position]:
+        mean, covariance = self._filters.estimates()
+        offset = mean[:, PLACE] - pose[:2, 3]
+        distance = np.hypot(offset[:, 0], offset[:, 1])
+        # From high up, the foot alone tells the range, and the box's size hardly matters.
+        bias = offset * (_RANGE_BIAS * np.minimum(mean[:, cuboid.HEIGHT, None] / ground.height, 1))
+        covariance[:, PLACE, PLACE] += bias[:, :, None] * bias[:, None]
+        covariance[:, PLACE, PLACE] += (_SHAPE_BIAS * mean[:, cuboid.LENGTH, None, None]) ** 2 * (
+            np.eye(2)
+        )
+        doubt = np.sqrt(covariance[:, 0, 0] + covariance[:, 1, 1])
+        usable = doubt < _VAGUEST * (distance + ground.height + mean[:, cuboid.LENGTH])
+
+        values = np.empty((len(mean), 12))
+        values[:, :2], values[:, 3:5], values[:, 6:9] = mean[:, :2], mean[:, 2:4], mean[:, SIZE]
+        values[:, 2] = offset @ self._filters.tilted(ground).slope + mean[:, ELEVATION]
+        values[:, 2] += pose[2, 3] - ground.height
+        values[:, 5] = (mean[:, HEADING] + np.pi) % (2 * np.pi) - np.pi
+        values[:, 9], values[:, 10] = distance, unevenness(distance)
+        values[:, 11] = covariance[:, HEADING, HEADING]
+        spreads = covariance[:, :4, :4].reshape(-1, 16).tolist()
+        rows = zip(self._labels, values.tolist(), spreads, usable.tolist(), strict=True)
+        return {n: Position._make([*row, tuple(spread)]) for n, row, spread, ok in rows if ok}
+
+
+def _is_box(box: Sequence[float]) -> bool:
+    x, y, w, h = box
+    return w > 0.01 and h > 0.01 and abs(x) + abs(y) + w + h < 1e7

@@ -1,0 +1,43 @@
+"""How large each class of road user is."""
+
+import functools
+
+import numpy as np
+
+from sparse_tracking.geometry.camera import Array
+
+# Length, width and height in metres, then their standard deviations: round figures for the
+# vehicles on European roads. Detectors call vans and pickups trucks too, hence that spread.
+_SIZES = {
+    "car": ((4.2, 1.75, 1.52), (0.45, 0.12, 0.13)),
+    "van": ((5.1, 1.95, 2.1), (0.7, 0.15, 0.35)),
+    "truck": ((6.0, 2.1, 2.4), (2.2, 0.3, 0.7)),
+    "bus": ((11.0, 2.5, 3.1), (2.5, 0.15, 0.4)),
+    # With their riders, whom a detector's box may or may not hold.
+    "motorcycle": ((2.0, 0.75, 1.3), (0.25, 0.15, 0.25)),
+    "bicycle": ((1.75, 0.6, 1.25), (0.15, 0.12, 0.3)),
+    "person": ((0.5, 0.55, 1.7), (0.2, 0.12, 0.12)),
+    "": ((4.2, 1.75, 1.7), (2.2, 0.6, 0.8)),
+}
+_OTHER_NAMES = {
+    "lorry": "truck",
+    "pickup": "van",
+    "coach": "bus",
+    "motorbike": "motorcycle",
+    "motor": "motorcycle",
+    "bike": "bicycle",
+    "cyclist": "bicycle",
+    "pedestrian": "person",
+    "people": "person",
+    "suv": "car",
+    "sedan": "car",
+    "taxi": "car",
+}
+
+
+@functools.lru_cache(maxsize=256)
+def size_prior(label: str) -> Array:
+    """Return `(2, 3)`: a class's mean size and its deviation. Of other classes little is assumed."""
+    words = label.casefold().replace("_", " ").replace("-", " ").split()
+    names = (_OTHER_NAMES.get(word, word) for word in words)
+    return np.array(_SIZES[next((name for name in names if name in _SIZES), "")])
