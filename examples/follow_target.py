@@ -3,12 +3,17 @@
 
 It reads `tracks` and publishes `cmd_vel`. With `--composed` it shares one process and one executor
 with the tracker and the detector. The camera must publish a calibrated `camera_info`.
+
+With `-p distance:=8.0` it also drives, to keep that many metres from the target's middle. That
+needs `locator_node` with positions relative to the robot: `camera_height` and no `world_frame`, or
+`world_frame:=base_link`.
 """
 
 import math
 import signal
 import sys
 import threading
+import time
 
 import rclpy
 from geometry_msgs.msg import Twist
@@ -16,10 +21,16 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
-from sparse_tracking.msg import Track, TrackArray
+from sparse_tracking.msg import LocatedTrackArray, Track, TrackArray
 
 GAIN = 1.5
 """Radians a second for each radian that the target is off the camera's axis."""
+DRIVE_GAIN = 0.5
+"""Metres a second for each metre that it is too far away."""
+TOP_SPEED = 1.0
+"""Metres a second."""
+STALE = 0.5
+"""Seconds after which a range is no longer driven by."""
 
 
 class FollowTarget(Node):
@@ -30,6 +41,19 @@ class FollowTarget(Node):
         self.target_id = None
         self.commands = self.create_publisher(Twist, "cmd_vel", 1)
         self.create_subscription(TrackArray, "tracks", self.steer, 1)
+        self.distance = self.declare_parameter("distance", 0.0).value
+        self.ranges, self.ranged_at = {}, 0.0
+        self.create_subscription(LocatedTrackArray, "located_tracks", self.measure, 1)
+
+    def measure(self, message):
+        """Note how far away each track is."""
+        if message.header.frame_id not in ("road", "base_link", "base_footprint"):
+            if self.distance:
+                self.get_logger().warning("positions are not relative to the robot", once=True)
+            return
+        places = {track.id: track.pose.pose.position for track in message.tracks}
+        self.ranges = {number: math.hypot(at.x, at.y) for number, at in places.items()}
+        self.ranged_at = time.monotonic()
 
     def steer(self, message):
         """Publish one command for each frame."""
@@ -40,6 +64,10 @@ class FollowTarget(Node):
             self.target_id = target.id
             # In the optical frame x points right; a positive turn is to the left.
             command.angular.z = -GAIN * math.atan2(target.bearing.x, target.bearing.z)
+            fresh = time.monotonic() - self.ranged_at < STALE
+            if self.distance and fresh and target.id in self.ranges:
+                speed = DRIVE_GAIN * (self.ranges[target.id] - self.distance)
+                command.linear.x = max(-TOP_SPEED, min(speed, TOP_SPEED))
         self.commands.publish(command)
 
 
@@ -51,12 +79,14 @@ def main():
         signal.signal(number, lambda *_: interrupted.set())
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     executor = SingleThreadedExecutor()
-    executor.add_node(FollowTarget())
+    executor.add_node(follower := FollowTarget())
     if "--composed" in sys.argv:
-        from sparse_tracking.nodes import DetectorNode, TrackerNode
+        from sparse_tracking.nodes import DetectorNode, LocatorNode, TrackerNode
 
         executor.add_node(TrackerNode())
         executor.add_node(DetectorNode())
+        if follower.distance:
+            executor.add_node(LocatorNode())
     while not interrupted.is_set():
         executor.spin_once(timeout_sec=0.1)
 

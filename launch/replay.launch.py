@@ -60,12 +60,14 @@ def player(context: LaunchContext) -> list[Node]:
     if is_address(source := LaunchConfiguration("source").perform(context)):
         variables["SPARSE_TRACKING_SOURCE"] = source
         values["source"] = ParameterValue("$SPARSE_TRACKING_SOURCE", value_type=str)
+    image, info = (LaunchConfiguration(name).perform(context) for name in ("image", "camera_info"))
+    beside_image = "/".join([*image.split("/")[:-1], "camera_info"])
     node = Node(
         package="sparse_tracking",
         executable="player_node",
         namespace=LaunchConfiguration("namespace"),
         parameters=[{**values, "bag_time": True}],
-        remappings=[("image", LaunchConfiguration("image"))],
+        remappings=[("image", image), ("camera_info", info or beside_image)],
         additional_env=variables,
         output="screen",
         on_exit=end_with_player,

@@ -1,9 +1,10 @@
-"""The tracker and the detector, for one camera.
+"""The tracker, the detector and the locator, for one camera.
 
 An argument that is left empty leaves its parameter to `params_file`.
 """
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 
 from ament_index_python.packages import get_package_share_directory
@@ -33,10 +34,14 @@ ARGUMENTS = {
     "gallery": ("", "A gallery file, to have targets classified."),
     "initial_box": ("", "A target in the first frame, as x,y,w,h."),
     "detector": ("true", "Run the detector."),
-    "composed": ("false", "Run the tracker and the detector in one process."),
+    "locator": ("false", "Run the locator, for tracks in metres."),
+    "world_frame": ("", "The frame of the locator's positions, such as odom."),
+    "camera_height": ("", "Metres above the road, where TF does not say."),
+    "camera_pitch": ("", "Degrees down from level, with `camera_height`."),
+    "composed": ("false", "Run the tracker, the detector and any locator in one process."),
     "vision_bridge": ("false", "Run the bridge to vision_msgs."),
     "required": ("true", "End the launch when one of these nodes ends: with 1 if it failed."),
-    "rviz": ("false", "Show debug_image in RViz."),
+    "rviz": ("false", "Show debug_image and the locator's markers in RViz."),
     "params_file": ("", "A YAML file of parameters, or `thermal` or `visible` for one of ours."),
     "namespace": ("", "The namespace of the nodes and their topics."),
     "use_sim_time": ("", "Take the time from /clock."),
@@ -48,6 +53,7 @@ ARGUMENTS = {
 PASSED_AS_TEXT = (
     *("transport", "network", "network_rate", "detection_wait", "crop", "mask", "palette"),
     *("model", "gallery", "initial_box", "detect_every", "detect_delay"),
+    *("world_frame", "camera_height", "camera_pitch"),
 )
 
 
@@ -75,6 +81,9 @@ def nodes(context: LaunchContext) -> list[Node]:
         values["use_detections"] = is_on("detector")
     if given["network"] and not is_on("detector"):
         raise ValueError("the detector runs the network: leave out network:= or detector:=false")
+    for name in ("world_frame", "camera_height", "camera_pitch"):
+        if given[name] and not is_on("locator"):
+            raise ValueError(f"{name}:= is the locator's: add locator:=true")
     base, _, last = given["image"].rpartition("/")
     image = base if base and last in TRANSPORTS.keys() - {"raw"} else given["image"]
     beside_image = "/".join([*image.split("/")[:-1], "camera_info"])
@@ -90,16 +99,22 @@ def nodes(context: LaunchContext) -> list[Node]:
         "on_exit": end_with_node if is_on("required") else None,
         **shared,
     }
-    executables = ["tracker_node"]
-    if is_on("detector"):
-        executables = ["composed_node"] if is_on("composed") else [*executables, "detector_node"]
-    if is_on("vision_bridge"):
-        executables.append("vision_bridge_node")
-    actions = [Node(executable=executable, **ours) for executable in executables]
+    flags = {"composed_node": ["--locator"] if is_on("locator") else []}
+    actions = [Node(executable=e, arguments=flags.get(e), **ours) for e in executables(is_on)]
     if is_on("rviz"):
         view = ["-d", str(CONFIG / "tracking.rviz")]
+        if is_on("locator"):
+            view += ["-f", given["world_frame"] or ("road" if given["camera_height"] else "odom")]
         actions.append(Node(package="rviz2", executable="rviz2", arguments=view, **shared))
     return actions
+
+
+def executables(is_on: Callable[[str], bool]) -> list[str]:
+    """Return those of ours that are asked for."""
+    names = ["tracker_node", *(f"{name}_node" for name in ("detector", "locator") if is_on(name))]
+    if is_on("composed") and is_on("detector"):
+        names = ["composed_node"]
+    return [*names, "vision_bridge_node"] if is_on("vision_bridge") else names
 
 
 def end_with_node(event: ProcessExited, context: LaunchContext) -> list[Shutdown]:

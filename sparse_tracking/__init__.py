@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from sparse_tracking.api.multi_tracker import MultiTracker
     from sparse_tracking.api.tracks import Track
     from sparse_tracking.errors import InputError
+    from sparse_tracking.geometry.locator import Position
     from sparse_tracking.imaging.boxes import Box
     from sparse_tracking.tracks.result import TrackResult, TrackState
     from sparse_tracking.tracks.single.tracker import Tracker
@@ -29,6 +30,7 @@ __all__ = [
     "Detections",
     "InputError",
     "MultiTracker",
+    "Position",
     "Track",
     "TrackResult",
     "TrackState",
@@ -41,6 +43,7 @@ _HOMES = {
     "Detections": "api.detections",
     "InputError": "errors",
     "MultiTracker": "api.multi_tracker",
+    "Position": "geometry.locator",
     "Track": "api.tracks",
     "TrackResult": "tracks.result",
     "TrackState": "tracks.result",

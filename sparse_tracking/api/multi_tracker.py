@@ -3,19 +3,26 @@
 import logging
 import numbers
 import os
-import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from sparse_tracking.api.configuration import Configuration
 from sparse_tracking.api.detections import Detections, Stamp, as_messages, nanoseconds
+from sparse_tracking.api.locating import kind_of, observations, placer_for, setup_of
 from sparse_tracking.api.pipeline import Pipeline
 from sparse_tracking.api.tracks import Tracks, flattened
 from sparse_tracking.detection.plan import Plan
 from sparse_tracking.errors import InputError
+from sparse_tracking.geometry.locator import Locator, Position
+from sparse_tracking.geometry.poses import checked_pose
+from sparse_tracking.geometry.road import GeometryError
 from sparse_tracking.imaging.images import Image
 from sparse_tracking.imaging.view import ViewSettings
+from sparse_tracking.tracks.multi.report import TrackReport
 
 _LOG = logging.getLogger(__name__)
 
@@ -38,6 +45,14 @@ class MultiTracker:
             whole frame's pixels.
         mask: A picture file of the frame's shape. What is black in it is ignored.
         palette: A thermal camera's false colours; `auto` recognises them.
+        camera: A ROS calibration file. With it and the mounting, tracks have a `position`.
+        rectified: The frames are undistorted already, so that file's projection matrix holds.
+        fov: The horizontal field of view in degrees, where there is no calibration.
+        camera_height: Metres above the road.
+        camera_pitch: Degrees down from level; 0 by default.
+        ground_points: For a fixed camera, in place of those two: four or more rows of `u, v, x, y`,
+            each a pixel and its place in metres, or a CSV file of them.
+        poses: A file of the optical frame's poses in TUM's format, for positions in its world.
 
     Raises:
         InputError: From any method, for input that cannot be used. Nothing has changed then.
@@ -56,6 +71,13 @@ class MultiTracker:
         crop: Iterable[int] | str | None = None,
         mask: File | None = None,
         palette: str = "auto",
+        camera: File | None = None,
+        rectified: bool = False,
+        fov: float | None = None,
+        camera_height: float | None = None,
+        camera_pitch: float | None = None,
+        ground_points: File | ArrayLike | None = None,
+        poses: File | None = None,
     ) -> None:
         if not isinstance(network, str | os.PathLike | None):
             raise InputError(
@@ -76,6 +98,12 @@ class MultiTracker:
             Plan(os.fspath(network or ""), every=int(detect_every), delay=0),
             ViewSettings(str(crop or ""), os.fspath(mask or ""), palette),
         )
+        said = (camera, fov, camera_height, camera_pitch, ground_points, poses)
+        self._placer = None
+        if any(value is not None for value in said):
+            self._placer = placer_for(setup_of(*said, rectified=rectified), chosen.view)
+        self._takes_poses = ground_points is None and poses is None and self._placer is not None
+        self._posed = False
         self._frame_rate: float = float(frame_rate)
         self._pipeline: Pipeline = chosen.pipeline(
             chosen.tracker_factory(model, seed), None, chosen.open_network(), 1 / self._frame_rate
@@ -91,7 +119,12 @@ class MultiTracker:
         return self._stamp
 
     def update(
-        self, frame: Image, detections: Detections | Any = None, *, stamp: Stamp | None = None
+        self,
+        frame: Image,
+        detections: Detections | Any = None,
+        *,
+        stamp: Stamp | None = None,
+        pose: ArrayLike | None = None,
     ) -> Tracks:
         """Return the tracks in the next frame.
 
@@ -102,7 +135,12 @@ class MultiTracker:
                 they name the stamp of an earlier one.
             stamp: The frame's time: an integer of nanoseconds, or a float of seconds. By default
                 one period of `frame_rate` after the last.
+            pose: The optical frame's in a world with z up, from your odometry: a 4x4 matrix, or
+                `x, y, z, qx, qy, qz, qw`. From the first on, a frame without one has no positions.
         """
+        if pose is not None and not self._takes_poses:
+            raise InputError("pose needs a camera and camera_height, and no poses or ground_points")
+        matrix = None if pose is None else checked_pose(pose)
         origin, frames = self._clock if stamp is None else (nanoseconds(stamp), 0)
         now = origin + round(frames * 1e9 / self._frame_rate)
         given = _detection_sets(detections)
@@ -110,7 +148,9 @@ class MultiTracker:
         reports = self._pipeline.process(frame, now, outside=outside)
         self._stamp, self._clock = now, (origin, frames + 1)
         self._warn(self._pipeline.manager.trouble)
-        tracks, class_ids = list(map(flattened, reports)), self._class_ids
+        positions = self._locate(reports, now, np.shape(frame), matrix)
+        tracks = [flattened(report, positions.get(report.id)) for report in reports]
+        class_ids = self._class_ids
         for one in given:
             class_ids.update(one.class_ids)
         for track in tracks:
@@ -132,6 +172,24 @@ class MultiTracker:
         """End a track. If a detector still finds its target, that gets a new one."""
         self._pipeline.manager.stop_track(track_id)
 
+    def _locate(
+        self, reports: list[TrackReport], stamp: int, shape: tuple[int, ...], pose: Any
+    ) -> dict[int, Position]:
+        if self._placer is None:
+            return {}
+        if pose is not None and not self._posed:  # What is known so far is in another frame.
+            self._posed, self._placer.locator = True, Locator()
+        try:
+            if self._posed and pose is None:
+                raise GeometryError("a frame came without its pose")
+            positions = self._placer.update(observations(reports), stamp, shape, pose)
+        except GeometryError as error:
+            self._warn_once(f"no positions: {error}")
+            return {}
+        if self._placer.locator.unplaced:
+            self._warn_once(Locator.UNPLACED)
+        return positions
+
     def _known(self, stamp: Stamp | None, now: Any) -> Any:
         """Return `stamp` in nanoseconds if it is that of `now` or of a buffered frame."""
         wanted = now if stamp is None else nanoseconds(stamp)
@@ -144,11 +202,14 @@ class MultiTracker:
         )
 
     def _warn(self, trouble: str) -> None:
-        """Log each kind of trouble once, whatever its numbers."""
         for cause in filter(None, trouble.split("; ")):
-            if (kind := re.sub(r"[-+.,\d]+", "", cause)) not in self._warned:
-                self._warned.add(kind)
-                _LOG.warning("%s", cause)
+            self._warn_once(cause)
+
+    def _warn_once(self, cause: str) -> None:
+        """Log each kind of trouble once, whatever its numbers."""
+        if (kind := kind_of(cause)) not in self._warned:
+            self._warned.add(kind)
+            _LOG.warning("%s", cause)
 
 
 def _detection_sets(given: Any) -> list[Detections]:

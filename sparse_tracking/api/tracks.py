@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sparse_tracking.errors import InputError
+from sparse_tracking.geometry.locator import Position
 from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.tracks.multi.report import TrackReport
 from sparse_tracking.tracks.result import TrackState
@@ -25,6 +26,7 @@ class Track:
         label_probability: 0..1, that of `label`.
         velocity: Of the box's centre, in pixels a frame.
         age: Frames since the track started.
+        position: Its place and velocity in metres; None where that is not known.
     """
 
     id: int
@@ -35,6 +37,7 @@ class Track:
     label_probability: float
     velocity: tuple[float, float]
     age: int
+    position: Position | None = None
 
     @property
     def xyxy(self) -> tuple[float, float, float, float]:
@@ -69,7 +72,7 @@ class Tracks(list[Track]):
         )
 
 
-def flattened(report: TrackReport) -> Track:
+def flattened(report: TrackReport, position: Position | None = None) -> Track:
     """Return a track of the manager's in plain Python values."""
     result, named = report.result, report.result.vehicle_class
     return Track(
@@ -81,4 +84,5 @@ def flattened(report: TrackReport) -> Track:
         label_probability=float(named.probability),
         velocity=(float(result.velocity[0]), float(result.velocity[1])),
         age=report.age,
+        position=position,
     )

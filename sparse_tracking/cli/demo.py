@@ -1,4 +1,4 @@
-"""`sparse-tracking demo`: the player, the detector and the tracker as real ROS processes."""
+"""`sparse-tracking demo`: the player and the other nodes as real ROS processes."""
 
 import argparse
 import importlib.util
@@ -55,13 +55,17 @@ def run(arguments: argparse.Namespace) -> None:
 
     source = _open(arguments)
     with Graph() as graph, video_writer(arguments.video, source.rate) as append:
-        messages = _replay(graph, arguments, source)
+        messages, located = _replay(graph, arguments, source)
         frames = tqdm(source, "drawing", len(messages), leave=False, unit=" frames", disable=None)
         for count, frame in enumerate(frames):
             graph.wait(lambda: len(messages) > count, "the last tracks", 30)  # noqa: B023
             append(draw_tracks(frame.image, map(_drawable, messages[count].tracks)))
+        if arguments.source is None:
+            last = messages[-1].header.stamp
+            graph.wait(lambda: located and located[-1].header.stamp == last, "positions", 30)
     if arguments.source is None:
         print(demo_summary.against_truth(messages, source))
+        print(demo_summary.in_metres(messages, located, source))
     else:
         print(demo_summary.by_track(messages))
     print(f"Annotated video: {arguments.video}")
@@ -98,12 +102,13 @@ def _open(arguments: argparse.Namespace) -> Any:
     return source
 
 
-def _replay(graph: Any, arguments: argparse.Namespace, source: Any) -> list[Any]:
-    """Return the `TrackArray` of each frame. The last few may still be on their way."""
+def _replay(graph: Any, arguments: argparse.Namespace, source: Any) -> tuple[list[Any], list[Any]]:
+    """Return each frame's `TrackArray`, and for the scene its positions. Some may be to come."""
     from sparse_tracking import msg  # type: ignore[attr-defined]
     from sparse_tracking.nodes.following import Quality
     from sparse_tracking.nodes.lockstep import DEPTH
     from sparse_tracking.recognition.building import build_gallery
+    from sparse_tracking.scene.terrain import CAMERA_HEIGHT, ELEVATION
     from sparse_tracking.scene.world import gallery_crops
 
     gallery = arguments.gallery or ""
@@ -123,7 +128,15 @@ def _replay(graph: Any, arguments: argparse.Namespace, source: Any) -> list[Any]
     messages: list[Any] = []
     quality = Quality(reliable=True, latched=True).profile(DEPTH)
     graph.node.create_subscription(msg.TrackArray, "tracks", messages.append, quality)
-    print("Starting tracker_node, detector_node and player_node ...", file=sys.stderr)
+    located: list[Any] = []
+    others = "detector_node" if arguments.source else "detector_node, locator_node"
+    print(f"Starting tracker_node, {others} and player_node ...", file=sys.stderr)
+    if arguments.source is None:
+        graph.node.create_subscription(
+            msg.LocatedTrackArray, "located_tracks", located.append, quality
+        )
+        mounting = {"camera_height": CAMERA_HEIGHT, "camera_pitch": ELEVATION}
+        graph.start("locator_node", {**mounting, "lossless": True, "crop": arguments.crop})
     graph.start("tracker_node", {**shared, **tracking})
     graph.start("detector_node", shared)
     player = graph.start("player_node", {**playing, "lossless": True, "bag_time": True, "rate": 0})
@@ -134,7 +147,7 @@ def _replay(graph: Any, arguments: argparse.Namespace, source: Any) -> list[Any]
             count = len(messages)
             graph.wait(lambda: len(messages) > count or player.poll() == 0, "tracks")  # noqa: B023
             bar.update(len(messages) - count)
-    return messages
+    return messages, located
 
 
 def _drawable(track: Any) -> Any:

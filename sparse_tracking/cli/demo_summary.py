@@ -2,13 +2,18 @@
 
 import collections
 import itertools
+import math
 import statistics
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from sparse_tracking.geometry.camera import Camera
+from sparse_tracking.geometry.road import mounted
 from sparse_tracking.imaging.boxes import overlap
 from sparse_tracking.outputs.track_messages import box_of
+from sparse_tracking.scene.terrain import CAMERA_HEIGHT, ELEVATION, FOCAL_LENGTH
 from sparse_tracking.scene.world import Scene
+from sparse_tracking.sources.encodings import stamp_of
 
 _IN_PLAIN_VIEW = 0.9
 _ON_TARGET = 0.5
@@ -79,6 +84,34 @@ def against_truth(messages: Sequence[Any], scene: Scene) -> str:
         f"classified {totals['right']} correctly, {len(lives.keys() - used)} false track(s).\n"
         f"`tracked` counts the frames in plain view with a box that overlaps the truth by "
         f"{_ON_TARGET} or more."
+    )
+
+
+def in_metres(messages: Sequence[Any], located: Sequence[Any], scene: Scene) -> str:
+    """Return how far the positions of the vehicles in plain view are from the truth."""
+    camera = Camera.pinhole(FOCAL_LENGTH, scene.shape[::-1])
+    turn = mounted(CAMERA_HEIGHT, ELEVATION)[:3, :3]
+    places = {
+        (stamp_of(array.header), track.id): track.pose.pose.position
+        for array in located
+        for track in array.tracks
+    }
+    errors, ranges = [], []
+    for index, message in enumerate(messages):
+        for truth, track in itertools.product(scene.truth(index), message.tracks):
+            place = places.get((stamp_of(message.header), track.id))
+            on_it = overlap(truth.box, box_of(track.box)) >= _ON_TARGET
+            if place and on_it and truth.visible >= _IN_PLAIN_VIEW:
+                ray = turn @ camera.rays(truth.foot)[0]
+                x, y = ray[:2] * CAMERA_HEIGHT / -ray[2]
+                errors.append(math.hypot(place.x - x, place.y - y))
+                ranges.append(math.hypot(x, y))
+    if not errors:
+        return "No vehicle in plain view had a position."
+    return (
+        f"Position error: median {statistics.median(errors):.1f} m, 90% within "
+        f"{sorted(errors)[int(0.9 * len(errors))]:.1f} m, at {min(ranges):.0f} to "
+        f"{max(ranges):.0f} m from the camera."
     )
 
 

@@ -16,19 +16,19 @@ STATES = 9
 PLACE, VELOCITY, SIZE = slice(X, Y + 1), slice(VX, VY + 1), slice(LENGTH, HEIGHT + 1)
 TOP, BOTTOM = 2, 3
 
-_REACH = np.array([1.0, 1.0, 0.6, 0.8])
-"""The share of a car's length that each edge touches: the body, the roof and the wheels."""
+_REACH = np.array([0.95, 0.95, 0.5, 0.7])
+"""The share of a car's length that each edge touches: the body, the roof and the wheels. Tuned."""
 _LEVEL = np.array([0.35, 0.35, 1.0, 0.0])
 """The share of its height at which each does."""
 _SQUARENESS = 0.7
 """Of the footprint: 1 is a rectangle and 0 an ellipse. Tuned."""
-_EDGE_NOISE = 0.03
+_EDGE_NOISE = 0.045
 """An edge's standard deviation, as a share of the box's side. Tuned."""
-_PIXEL_NOISE = 1.0
-"""And at the least, in pixels."""
+_PIXEL_NOISE = 1.5
+"""And at the least, in pixels. Tuned."""
 _HIDDEN_NOISE = 0.15
 """That of an edge that lies wholly behind a nearer box, as a share of the side. Tuned."""
-_BORDER = 0.03
+_BORDER = 0.025
 """An edge within this share of the side, and two pixels, of the picture's is cut by it. Tuned."""
 UNMEASURED = 1e4
 """The variance, in radians squared, of what says nothing."""

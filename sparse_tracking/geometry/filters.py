@@ -29,7 +29,7 @@ from sparse_tracking.geometry.initiation import initiate, unevenness
 
 STANDING, DRIVING = 0, 1
 
-_ACCELERATION_NOISE = 2.0
+_ACCELERATION_NOISE = 1.3
 """Metres a second by which a driving vehicle's velocity wanders in a second. Tuned."""
 _CREEP_NOISE = 0.1
 """Metres by which a standing one seems to wander in a second, through the odometry. Tuned."""
@@ -37,9 +37,9 @@ _TURN_NOISE = np.array([[0.05], [0.2]])
 """Radians by which the heading wanders in a second, standing and driving. Tuned."""
 _SWITCH_RATE = 0.05
 """Starts or stops a second. Tuned."""
-_BOX_MEMORY = 0.2
+_BOX_MEMORY = 0.3
 """Seconds for which a box's errors persist, so that more frames in them add nothing. Tuned."""
-_OUTLIER = 2.0
+_OUTLIER = 1.5
 """Standard deviations beyond which an edge's weight falls, as in Huber's loss."""
 _GROUND_MEMORY = 2.0
 """Seconds in which the ground under a vehicle, or the road's tilt, becomes another. Tuned."""

@@ -1,4 +1,7 @@
-"""A track's first state, from one box: its foot on the road weighed against its class's size."""
+"""A track's first state, from one box: its foot on the road weighed against its class's size.
+
+"Tuned" is on the calibrated drives.
+"""
 
 import numpy as np
 
@@ -17,9 +20,9 @@ from sparse_tracking.geometry.cuboid import (
     Ground,
 )
 
-_KERB = 0.06
+_KERB = 0.05
 """Metres by which the ground beside the camera is off the road's plane: camber and kerbs. Tuned."""
-_UNEVENNESS = 0.006
+_UNEVENNESS = 0.004
 """And by which that grows with each metre of distance. Tuned."""
 _SPEED = 10.0
 """The deviation of a driving vehicle's velocity before it has been seen to move, in m/s."""

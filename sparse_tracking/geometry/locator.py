@@ -14,6 +14,8 @@ from sparse_tracking.geometry.initiation import can_start, unevenness
 from sparse_tracking.geometry.road import Viewpoint
 from sparse_tracking.geometry.sizes import size_prior
 
+ELLIPSE_95 = 5.991
+"""The squared Mahalanobis distance within which 95% of a Gaussian in the plane lies."""
 _LONGEST_GAP = 3.0
 """Seconds between frames after which a prediction is worth less than a new start."""
 _RESTART = 8.0

@@ -37,7 +37,7 @@ _OTHER_NAMES = {
 
 @functools.lru_cache(maxsize=256)
 def size_prior(label: str) -> Array:
-    """Return `(2, 3)`: a class's mean size and its deviation. Of other classes little is assumed."""
+    """Return `(2, 3)`: a class's mean size and its deviation. Of others little is assumed."""
     words = label.casefold().replace("_", " ").replace("-", " ").split()
     names = (_OTHER_NAMES.get(word, word) for word in words)
     return np.array(_SIZES[next((name for name in names if name in _SIZES), "")])

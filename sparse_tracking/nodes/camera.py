@@ -6,10 +6,7 @@ import time
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from lifecycle_msgs.srv import ChangeState
 from rclpy.clock import Clock, ClockType
-from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from rclpy.serialization import deserialize_message
 
 from sparse_tracking.errors import InputError
@@ -20,18 +17,17 @@ from sparse_tracking.nodes.following import Follower, Quality
 from sparse_tracking.nodes.health import Health
 from sparse_tracking.nodes.images import bridge_for
 from sparse_tracking.nodes.intake import Intake, Shot, message_type
-from sparse_tracking.nodes.logs import Warnings
+from sparse_tracking.nodes.managed import SUCCESS, ManagedNode
 from sparse_tracking.nodes.turns import InStep, InTime, Schedule
 from sparse_tracking.sources.encodings import stamp_of
 from sparse_tracking.sources.frame import SECOND
 
-_SUCCESS, _FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
 _RESULT_DEPTH = 10
 
 CameraSettingsT = TypeVar("CameraSettingsT", bound=CameraSettings)
 
 
-class CameraNode(LifecycleNode, Generic[CameraSettingsT]):
+class CameraNode(ManagedNode, Generic[CameraSettingsT]):
     """A lifecycle node that turns each frame into one message, helped by another node's messages.
 
     A subclass sets `settings`, calls `start` and fills in the methods that raise
@@ -49,13 +45,10 @@ class CameraNode(LifecycleNode, Generic[CameraSettingsT]):
         super().__init__(name, **options)
         self.active, self.index = False, -1
         self.health = Health()
-        self.warnings = Warnings(self.get_logger())
         self._followers: list[Follower] = []
         self._peers: dict[str, Follower] = {}
         self._turns: InStep[Shot] | InTime[Shot] = InStep()
-        self._refusal: InputError | None = None
         self._oversized = 0
-        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         # Simulated time stands still when a bag ends, which is when a warning is due.
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self.create_timer(1.0, self._report, clock=steady)
@@ -63,15 +56,6 @@ class CameraNode(LifecycleNode, Generic[CameraSettingsT]):
         self._search.cancel()
         self._alarm = self.create_timer(1.0, self._advance, clock=steady)
         self._alarm.cancel()
-        self._survive_invalid_transitions()
-
-    def start(self) -> None:
-        """Become active if the parameters say so, or raise `InputError` with the reason."""
-        if self.settings.autostart:
-            self.trigger_configure()
-            if self._refusal is not None:
-                raise self._refusal
-            self.trigger_activate()
 
     def prepare(self) -> None:
         """Load and compile what is needed, and forget any earlier frames."""
@@ -139,19 +123,11 @@ class CameraNode(LifecycleNode, Generic[CameraSettingsT]):
             in_step, depth = True, lockstep.DEPTH
         self._peers[topic] = self.follow(kind, topic, receive, depth, backlog=in_step, raw=True)
 
-    def on_configure(self, state: Any) -> Any:
-        """Prepare, or stay unconfigured and say why."""
-        try:
-            bridge_for("mono8")  # Imports cv_bridge now, not while the first frame waits.
-            message_type(self.settings.transport)
-            self.prepare()
-        except Exception as error:  # rclpy would swallow it without a word.
-            known = isinstance(error, InputError)
-            self._refusal = InputError(str(error) if known else f"cannot configure: {error!r}")
-            if not self.settings.autostart:
-                self.get_logger().error(str(self._refusal))
-            return _FAILURE
-        return _SUCCESS
+    def configure(self) -> None:
+        """Check the transport, and prepare."""
+        bridge_for("mono8")  # Imports cv_bridge now, not while the first frame waits.
+        message_type(self.settings.transport)
+        self.prepare()
 
     def on_activate(self, state: Any) -> Any:
         """Subscribe."""
@@ -162,7 +138,7 @@ class CameraNode(LifecycleNode, Generic[CameraSettingsT]):
         self.health.restart()
         self._search.reset()
         self.get_logger().info(f"active, reading {self._intake.camera.name}")
-        return _SUCCESS
+        return SUCCESS
 
     def on_deactivate(self, state: Any) -> Any:
         """Unsubscribe. What has been learned is kept until the node is configured again."""
@@ -174,26 +150,7 @@ class CameraNode(LifecycleNode, Generic[CameraSettingsT]):
         self._peers.clear()
         while self._followers:
             self._followers.pop().close()
-        return _SUCCESS
-
-    def on_shutdown(self, state: Any) -> Any:
-        """Unsubscribe."""
-        return self.on_deactivate(state)
-
-    def _survive_invalid_transitions(self) -> None:
-        """Make the service, if any, refuse an impossible transition, where rclpy would raise."""
-
-        def guarded(change: Callable[[Any, Any], Any], request: Any, response: Any) -> Any:
-            try:
-                return change(request, response)
-            except RuntimeError as error:
-                self.warnings.warn("transition", f"refused a transition: {error}")
-                response.success = False
-                return response
-
-        for service in self.services:
-            if service.srv_type is ChangeState:
-                service.callback = functools.partial(guarded, service.callback)
+        return SUCCESS
 
     def _speakers(self) -> list[str]:
         return [topic for topic, peer in self._peers.items() if peer.publishers]
@@ -242,11 +199,10 @@ class CameraNode(LifecycleNode, Generic[CameraSettingsT]):
 
     def _report(self) -> None:
         figures, trouble = self.health.report(fragile=self.active and self._intake.fragile)
-        status = DiagnosticStatus(name=self.get_fully_qualified_name().lstrip("/"))
         values: dict[str, object] = dict(figures)
         if self.active:
             self._refresh()
-            status.hardware_id = name = self._intake.camera.name
+            name = self._intake.camera.name
             own_figures, own_trouble = self.diagnose()
             trouble = self._silence() or (trouble and f"{name}: {trouble}")
             if trouble and not trouble.endswith("malformed"):  # Those have been logged.
@@ -254,16 +210,11 @@ class CameraNode(LifecycleNode, Generic[CameraSettingsT]):
             if own_trouble:
                 self.warnings.warn("work", own_trouble)
             troubles = filter(None, (trouble, own_trouble, self._intake.flaw))
-            status.message = ". Also: ".join(troubles) or "ok"
             values["reliability"] = "reliable" if self._intake.reliable else "best_effort"
             values.update({"oversized messages": self._oversized, **own_figures})
+            self.publish_status(". Also: ".join(troubles) or "ok", values, name)
         else:
-            status.message = "not active"
-        status.level = DiagnosticStatus.OK if status.message == "ok" else DiagnosticStatus.WARN
-        status.values = [KeyValue(key=key, value=str(value)) for key, value in values.items()]
-        message = DiagnosticArray(status=[status])
-        message.header.stamp = self.get_clock().now().to_msg()
-        self._diagnostics.publish(message)
+            self.publish_status("not active", values)
 
     def _silence(self) -> str:
         if self.health.silence < self.settings.timeout:

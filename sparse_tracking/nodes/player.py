@@ -15,12 +15,14 @@ from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock as ClockMessage
+from sensor_msgs.msg import CameraInfo
 from sensor_msgs.msg import Image as ImageMessage
 from std_msgs.msg import Header
 
 from sparse_tracking import msg  # type: ignore[attr-defined]
 from sparse_tracking.errors import InputError
 from sparse_tracking.nodes import lockstep, parameters
+from sparse_tracking.nodes.calibrations import camera_info_of
 from sparse_tracking.nodes.following import Follower, Quality
 from sparse_tracking.nodes.images import to_message
 from sparse_tracking.nodes.logs import QUIET_SECONDS
@@ -79,7 +81,7 @@ class _ClosedError(Exception):
 
 
 class PlayerNode(Node):
-    """Gives `image`, from a thread of its own. `options` are those of rclpy's `Node`.
+    """Gives `image`, and any `camera_info`, from a thread of its own. `options` are rclpy's.
 
     Attributes:
         finished: Gets the number of frames published at the end, or the error that stopped it.
@@ -101,6 +103,10 @@ class PlayerNode(Node):
             settings.lossless or settings.reliability == "reliable", settings.lossless
         )
         self._images = self.create_publisher(ImageMessage, "image", quality.profile(_KEPT_FRAMES))
+        self._info = camera_info_of(self._source)
+        if self._info is not None:
+            latched = Quality(reliable=True, latched=True).profile(1)
+            self._infos = self.create_publisher(CameraInfo, "camera_info", latched)
         self._clocks = settings.bag_time and self.create_publisher(ClockMessage, "/clock", 1)
         if settings.lossless:
             tracks = Follower(
@@ -167,6 +173,9 @@ class PlayerNode(Node):
             if self._clocks:
                 self._clocks.publish(ClockMessage(clock=message.header.stamp))
             self._awaited = stamp.nanoseconds if self.settings.lossless else None
+            if self._info is not None:
+                self._info.header = message.header
+                self._infos.publish(self._info)
             self._images.publish(message)
             last, count = frame.stamp, count + 1
         return count

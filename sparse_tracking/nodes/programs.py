@@ -25,6 +25,7 @@ _GRACE_SECONDS = 1.0
 _SWITCH_SECONDS = 0.001
 _SET_PARENT_DEATH_SIGNAL = 1
 _TRACKER = "tracker.TrackerNode"
+_LOCATOR = "locator.LocatorNode"
 _USAGE = (
     "usage: {} [--ros-args [-r TOPIC:=NEW] [-p PARAMETER:=VALUE] [--params-file FILE.yaml]]\n"
     "The topics and parameters are listed in docs/reference.md."
@@ -41,9 +42,16 @@ def detector() -> int:
     return _run("detector.DetectorNode")
 
 
+def locator() -> int:
+    """Run `locator_node`."""
+    return _run(_LOCATOR)
+
+
 def composed() -> int:
-    """Run `composed_node`: the tracker and the detector on one executor."""
-    return _run(_TRACKER, "detector.DetectorNode")
+    """Run `composed_node`: the tracker and the detector, and with `--locator` that one too."""
+    wanted = [_LOCATOR] if "--locator" in sys.argv else []
+    sys.argv[:] = [word for word in sys.argv if word != "--locator"]
+    return _run(_TRACKER, "detector.DetectorNode", *wanted)
 
 
 def player() -> int:

@@ -1,5 +1,6 @@
 """Our messages as those of vision_msgs, and back. `types` is `vision_msgs.msg`."""
 
+import copy
 import dataclasses
 import math
 from typing import Any
@@ -60,11 +61,31 @@ def detection_2d_array(types: Any, tracks: Any, settings: BridgeSettings) -> Any
             box, position = box_of(track.box), detection.bbox.center.position
             position.x, position.y = box.centre
             detection.bbox.size_x, detection.bbox.size_y = box.w, box.h
-            verdict = track.vehicle_class
-            classes = list(zip(verdict.probabilities, verdict.labels, strict=False))
-            classes.sort(key=lambda pair: (-pair[0], pair[1] != verdict.label))
-            for probability, label in classes or [(1.0, "")]:
-                guess = types.ObjectHypothesis(class_id=label, score=probability * track.confidence)
-                detection.results.append(types.ObjectHypothesisWithPose(hypothesis=guess))
+            detection.results = _hypotheses(types, track)
             message.detections.append(detection)
     return message
+
+
+def detection_3d_array(types: Any, located: Any, settings: BridgeSettings) -> Any:
+    """Return a `LocatedTrackArray` as a `Detection3DArray`, with boxes posed at their middle."""
+    message = types.Detection3DArray(header=located.header)
+    for track in located.tracks:
+        if settings.coasting or track.state == "tracking":
+            detection = types.Detection3D(header=located.header, id=str(track.id))
+            middle = copy.deepcopy(track.pose)
+            middle.pose.position.z += track.size.z / 2
+            detection.bbox.center, detection.bbox.size = middle.pose, track.size
+            detection.results = _hypotheses(types, track, pose=middle)
+            message.detections.append(detection)
+    return message
+
+
+def _hypotheses(types: Any, track: Any, **fields: Any) -> list[Any]:
+    verdict = track.vehicle_class
+    classes = list(zip(verdict.probabilities, verdict.labels, strict=False))
+    classes.sort(key=lambda pair: (-pair[0], pair[1] != verdict.label))
+    guesses = (
+        types.ObjectHypothesis(class_id=label, score=probability * track.confidence)
+        for probability, label in classes or [(1.0, "")]
+    )
+    return [types.ObjectHypothesisWithPose(hypothesis=guess, **fields) for guess in guesses]

@@ -9,12 +9,17 @@ from sparse_tracking import msg  # type: ignore[attr-defined]
 from sparse_tracking.errors import InputError
 from sparse_tracking.nodes import parameters
 from sparse_tracking.nodes.following import Follower
-from sparse_tracking.nodes.vision import BridgeSettings, detection_2d_array, detections_of
+from sparse_tracking.nodes.vision import (
+    BridgeSettings,
+    detection_2d_array,
+    detection_3d_array,
+    detections_of,
+)
 from sparse_tracking.outputs.track_messages import detection_array
 
 
 class VisionBridgeNode(Node):
-    """Turns `detections_2d` into `detections`, and `tracks` into `tracks_2d`.
+    """Turns `detections_2d` into `detections`, and our tracks into `tracks_2d` and `tracks_3d`.
 
     Raises:
         InputError: vision_msgs is not installed, or a parameter is unusable.
@@ -34,6 +39,8 @@ class VisionBridgeNode(Node):
         self._detections = self.create_publisher(msg.DetectionArray, "detections", 10)
         self._tracks = self.create_publisher(theirs, "tracks_2d", 10)
         self.create_subscription(msg.TrackArray, "tracks", self._pass_tracks, 10)
+        self._located = self.create_publisher(self._types.Detection3DArray, "tracks_3d", 10)
+        self.create_subscription(msg.LocatedTrackArray, "located_tracks", self._pass_located, 10)
         outside = Follower(self, theirs, "detections_2d", self._pass_detections, 4)
         self.create_timer(1.0, outside.refresh, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
@@ -43,6 +50,10 @@ class VisionBridgeNode(Node):
     def _pass_detections(self, message: Any, _: int | None) -> None:
         detections = detections_of(message, self.settings)
         self._detections.publish(detection_array(msg, message.header, detections))
+
+    def _pass_located(self, message: Any) -> None:
+        if self._located.get_subscription_count():
+            self._located.publish(detection_3d_array(self._types, message, self.settings))
 
     def _pass_tracks(self, message: Any) -> None:
         if self._tracks.get_subscription_count():

@@ -1,6 +1,6 @@
 """Frames with their tracks drawn on them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 import cv2
@@ -11,6 +11,7 @@ from sparse_tracking.imaging.images import Image
 from sparse_tracking.imaging.levels import to_bytes
 
 if TYPE_CHECKING:
+    from sparse_tracking.geometry.locator import Position
     from sparse_tracking.tracks.multi.report import TrackReport
 
 Picture = NDArray[np.uint8]
@@ -25,6 +26,8 @@ STATE_COLOURS: dict[str, Colour] = {
 }
 
 _FONT = cv2.FONT_HERSHEY_SIMPLEX
+_VAGUE_SPEED = 4.0
+"""A standard deviation in m/s: about half of what is assumed before a vehicle is seen to move."""
 
 
 def to_picture(image: Image) -> Picture:
@@ -33,17 +36,30 @@ def to_picture(image: Image) -> Picture:
     return np.asarray(cv2.cvtColor(image, cv2.COLOR_GRAY2BGR)) if image.ndim == 2 else image.copy()
 
 
-def draw_tracks(image: Image, tracks: Iterable["TrackReport"]) -> Picture:
-    """Return `image` with each track's outline, id, confidence and class, coloured by state."""
+def draw_tracks(
+    image: Image, tracks: Iterable["TrackReport"], positions: Mapping[int, "Position"] | None = None
+) -> Picture:
+    """Return `image` with each track's outline, id, confidence and class, coloured by state.
+
+    One that has a position shows its range and speed in place of the confidence and probability.
+    """
     picture = to_picture(image)
     for track in tracks:
         result = track.result
         state, verdict = str(result.state), result.vehicle_class
         words = [f"#{track.id}", f"{result.confidence:.2f}" if state == "tracking" else state]
-        if verdict.label:
+        if positions and (at := positions.get(track.id)):
+            words[1:] = filter(None, [verdict.label, range_and_speed(at)])
+        elif verdict.label:
             words.append(f"{verdict.label} {verdict.probability:.0%}")
         draw_outline(picture, result.corners, STATE_COLOURS[state], " ".join(words))
     return picture
+
+
+def range_and_speed(position: "Position") -> str:
+    """Return a caption such as `23 m 48 km/h`; without the speed while that is mostly guessed."""
+    known = position.covariance[10] + position.covariance[15] < _VAGUE_SPEED**2
+    return f"{position.range:.0f} m" + (f" {3.6 * position.speed:.0f} km/h" if known else "")
 
 
 def draw_outline(picture: Picture, corners: ArrayLike, colour: Colour, caption: str = "") -> None:

@@ -12,11 +12,17 @@ from sparse_tracking.sources.frame import SECOND, Frame
 
 if TYPE_CHECKING:
     from sparse_tracking.detection.messages import Detection
+    from sparse_tracking.geometry.locator import Position
     from sparse_tracking.tracks.multi.report import TrackReport
 
 TRACK_COLUMNS = (
     *("frame", "stamp", "track_id", "state", "x", "y", "w", "h"),
     *("confidence", "label", "label_probability"),
+)
+POSITION_COLUMNS = (
+    *("frame", "stamp", "track_id", "x", "y", "z", "vx", "vy", "state", "label"),
+    *("range", "heading", "length", "width", "height"),
+    *("var_x", "cov_xy", "var_y", "var_vx", "cov_vxvy", "var_vy"),
 )
 DETECTION_COLUMNS = ("frame", "stamp", "x", "y", "w", "h", "score")
 LABELLED_DETECTION_COLUMNS = (*DETECTION_COLUMNS, "label")
@@ -39,6 +45,17 @@ def track_row(frame: Frame, track: "TrackReport") -> Row:
         f"{result.confidence:.4f}",
         as_text(verdict.label),
         f"{verdict.probability:.4f}" if verdict.label else "",
+    )
+
+
+def position_row(frame: Frame, track: "TrackReport", at: "Position") -> Row:
+    """Return a row of `POSITION_COLUMNS`."""
+    return (
+        *(frame.index, _seconds(frame.stamp), track.id),
+        *(f"{value:.3f}" for value in (at.x, at.y, at.z, at.vx, at.vy)),
+        *(str(track.result.state), as_text(track.result.vehicle_class.label)),
+        *(f"{value:.3f}" for value in (at.range, at.heading, at.length, at.width, at.height)),
+        *(f"{at.covariance[index]:.6g}" for index in (0, 1, 5, 10, 11, 15)),
     )
 
 

@@ -12,6 +12,8 @@ from sparse_tracking.imaging.images import Floats
 SHAPE = (512, 640)
 ELEVATION = 24.0
 """Degrees by which the camera looks down."""
+CAMERA_HEIGHT, FOCAL_LENGTH = 91.0, 2720.0
+"""In metres and pixels: the pinhole camera that has the scales of `ROADS`, to within 2%."""
 
 ROAD_WARMTH = 4.0
 

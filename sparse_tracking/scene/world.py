@@ -45,12 +45,14 @@ class Truth(NamedTuple):
         label: Its class.
         box: The part of its box that is in the image, hidden or not.
         visible: 0..1, the share of it that is in the image and not behind something.
+        foot: The pixel of the ground under its centre.
     """
 
     id: int
     label: str
     box: Box
     visible: float
+    foot: tuple[float, float] = (math.nan, math.nan)
 
 
 class Vehicle(NamedTuple):
@@ -127,20 +129,22 @@ class Scene:
         """Return the vehicles whose boxes reach into a frame, hidden ones included."""
         clear = self._clear.copy()
         found = []
-        for vehicle, (box, area), place, layers in reversed(list(self._placed(index))):
+        for vehicle, (box, area, foot), place, layers in reversed(list(self._placed(index))):
             visible = float((layers[..., 1] * clear[place]).sum()) / area
             clear[place] *= 1 - layers[..., 1]
             left, right = max(box.x, 0.0), min(box.x + box.w, SHAPE[1])
             if right - left >= 1:
                 inside = Box(left, box.y, right - left, box.h)
                 share = min(max(round(visible, 3), 0.0), 1.0)
-                found.append(Truth(vehicle.id, vehicle.label, inside, share))
+                found.append(Truth(vehicle.id, vehicle.label, inside, share, foot))
         return sorted(found)
 
     def _placed(
         self, index: int
-    ) -> Iterator[tuple[Vehicle, tuple[Box, float], tuple[slice, slice], Floats]]:
-        """Yield each vehicle, far ones first, with its box and area, place and layers."""
+    ) -> Iterator[
+        tuple[Vehicle, tuple[Box, float, tuple[float, float]], tuple[slice, slice], Floats]
+    ]:
+        """Yield each vehicle, far ones first, with its box, area and foot, place and layers."""
         vehicles = self._vehicles(index) if callable(self._vehicles) else self._vehicles
         for vehicle in sorted(vehicles, key=lambda vehicle: (vehicle.road, vehicle.speed)):
             road = ROADS[vehicle.road]
@@ -160,7 +164,7 @@ class Scene:
                 box = sprite.box._replace(x=sprite.box.x + x, y=sprite.box.y + y)
                 place = (slice(top, top + rows), slice(left, right))
                 area = float(sprite.layers[..., 1].sum())
-                yield vehicle, (box, area), place, np.asarray(layers, np.float32)
+                yield vehicle, (box, area, (column, row)), place, np.asarray(layers, np.float32)
 
 
 def demo_scene(seed: int = 0) -> Scene:

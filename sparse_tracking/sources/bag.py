@@ -4,40 +4,31 @@ import collections
 import functools
 import itertools
 import re
-import shutil
-import sqlite3
-import tempfile
-import weakref
 from collections.abc import Callable, Iterator
-from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from ruamel.yaml import YAML, YAMLError
 
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.images import Image
 from sparse_tracking.sources import salvage
+from sparse_tracking.sources.bag_part import BagPart
 from sparse_tracking.sources.encodings import decode_compressed, decode_image
 from sparse_tracking.sources.folder import recording_of
 from sparse_tracking.sources.frame import Pending, Source, typical_rate
 from sparse_tracking.sources.narrowing import explain_narrowing
 from sparse_tracking.sources.packets import PACKET_TYPES, PacketDecoder, codec_of, header_of
-from sparse_tracking.sources.salvage import Channel, Record
+from sparse_tracking.sources.salvage import Channel
 
 _DECODERS = {
     "sensor_msgs/msg/Image": decode_image,
     "sensor_msgs/msg/CompressedImage": decode_compressed,
 }
-_STORAGES: dict[bytes, tuple[Any, Callable[[Path], Iterator[Record]]]] = {
-    b"\x89MCAP0\r\n": (rosbag2.Reader, salvage.scan_mcap),
-    b"SQLite f": (rosbag2.Reader, salvage.scan_sqlite),
-    b"#ROSBAG ": (rosbag1.Reader, salvage.scan_ros1),
-}
 _NO_CAMERA = re.compile(r"/compressedDepth$|/debug_image(/compressed)?$")
 """Image topics that are chosen only by name, or for want of any other."""
+TF_TYPES = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
 _PROBED = 12
 """How many messages are read on opening, to learn the rate and whether stamps are set."""
 
@@ -56,6 +47,8 @@ def _deserialiser(ros1: bool) -> Callable[[bytes, str], Any]:
     store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE)
     for kind, fields in zip(PACKET_TYPES, (_COMPRESSED_VIDEO, _FFMPEG_PACKET[ros1]), strict=True):
         store.register(get_types_from_msg(fields.replace(",", "\n"), kind))
+    for kind in set(TF_TYPES) - store.types.keys():
+        store.register(get_types_from_msg("geometry_msgs/TransformStamped[] transforms", kind))
     return store.deserialize_ros1 if ros1 else store.deserialize_cdr
 
 
@@ -67,17 +60,20 @@ class BagSource(Source):
     """One image topic of a bag, whose files are read one after another.
 
     Stamps are those of the headers; or the times of recording, where a driver left them unset.
+
+    Attributes:
+        channels: All of the bag's that have messages.
     """
 
     def __init__(self, path: Path, files: list[Path], topic: str | None = None) -> None:
         super().__init__(path)
         self.files = [*files, path / "metadata.yaml"] if path.is_dir() else files
-        self._parts: list[_Part] = []
+        self._parts: list[BagPart] = []
         listed = _listed_files(path)
         files = self._without_strays(files, listed)
         for file in files:
             try:
-                self._parts.append(_Part(file, self.warn))
+                self._parts.append(BagPart(file, self.warn))
             except InputError as error:
                 if file == path:
                     raise InputError(f"{path}: {error}") from error
@@ -88,6 +84,7 @@ class BagSource(Source):
             if not {name, name + ".zstd"} & {file.name for file in files}:
                 self.warn(f"{name} is listed in metadata.yaml, but missing")
         counts = sum((part.counts for part in self._parts), collections.Counter[Channel]())
+        self.channels = sorted(counts)
         self._channel = self._choose(counts, topic)
         self.topic = self._channel.topic
         self.total = self._count = counts[self._channel]
@@ -133,7 +130,7 @@ class BagSource(Source):
 
     def _stamped(self) -> Iterator[tuple[int, Any]]:
         stamp = self._first_stamp
-        for time, message in self._messages():
+        for time, message in self.messages(self._channel):
             if self._use_recording_time:
                 stamp = time
             elif message is not None:
@@ -156,15 +153,15 @@ class BagSource(Source):
             self.warn(narrowed)
         return image
 
-    def _messages(self) -> Iterator[tuple[int, Any]]:
+    def messages(self, channel: Channel) -> Iterator[tuple[int, Any]]:
         """Yield each message with its time of recording; None for one that is malformed."""
-        deserialise = _deserialiser(self._channel.ros1)
+        deserialise = _deserialiser(channel.ros1)
         for part in self._parts:
-            for _, time, data in part.records(self._channel):
+            for _, time, data in part.records(channel):
                 try:
-                    packed = not self._channel.ros1 and data[:4] == salvage.ZSTD_MAGIC
+                    packed = not channel.ros1 and data[:4] == salvage.ZSTD_MAGIC
                     raw = salvage.expand(data, "zstd") if packed else data
-                    message = deserialise(raw, self._channel.kind)
+                    message = deserialise(raw, channel.kind)
                 except Exception:  # Generated code fails in many ways on bad bytes.
                     message = None
                 yield time, message
@@ -172,7 +169,7 @@ class BagSource(Source):
     def _probe(self) -> None:
         times, stamps = [], []
         self._is_video = self._channel.kind in PACKET_TYPES
-        for time, message in itertools.islice(self._messages(), _PROBED):
+        for time, message in itertools.islice(self.messages(self._channel), _PROBED):
             times.append(time)
             if message is not None:
                 stamp, frame_id = header_of(message)
@@ -210,85 +207,6 @@ class BagSource(Source):
                 f"{self.path}: it has several image topics; choose one with --topic: {listing}"
             )
         return cameras[0]
-
-
-class _Part:
-    """One file of a bag: read through its index, or from its start where that fails."""
-
-    def __init__(self, path: Path, warn: Callable[[str], None]) -> None:
-        self.path, self._warn = path, warn
-        self.counts = collections.Counter[Channel]()
-        self.damaged = False
-        self._readable = self._unpacked()
-        magic = _magic(self._readable)
-        if not magic and self._readable != path:
-            raise InputError("it is truncated or damaged, and none of it can be unpacked")
-        if magic not in _STORAGES:
-            raise InputError("not an MCAP, sqlite3 or ROS 1 bag" if magic else "the file is empty")
-        self._reader, self._scan = _STORAGES[magic]
-        self._ros1 = self._reader is rosbag1.Reader
-        try:
-            with self._reader(self._readable) as reader:
-                for connection in reader.connections:
-                    self.counts[self._channel_of(connection)] += connection.msgcount
-            self._indexed = True
-        except Exception:  # rosbags lets its parsers' and codecs' own errors through.
-            self._indexed = False
-            self.counts = collections.Counter(record.channel for record in self._scanned())
-
-    def records(self, channel: Channel) -> Iterator[Record]:
-        """Yield a channel's messages, up to the first place that cannot be read."""
-        if not self.counts[channel]:
-            return
-        if not self._indexed:
-            yield from (record for record in self._scanned() if record.channel == channel)
-            return
-        count = 0
-        try:
-            with self._reader(self._readable) as reader:
-                wanted = [c for c in reader.connections if self._channel_of(c) == channel]
-                for _, time, data in reader.messages(wanted):
-                    yield Record(channel, time, data)
-                    count += 1
-        except Exception as error:
-            cause = f"{self.path.name} is damaged ({error or type(error).__name__})"
-            self._warn(f"{cause}; {count} of its {self.counts[channel]} frames are readable")
-
-    def _channel_of(self, connection: Any) -> Channel:
-        return Channel(connection.topic, connection.msgtype, self._ros1)
-
-    def _scanned(self) -> Iterator[Record]:
-        try:
-            yield from self._scan(self._readable)
-        except Exception:
-            self.damaged = True
-
-    def _unpacked(self) -> Path:
-        """Return the file, or a temporary copy where it cannot be read in place."""
-        journal = self.path.with_name(self.path.name + "-wal")
-        packed = _magic(self.path).startswith(salvage.ZSTD_MAGIC)
-        if not packed and not (journal.is_file() and journal.stat().st_size):
-            return self.path
-        folder = Path(tempfile.mkdtemp(prefix="sparse_tracking-"))
-        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
-        copy = folder / self.path.name.removesuffix(".zstd")
-        try:
-            if packed:
-                salvage.expand_file(self.path, copy)
-            else:
-                # A killed recorder leaves its newest messages in the write-ahead log.
-                shutil.copyfile(self.path, copy)
-                shutil.copyfile(journal, folder / journal.name)
-                with closing(sqlite3.connect(copy)) as database:
-                    database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
-        except (OSError, sqlite3.Error) as error:
-            raise InputError(f"cannot unpack it into {folder.parent}: {error}") from error
-        return copy
-
-
-def _magic(path: Path) -> bytes:
-    with path.open("rb") as stream:
-        return stream.read(8)
 
 
 def _listed_files(folder: Path) -> list[str]:

@@ -1,0 +1,150 @@
+"""Tracks in metres: every figure of docs/metres.md.
+
+Run it with `scripts/run python benchmarks/metres.py`. Each clip is tracked once for each schedule,
+and its published tracks are then placed by each set-up.
+"""
+
+import functools
+import time
+
+import harness
+import numpy as np
+
+from sparse_tracking.api.configuration import Configuration
+from sparse_tracking.api.locating import observations, setup_of
+from sparse_tracking.detection.plan import Plan
+from sparse_tracking.geometry.calibration import read_camera
+from sparse_tracking.geometry.camera import Camera
+from sparse_tracking.geometry.locator import ELLIPSE_95, Locator, Observation
+from sparse_tracking.geometry.poses import read_poses
+from sparse_tracking.geometry.road import mounted, viewpoint_of
+from sparse_tracking.geometry.setup import Placer
+from sparse_tracking.imaging.boxes import overlap
+from sparse_tracking.sources.opening import open_source
+from sparse_tracking.tracks.multi.association import assign, table
+
+DRIVES = {"kitti_0095": "traffic", "kitti_0003": "calibrated"}
+HEIGHT = 1.65
+RANGE, ERROR, DISTANCE, VELOCITY, SPEED, AGE = range(6)
+
+
+@functools.cache
+def tracked(data, footage, every, delay):
+    """Return each frame's stamp, shape and tracks, with the tracks' ages."""
+    plan = Plan(str(data / "peers" / "yolox_nano.onnx"), every=every, delay=delay)
+    source, chosen = open_source(data / footage), Configuration.of({}, plan=plan)
+    pipeline = chosen.pipeline(
+        chosen.tracker_factory("guided", 0), None, chosen.open_network(source)
+    )
+    frames = []
+    for frame in source:
+        tracks = pipeline.process(frame.image, frame.stamp, frame.index)
+        ages = {track.id: track.age for track in tracks}
+        frames.append((frame.stamp, frame.image.shape, observations(tracks), ages))
+    return frames
+
+
+def scored(data, name, schedule, height, pitch):
+    """Yield a row for each tracking box on a vehicle 5 to 50 m away. No position is all wrong."""
+    folder, footage = data / "calibrated" / name, f"{DRIVES[name]}/{name}"
+    boxes = np.loadtxt(data / footage / "gt" / "gt.txt", delimiter=",")
+    rows = np.loadtxt(folder / "positions.csv", delimiter=",", skiprows=1)
+    truths = {(row[0], row[1]): row[2:] for row in rows}
+    poses = read_poses(folder / "poses.txt")
+    placer = Placer(setup_of(folder / "camera.yaml", None, height, pitch, None, None))
+    for number, (stamp, shape, tracks, ages) in enumerate(tracked(data, footage, *schedule), 1):
+        pose = poses.at(stamp)
+        positions = placer.update(tracks, stamp, shape, pose)
+        seen = [track for track in tracks if track.state == "tracking"]
+        true = boxes[(boxes[:, 0] == number) & (boxes[:, 1] > 0)]
+        overlaps = overlap(table(t.box for t in seen)[:, None], true[None, :, 2:6] - (1, 1, 0, 0))
+        for ours, theirs in assign(overlaps, 0.5 - 1e-9):
+            truth, at = truths.get((number, true[theirs, 1])), positions.get(seen[ours].id)
+            if truth is None or not 5 <= (far := np.hypot(*(truth[:2] - pose[:2, 3]))) <= 50:
+                continue
+            errors = [1e9] * 3
+            if at is not None:
+                miss, covariance = at[:2] - truth[:2], np.reshape(at.covariance, (4, 4))[:2, :2]
+                distance = miss @ np.linalg.solve(covariance, miss)
+                errors = [np.hypot(*miss) / far, distance, np.hypot(*(at[3:5] - truth[3:5]))]
+            yield [far, *errors, np.hypot(*truth[3:5]), ages[seen[ours].id]]
+
+
+def pooled(data, schedule=(1, 0), height=HEIGHT, pitch=0.0):
+    """Return the rows of both drives."""
+    return np.array([row for name in DRIVES for row in scored(data, name, schedule, height, pitch)])
+
+
+def show(title, rows):
+    """Print a line of the table."""
+    old = rows[rows[:, AGE] >= 10]
+    groups = old[old[:, SPEED] <= 2, VELOCITY], old[old[:, SPEED] > 2, VELOCITY]
+    velocities = " | ".join(f"{np.median(g):.2f}" if len(g) else "-" for g in groups)
+    median, worst = np.percentile(rows[:, ERROR], (50, 90))
+    inside = np.mean(rows[:, DISTANCE] <= ELLIPSE_95)
+    print(f"| {title} | {len(rows)} | {median:.1%} | {worst:.1%} | {velocities} | {inside:.0%} |")
+
+
+def accuracy(data):
+    """Print the errors on the drives: in all, by range, with a slow network, and set up wrongly."""
+    print("| | Rows | Position: median | p90 | Velocity: parked | moving | In the 95% ellipse |")
+    rows = pooled(data)
+    show("Network on every frame", rows)
+    for near, far in ((5, 15), (15, 30), (30, 50)):
+        show(f"at {near} to {far} m", rows[(rows[:, RANGE] >= near) & (rows[:, RANGE] < far)])
+    show("On every 4th, 4 frames late", pooled(data, (4, 4)))
+    for metres, degrees in (
+        (0.1, 0),
+        (-0.1, 0),
+        (0, 1),
+        (0, -1),
+        (0.1, 1),
+        (0.1, -1),
+        (-0.1, 1),
+        (-0.1, -1),
+    ):
+        wrong = [f"height {100 * metres:+.0f} cm"] * bool(metres)
+        wrong += [f"pitch {degrees:+}°"] * bool(degrees)
+        show(", ".join(wrong).capitalize(), pooled(data, height=HEIGHT + metres, pitch=degrees))
+
+
+def junction(data):
+    """Print the speeds at a junction, by its calibration and by four ground points that it gives."""
+    file, pose = data / "calibrated" / "brest" / "camera.yaml", mounted(35.2, 23.8)
+    pixels = np.array([(200, 650), (1100, 680), (1000, 250), (300, 220)])
+    rays = read_camera(file).rays(pixels) @ pose[:3, :3].T
+    points = np.column_stack([pixels, np.round(rays[:, :2] * pose[2, 3] / -rays[:, 2:], 1)])
+    for title, setup in (
+        ("its calibration", setup_of(file, None, 35.2, 23.8, None, None)),
+        ("four ground points alone", setup_of(None, None, None, None, points, None)),
+    ):
+        placer, speeds = Placer(setup), []
+        for stamp, shape, tracks, ages in tracked(data, "calibrated/brest", 1, 0):
+            positions = placer.update(tracks, stamp, shape)
+            speeds += [3.6 * at.speed for number, at in positions.items() if ages[number] >= 10]
+        moving = [speed for speed in speeds if speed > 7.2]
+        print(
+            f"brest by {title}: {len(speeds)} rows, {len(moving) / len(speeds):.0%} moving, at a "
+            f"median of {np.median(moving):.0f} km/h and at most {max(moving):.0f}"
+        )
+
+
+def cost(_):
+    """Print the processor time for 30 tracks, of which one is replaced every second."""
+    camera, viewpoint = Camera.from_fov(80, (1280, 720)), viewpoint_of(None, None, 10.0, 25.0)
+    locator, random, times = Locator(), np.random.default_rng(0), []
+    for frame in range(900):
+        tracks = []
+        for slot in range(30):
+            life, age = divmod(frame + 30 * slot, 900)
+            x, y = 60 + 190 * (slot % 6) + 0.1 * age, 200 + 90 * (slot // 6)
+            box = np.array([x, y, 0.16 * y + 20, 0.14 * y + 12]) + random.normal(0, 0.5, 4)
+            tracks.append(Observation(30 * life + slot, box.tolist(), "car", "tracking"))
+        start = time.process_time()
+        assert len(locator.update(tracks, frame * 33_333_333, camera, viewpoint)) == 30
+        times.append(1e3 * (time.process_time() - start))
+    print(f"30 tracks: mean {np.mean(times):.2f} ms a frame, median {np.median(times):.2f} ms")
+
+
+if __name__ == "__main__":
+    harness.run_parts(__doc__, cost, accuracy, junction)

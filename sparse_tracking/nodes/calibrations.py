@@ -1,0 +1,44 @@
+"""The `camera_info` that the player publishes with its footage."""
+
+from typing import Any
+
+from sensor_msgs.msg import CameraInfo
+
+from sparse_tracking.geometry.camera import Camera
+from sparse_tracking.scene.source import SceneSource
+from sparse_tracking.scene.terrain import FOCAL_LENGTH, SHAPE
+from sparse_tracking.sources.frame import Source
+
+
+def camera_info_of(source: Source) -> Any:
+    """Return that of a bag or of the generated scene; None for footage that has none."""
+    if isinstance(source, SceneSource):
+        return pinhole_info(Camera.pinhole(FOCAL_LENGTH, SHAPE[::-1]))
+    if not source.topic:
+        return None
+    from sparse_tracking.sources.bag import BagSource
+    from sparse_tracking.sources.bag_calibration import camera_info_in
+
+    assert isinstance(source, BagSource)
+    if (recorded := camera_info_in(source)) is None:
+        return None
+    fields = vars(recorded)
+    region = fields.pop("roi")
+    info = CameraInfo(**{n: v.tolist() if n in tuple("dkrp") else v for n, v in fields.items()})
+    for name in info.roi.get_fields_and_field_types():
+        setattr(info.roi, name, getattr(region, name))
+    return info
+
+
+def pinhole_info(camera: Camera) -> Any:
+    """Return the message of a camera without distortion."""
+    rows = camera.matrix.tolist()
+    return CameraInfo(
+        width=camera.size[0],
+        height=camera.size[1],
+        distortion_model="plumb_bob",
+        d=[0.0] * 5,
+        k=[value for row in rows for value in row],
+        r=[1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0],
+        p=[value for row in rows for value in (*row, 0.0)],
+    )

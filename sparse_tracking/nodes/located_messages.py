@@ -1,0 +1,90 @@
+"""Positions as our messages, and as markers for RViz."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from builtin_interfaces.msg import Duration
+from geometry_msgs.msg import Point, Quaternion, Vector3
+from std_msgs.msg import ColorRGBA
+from visualization_msgs.msg import Marker, MarkerArray
+
+from sparse_tracking import msg  # type: ignore[attr-defined]
+from sparse_tracking.geometry.locator import ELLIPSE_95, Position
+from sparse_tracking.outputs.drawing import STATE_COLOURS, range_and_speed
+
+_UNKNOWN = 1e6
+"""The variance of what is not estimated, as is the custom in ROS."""
+_LEVEL = 0.1**2
+"""That of roll and pitch, and of the vertical speed, which are given as zero: a slope of 10%."""
+_LIFETIME = 2
+"""Seconds after which a viewer drops a marker by itself, should the node have been killed."""
+
+
+def located_track(track: Any, at: Position) -> Any:
+    """Return the `LocatedTrack` of a `Track`."""
+    located = msg.LocatedTrack(
+        id=track.id,
+        state=track.state,
+        confidence=track.confidence,
+        vehicle_class=track.vehicle_class,
+        size=Vector3(x=at.length, y=at.width, z=at.height),
+    )
+    located.pose.pose.position = Point(x=at.x, y=at.y, z=at.z)
+    located.pose.pose.orientation = _turned(at.heading)
+    located.twist.twist.linear = Vector3(x=at.vx, y=at.vy)
+    planar = np.reshape(at.covariance, (4, 4))
+    pose = np.diag([0, 0, at.z_variance, _LEVEL, _LEVEL, at.heading_variance])
+    twist = np.diag([0, 0, _LEVEL * (1 + at.speed**2), _UNKNOWN, _UNKNOWN, _UNKNOWN])
+    pose[:2, :2], twist[:2, :2] = planar[:2, :2], planar[2:, 2:]
+    located.pose.covariance, located.twist.covariance = pose.ravel(), twist.ravel()
+    return located
+
+
+class Markers:
+    """Makes each frame's markers. They are changed in place and deleted one by one, never all."""
+
+    def __init__(self) -> None:
+        self._shown: set[tuple[str, int]] = set()
+
+    def update(self, located: Any, positions: Mapping[int, Position]) -> Any:
+        """Return the `MarkerArray` for a `LocatedTrackArray`."""
+        header = located.header
+        markers = [m for t in located.tracks for m in _markers(header, t, positions[t.id])]
+        before, self._shown = self._shown, {(marker.ns, marker.id) for marker in markers}
+        for name, number in sorted(before - self._shown):
+            markers.append(Marker(header=header, ns=name, id=number, action=Marker.DELETE))
+        return MarkerArray(markers=markers)
+
+
+def _markers(header: Any, track: Any, at: Position) -> list[Any]:
+    blue, green, red = (level / 255 for level in STATE_COLOURS.get(track.state, (255, 255, 255)))
+
+    def marker(name: str, kind: int, up: float, turn: float, size: Any, alpha: float) -> Any:
+        made = Marker(header=header, ns=name, id=track.id % 2**31, type=kind)
+        made.pose.position, made.pose.orientation = (
+            Point(x=at.x, y=at.y, z=at.z + up),
+            _turned(turn),
+        )
+        made.scale = Vector3(x=float(size[0]), y=float(size[1]), z=float(size[2]))
+        made.color = ColorRGBA(r=red, g=green, b=blue, a=alpha)
+        made.lifetime = Duration(sec=_LIFETIME)
+        return made
+
+    values, vectors = np.linalg.eigh(np.reshape(at.covariance, (4, 4))[:2, :2])
+    across, along = 2 * np.sqrt(ELLIPSE_95 * values.clip(1e-6))
+    caption = marker("captions", Marker.TEXT_VIEW_FACING, at.height + 0.6, 0, (0, 0, 0.7), 1.0)
+    words = (f"#{track.id}", track.vehicle_class.label, range_and_speed(at))
+    caption.text = " ".join(filter(None, words))
+    course, major = math.atan2(at.vy, at.vx), math.atan2(vectors[1, 1], vectors[0, 1])
+    return [
+        marker("boxes", Marker.CUBE, at.height / 2, at.heading, at[6:9], 0.6),
+        marker("velocities", Marker.ARROW, at.height, course, (at.speed + 0.01, 0.2, 0.2), 1.0),
+        marker("ellipses", Marker.CYLINDER, 0, major, (along, across, 0.02), 0.25),
+        caption,
+    ]
+
+
+def _turned(heading: float) -> Any:
+    return Quaternion(z=math.sin(heading / 2), w=math.cos(heading / 2))

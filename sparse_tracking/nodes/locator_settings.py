@@ -1,0 +1,39 @@
+"""The parameters of `locator_node`."""
+
+import dataclasses
+
+from sparse_tracking.settings import Settings, setting
+
+
+@dataclasses.dataclass(frozen=True)
+class LocatorSettings(Settings):
+    """Which frames the locator works in, and what TF does not say."""
+
+    world_frame: str = setting(
+        "",
+        "The frame of the positions, with z up; `odom` is best, as it never jumps. Empty: `odom`, "
+        "or with a `camera_height` no TF is used, and the frame is `road`, under the camera.",
+    )
+    base_frame: str = setting(
+        "",
+        "The frame that has the road at z = 0. Empty: `base_footprint`, else `base_link`, else "
+        "`world_frame`, as for a camera on a pole.",
+    )
+    camera_height: float = setting(
+        0.0, "Metres above the road. 0 takes it from TF.", -10_000.0, 10_000.0
+    )
+    camera_pitch: float = setting(
+        0.0, "Degrees down from level. With TF, 0 takes it from there.", -45.0, 90.0
+    )
+    transform_wait: float = setting(
+        0.2, "The most seconds that tracks wait for their transform.", 0.0, 60.0, live=True
+    )
+    rectified: bool = setting(False, "The images are undistorted already, as for the tracker.")
+    crop: str = setting("", "The tracker's. A box that ends at its edge is taken to be cut.")
+    lossless: bool = setting(
+        False, "For replay: take the tracks that came before this node, and keep its own likewise."
+    )
+    autostart: bool = setting(True, "Configure and activate at once, as the other nodes do.")
+    timeout: float = setting(
+        3.0, "Seconds without tracks after which the node warns.", 0.1, 3600.0, live=True
+    )
