@@ -58,7 +58,7 @@ def scored(data, name, schedule, height, pitch):
         seen = [track for track in tracks if track.state == "tracking"]
         true = boxes[(boxes[:, 0] == number) & (boxes[:, 1] > 0)]
         overlaps = overlap(table(t.box for t in seen)[:, None], true[None, :, 2:6] - (1, 1, 0, 0))
-        for ours, theirs in assign(overlaps, 0.5 - 1e-9):
+        for ours, theirs in assign(overlaps, 0.5 - 1e-9).items():
             truth, at = truths.get((number, true[theirs, 1])), positions.get(seen[ours].id)
             if truth is None or not 5 <= (far := np.hypot(*(truth[:2] - pose[:2, 3]))) <= 50:
                 continue
@@ -109,7 +109,7 @@ def accuracy(data):
 
 
 def junction(data):
-    """Print the speeds at a junction, by its calibration and by four ground points that it gives."""
+    """Print the speeds at a junction, by its calibration and by four ground points from it."""
     file, pose = data / "calibrated" / "brest" / "camera.yaml", mounted(35.2, 23.8)
     pixels = np.array([(200, 650), (1100, 680), (1000, 250), (300, 220)])
     rays = read_camera(file).rays(pixels) @ pose[:3, :3].T
@@ -131,14 +131,14 @@ def junction(data):
 
 def cost(_):
     """Print the processor time for 30 tracks, of which one is replaced every second."""
-    camera, viewpoint = Camera.from_fov(80, (1280, 720)), viewpoint_of(None, None, 10.0, 25.0)
+    camera, viewpoint = Camera.from_fov(80, (1280, 720)), viewpoint_of(None, None, 3.5, 25.0)
     locator, random, times = Locator(), np.random.default_rng(0), []
     for frame in range(900):
         tracks = []
         for slot in range(30):
             life, age = divmod(frame + 30 * slot, 900)
-            x, y = 60 + 190 * (slot % 6) + 0.1 * age, 200 + 90 * (slot // 6)
-            box = np.array([x, y, 0.16 * y + 20, 0.14 * y + 12]) + random.normal(0, 0.5, 4)
+            x, y = 60 + 190 * (slot % 6) + 0.1 * age, 90 + 90 * (slot // 6)
+            box = np.array([x, y, 0.25 * y + 10, 0.26 * y + 10]) + random.normal(0, 0.5, 4)
             tracks.append(Observation(30 * life + slot, box.tolist(), "car", "tracking"))
         start = time.process_time()
         assert len(locator.update(tracks, frame * 33_333_333, camera, viewpoint)) == 30

@@ -30,6 +30,8 @@ _HIDDEN_NOISE = 0.15
 """That of an edge that lies wholly behind a nearer box, as a share of the side. Tuned."""
 _BORDER = 0.025
 """An edge within this share of the side, and two pixels, of the picture's is cut by it. Tuned."""
+_TALLEST_VEHICLE = 4.0
+"""Metres: the legal limit in most of Europe."""
 UNMEASURED = 1e4
 """The variance, in radians squared, of what says nothing."""
 
@@ -37,6 +39,9 @@ UNMEASURED = 1e4
 _POINTS = np.array(
     [[(0, 0.7), (0, 0.3)], [(1, 0.3), (1, 0.7)], [(0.3, 0), (0.7, 0)], [(0.7, 1), (0.3, 1)]]
 )
+_CROSS = np.cross(np.eye(3)[:, None], np.eye(3)).reshape(9, 3)
+"""Turns an outer product into a cross product; `np.cross` is slow on small arrays."""
+_ONES = np.ones(3)
 _INWARDS = np.array([1.0, -1.0, 1.0, -1.0])
 
 
@@ -64,6 +69,11 @@ class Ground(NamedTuple):
     height: float
     slope: Array
 
+    @property
+    def is_driven_on(self) -> bool:
+        """Whether the camera is low enough for a vehicle, which rocks and looks along the road."""
+        return self.height < _TALLEST_VEHICLE
+
 
 def edges_of(boxes: Array, seen: np.ndarray, camera: Camera, rotation: Array, area: Array) -> Edges:
     """Return the edges of `boxes` `(n, 4)`, of which only those that are `seen` say anything.
@@ -72,13 +82,11 @@ def edges_of(boxes: Array, seen: np.ndarray, camera: Camera, rotation: Array, ar
     """
     points = boxes[:, None, None, :2] + _POINTS * boxes[:, None, None, 2:]
     ends = (camera.rays(points) @ rotation.T).reshape(-1, 4, 2, 3)
-    rays = ends[:, :, 0] + ends[:, :, 1]
     first, second = ends[:, :, 0], ends[:, :, 1]
-    normals = first[..., [1, 2, 0]] * second[..., [2, 0, 1]]
-    normals -= first[..., [2, 0, 1]] * second[..., [1, 2, 0]]
-    lengths = np.sqrt(np.einsum("nek,nek->ne", normals, normals))
-    normals /= np.maximum(lengths, 1e-12)[..., None]
-    rays /= np.maximum(np.sqrt(np.einsum("nek,nek->ne", rays, rays)), 1e-12)[..., None]
+    normals = (first[..., None] * second[..., None, :]).reshape(-1, 9) @ _CROSS
+    both = np.stack([normals.reshape(-1, 4, 3), first + second])
+    lengths = np.sqrt((both * both) @ _ONES)
+    normals, rays = both / (lengths[..., None] + 1e-15)
 
     sides, places = boxes[:, [2, 2, 3, 3]], boxes[:, [0, 0, 1, 1]]
     places[:, 1::2] += boxes[:, 2:]
@@ -87,18 +95,24 @@ def edges_of(boxes: Array, seen: np.ndarray, camera: Camera, rotation: Array, ar
     shares = _EDGE_NOISE * (1 + cut.any(axis=1, keepdims=True))
     shares = shares + _HIDDEN_NOISE * _hidden(places, seen)
     variances = (_PIXEL_NOISE**2 + (shares * sides) ** 2) / camera.focal_length**2
-    variances[cut | (lengths < 1e-12) | ~seen[:, None]] = UNMEASURED
+    variances[cut | (lengths[0] < 1e-12) | ~seen[:, None]] = UNMEASURED
     return Edges(normals, rays, variances)
 
 
 def _hidden(places: Array, seen: np.ndarray) -> Array:
     """Return the share of each edge that is behind the box of a nearer vehicle."""
-    own, other = places.T[:, :, None], places.T[:, None, :]
-    shared = np.minimum(own[1::2], other[1::2]) - np.maximum(own[::2], other[::2])
-    shared *= ((other[BOTTOM] > own[BOTTOM]) & seen) / (own[1::2] - own[::2])
-    by_axis = own.reshape(2, 2, -1, 1)
-    within = (by_axis >= other[::2, None] - 2) & (by_axis <= other[1::2, None] + 2)
-    return np.asarray((within * shared[::-1, None]).max(axis=3).reshape(4, -1).T.clip(0))
+    left, right, top, bottom = places.T
+    behind = (bottom > bottom[:, None]) & (top < bottom[:, None]) & seen
+    far, near = np.nonzero(behind & (left < right[:, None]) & (right > left[:, None]))
+    hidden = np.zeros(places.shape)
+    if len(far):
+        own, other = places[far].reshape(-1, 2, 2), places[near].reshape(-1, 2, 2)
+        low, high = other[..., :1], other[..., 1:]
+        shared = np.minimum(own[..., 1:], high) - np.maximum(own[..., :1], low)
+        shared /= own[..., 1:] - own[..., :1]
+        within = (own >= low - 2) & (own <= high + 2)
+        np.maximum.at(hidden, far, (within * shared[:, ::-1]).reshape(-1, 4))
+    return hidden
 
 
 def misfit(states: Array, edges: Edges, eye: Array, ground: Ground) -> tuple[Array, Array, Array]:
@@ -113,7 +127,8 @@ def misfit(states: Array, edges: Edges, eye: Array, ground: Ground) -> tuple[Arr
     nz, dz = n[..., 2], d[..., 2]
     nx, ny = n[..., 0] + slope_x * nz, n[..., 1] + slope_y * nz
     dx, dy = d[..., 0] + slope_x * dz, d[..., 1] + slope_y * dz
-    x, y, _, _, heading, length, width, height, elevation = states.T[..., None]
+    # Repeated for each edge: on arrays this small, broadcasting costs more than the arithmetic.
+    x, y, _, _, heading, length, width, height, elevation = states.T[..., None].repeat(4, axis=2)
     cos, sin = np.cos(heading), np.sin(heading)
     along, across = nx * cos + ny * sin, ny * cos - nx * sin
     half_length, half_width = length * (_REACH / 2), width / 2
@@ -138,4 +153,6 @@ def misfit(states: Array, edges: Edges, eye: Array, ground: Ground) -> tuple[Arr
     by_state[..., ELEVATION] = rise = nz - angle * dz
     by_state[..., HEIGHT] = rise * _LEVEL
     by_state /= depth[..., None]
-    return angle, by_state, by_state[..., ELEVATION, None] * np.stack([px, py], axis=-1)
+    by_slope, rise = np.empty((*angle.shape, 2)), rise / depth
+    by_slope[..., 0], by_slope[..., 1] = rise * px, rise * py
+    return angle, by_state, by_slope

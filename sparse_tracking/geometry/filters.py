@@ -5,6 +5,7 @@ algorithm for systems with Markovian switching coefficients") of two extended Ka
 for standing, one for driving. "Tuned" is on the calibrated drives.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -33,7 +34,7 @@ _ACCELERATION_NOISE = 1.3
 """Metres a second by which a driving vehicle's velocity wanders in a second. Tuned."""
 _CREEP_NOISE = 0.1
 """Metres by which a standing one seems to wander in a second, through the odometry. Tuned."""
-_TURN_NOISE = np.array([[0.05], [0.2]])
+_TURN_NOISE = np.array([0.05, 0.2])
 """Radians by which the heading wanders in a second, standing and driving. Tuned."""
 _SWITCH_RATE = 0.05
 """Starts or stops a second. Tuned."""
@@ -49,7 +50,42 @@ _SIDESLIP = 0.1
 """Radians between a vehicle's heading and its velocity."""
 
 _STILL = np.array([1.0, 1, 0, 0, 1, 1, 1, 1, 1])
-_EDGE, _ROW = np.arange(4), np.arange(5)
+_IDENTITY = np.eye(2)
+
+
+@functools.lru_cache(maxsize=16)
+def _motion(seconds: float) -> tuple[Array, Array]:
+    """Return the transition matrices and the process noise of the two models."""
+    motion, noise = np.zeros((2, 2, STATES, STATES))
+    motion[:] = np.eye(STATES)
+    motion[:, ELEVATION, ELEVATION] = math.exp(-seconds / _GROUND_MEMORY)
+    power, driving = _ACCELERATION_NOISE**2 * seconds, noise[DRIVING]
+    for place, speed in ((X, VX), (Y, VY)):
+        motion[STANDING, speed, speed], motion[DRIVING, place, speed] = 0, seconds
+        noise[STANDING, place, place] = _CREEP_NOISE**2 * seconds
+        driving[place, place], driving[speed, speed] = power * seconds**2 / 3, power
+        driving[place, speed] = driving[speed, place] = power * seconds / 2
+    noise[:, HEADING, HEADING] = _TURN_NOISE**2 * seconds
+    return motion, noise
+
+
+def _inverse(matrices: Array) -> tuple[Array, Array]:
+    """Return the inverses and log determinants of positive definite matrices `(2, n, k, k)`.
+
+    Gauss-Jordan on all at once, which needs no pivoting here; LAPACK would be called for each.
+    """
+    size = matrices.shape[-1]
+    work = matrices.reshape(-1, size, size).transpose(1, 2, 0).copy()
+    determinant = np.ones(work.shape[-1])
+    for k in range(size):
+        column, pivot = work[:, k].copy(), work[k, k].copy()
+        determinant *= pivot
+        work[:, k], work[k, k] = 0.0, 1.0
+        row = work[k] / pivot
+        work -= column[:, None] * row
+        work[k] = row
+    inverses = np.ascontiguousarray(work.transpose(2, 0, 1)).reshape(matrices.shape)
+    return inverses, np.log(determinant).reshape(matrices.shape[:2])
 
 
 class Filters:
@@ -60,13 +96,14 @@ class Filters:
         covariances: `(2, n, STATES, STATES)`.
         weights: `(2, n)`, the probabilities of the two.
         sizes: `(n, 2, 3)`, the size priors that they hold.
-        tilt: What the vehicles together say is to be added to the road's slope.
+        tilt: What the vehicles together say is to be added to the road's slope. A pole does
+            not rock, so from one it stays zero: it would take up the motion of a lone vehicle.
     """
 
     def __init__(self) -> None:
         self.means, self.covariances = np.zeros((2, 0, STATES)), np.zeros((2, 0, STATES, STATES))
         self.weights, self.sizes = np.zeros((2, 0)), np.zeros((0, 2, 3))
-        self.tilt, self._tilt_covariance = np.zeros(2), _TILT**2 * np.eye(2)
+        self.tilt, self._tilt_covariance = np.zeros(2), np.zeros((2, 2))
 
     def keep(self, rows: list[int]) -> None:
         """Drop all other tracks."""
@@ -75,6 +112,8 @@ class Filters:
 
     def add(self, edges: Edges, sizes: Array, pose: Array, ground: Ground) -> None:
         """Append new tracks, as likely to stand as to drive."""
+        if ground.is_driven_on and not self._tilt_covariance.any():
+            self._tilt_covariance = _TILT**2 * _IDENTITY
         mean, covariance = initiate(edges, sizes, pose, self.tilted(ground), self._tilt_covariance)
         both = [covariance * _STILL * _STILL[:, None], covariance]
         self.means = np.concatenate([self.means, [mean, mean]], axis=1)
@@ -113,95 +152,90 @@ class Filters:
         covariances += self.covariances
 
         kept = math.exp(-seconds / _GROUND_MEMORY)
-        motion, noise = np.zeros((2, 2, 1, STATES, STATES))
-        motion[:] = np.eye(STATES)
-        motion[..., ELEVATION, ELEVATION] = kept
-        power = _ACCELERATION_NOISE**2 * seconds
-        for place, speed in ((X, VX), (Y, VY)):
-            motion[STANDING, 0, speed, speed], motion[DRIVING, 0, place, speed] = 0, seconds
-            noise[STANDING, 0, place, place] = _CREEP_NOISE**2 * seconds
-            driving = noise[DRIVING, 0]
-            driving[place, place], driving[speed, speed] = power * seconds**2 / 3, power
-            driving[place, speed] = driving[speed, place] = power * seconds / 2
-        noise[..., HEADING, HEADING] = _TURN_NOISE**2 * seconds
-        back = motion.swapaxes(2, 3).copy()
-        self.means, self.covariances = means @ back[:, 0], motion @ covariances @ back + noise
+        motion, noise = _motion(round(seconds, 6))
+        self.means = means @ motion.swapaxes(1, 2)
+        # One large product for each model is far quicker than a small one for each track.
+        for _ in range(2):
+            half = covariances.reshape(2, -1, STATES) @ motion.swapaxes(1, 2)
+            covariances = half.reshape(covariances.shape).swapaxes(2, 3)
+        self.covariances = covariances + noise[:, None]
         offset = self.means[..., PLACE] - eye
         renewed = 1 - kept**2
         distance = np.hypot(offset[..., 0], offset[..., 1])
         self.covariances[..., ELEVATION, ELEVATION] += renewed * unevenness(distance)
-        self.tilt = kept * self.tilt
-        self._tilt_covariance = kept**2 * self._tilt_covariance + renewed * _TILT**2 * np.eye(2)
+        if self._tilt_covariance.any():
+            self.tilt = kept * self.tilt
+            self._tilt_covariance = kept**2 * self._tilt_covariance + renewed * _TILT**2 * _IDENTITY
 
     def update(self, edges: Edges, seconds: float, eye: Array, ground: Ground) -> Array:
         """Take one box for each track. Return how far off each was, in standard deviations."""
         means, covariances, count = self.means, self.covariances, len(self.sizes)
+        turn, turn_variance = self._follow_course()
         centre = (self.weights[..., None] * means).sum(axis=0)
         angle, by_state, by_slope = cuboid.misfit(centre, edges, eye, self.tilted(ground))
-        # A fifth row says that a vehicle points the way it drives, forwards or back.
+        # A fifth row says that a vehicle points the way it drives.
         jacobian, residual = np.zeros((count, 5, STATES)), np.zeros((2, count, 5))
         jacobian[:, :4], jacobian[:, 4, HEADING] = by_state, 1.0
         residual[..., :4] = (by_state @ (centre - means)[..., None])[..., 0] - angle
         noise = np.empty((count, 5))
         noise[:, :4] = edges.variances
-        residual[..., 4], noise[:, 4] = self._course()
+        residual[..., 4], noise[:, 4] = turn, turn_variance
         noise *= max(_BOX_MEMORY / seconds, 1.0)
 
         cross = jacobian @ covariances
         spread = cross @ jacobian.swapaxes(1, 2).copy()
-        expected = spread[..., _EDGE, _EDGE] + noise[:, :4]
-        expected += ((by_slope @ self._tilt_covariance) * by_slope).sum(axis=2)
-        surprise = np.sqrt((residual[..., :4] ** 2 / expected).min(axis=0))
-        noise[:, :4] += expected.min(axis=0) * np.maximum(surprise / _OUTLIER - 1, 0)
-        spread[..., _ROW, _ROW] += noise
-        weight = np.linalg.inv(spread)
+        diagonal = spread.reshape(2, count, 25)[..., ::6]
+        expected = diagonal[..., :4] + noise[:, :4]
+        expected += np.einsum("nek,nek->ne", by_slope @ self._tilt_covariance, by_slope)
+        surprise = np.sqrt(np.minimum(*(residual[..., :4] ** 2 / expected)))
+        noise[:, :4] += np.minimum(*expected) * np.maximum(surprise / _OUTLIER - 1, 0)
+        diagonal += noise
+        weight, log_determinant = _inverse(spread)
 
-        residual[..., :4] -= by_slope @ self._update_tilt(by_slope, weight, residual)
+        if ground.is_driven_on:
+            residual[..., :4] -= by_slope @ self._update_tilt(by_slope, weight, residual)
         pull = weight @ residual[..., None]
         transposed = cross.swapaxes(2, 3).copy()
         means += (transposed @ pull)[..., 0]
         covariances -= transposed @ (weight @ cross)
-        self.covariances = (covariances + covariances.swapaxes(2, 3)) / 2
+        self.covariances = (covariances + covariances.swapaxes(2, 3)) * 0.5
         means[..., SIZE] = np.maximum(means[..., SIZE], self.sizes[:, 0] / 4)
-        cost = (residual * pull[..., 0]).sum(axis=2) + np.linalg.slogdet(spread)[1]
+        cost = (residual * pull[..., 0]).sum(axis=2) + log_determinant
         weights = self.weights * np.exp((cost.min(axis=0) - cost) / 2) + 1e-12
         self.weights = weights / weights.sum(axis=0)
         return np.asarray(surprise.max(axis=1))
 
     def estimates(self) -> tuple[Array, Array]:
-        """Return each track's mean, and the covariance of its place, velocity and heading."""
+        """Return each track's mean and covariance, over both models."""
         standing, driving = self.weights[..., None]
         apart = self.means[DRIVING] - self.means[STANDING]
-        part = self.covariances[..., : HEADING + 1, : HEADING + 1]
-        covariance = (self.weights[..., None, None] * part).sum(axis=0)
-        covariance += (standing * driving * apart)[:, : HEADING + 1, None] * apart[
-            :, None, : HEADING + 1
-        ]
-        return self.means[STANDING] + driving * apart, covariance
+        covariance = (standing * apart)[..., None] * apart[:, None]
+        covariance += self.covariances[DRIVING] - self.covariances[STANDING]
+        covariance *= driving[..., None]
+        return self.means[STANDING] + driving * apart, self.covariances[STANDING] + covariance
 
-    def face_forwards(self) -> None:
-        """Turn round those that clearly drive backwards: a cuboid looks the same from both ends."""
-        mean = self.means[DRIVING]
-        speed = mean[:, VX] * np.cos(mean[:, HEADING]) + mean[:, VY] * np.sin(mean[:, HEADING])
-        doubt = self.covariances[DRIVING, :, VX, VX] + self.covariances[DRIVING, :, VY, VY]
-        backwards = (speed < -1 - np.sqrt(doubt)) & (self.weights[DRIVING] > 0.9)
-        self.means[..., HEADING] += np.pi * backwards
+    def _follow_course(self) -> tuple[Array, Array]:
+        """Return the turn from each heading to the way it clearly drives, and its variance.
 
-    def _course(self) -> tuple[Array, Array]:
-        """Return the turn from each heading to the line of the velocity, and its variance."""
+        A heading that is far off is set outright: a box fits a vehicle that is turned round, or
+        mirrored about the line of sight, just as well, and no small step leads away from those.
+        """
         vx, vy = self.means[DRIVING, :, VELOCITY].T
         doubt = self.covariances[DRIVING, :, VX, VX] + self.covariances[DRIVING, :, VY, VY]
         clarity = (vx * vx + vy * vy) / doubt
         clear = (clarity > 4) & (self.weights[DRIVING] > 0.9)
-        turn = (np.arctan2(vy, vx) - self.means[..., HEADING] + np.pi / 2) % np.pi - np.pi / 2
-        return turn, np.where(clear, _SIDESLIP**2 + 1 / (clarity + 1e-9), cuboid.UNMEASURED)
+        variance = np.where(clear, _SIDESLIP**2 + 1 / (clarity + 1e-9), cuboid.UNMEASURED)
+        turn = (np.arctan2(vy, vx) - self.means[DRIVING, :, HEADING] + np.pi) % (2 * np.pi) - np.pi
+        jump = turn * (turn * turn > 2 * variance)
+        self.means[..., HEADING] += jump
+        return turn - jump, variance
 
     def _update_tilt(self, by_slope: Array, weight: Array, residual: Array) -> Array:
         """Give the road's tilt what the residuals have in common, and return its step."""
         weighted = self.weights[..., None, None] * (weight[..., :4] @ by_slope)
         information = weighted[:, :, :4].sum(axis=0).reshape(-1, 2).T @ by_slope.reshape(-1, 2)
         prior = self._tilt_covariance
-        self._tilt_covariance = np.linalg.solve(np.eye(2) + prior @ information, prior)
+        self._tilt_covariance = np.linalg.solve(_IDENTITY + prior @ information, prior)
         step = self._tilt_covariance @ (residual.ravel() @ weighted.reshape(-1, 2))
         self.tilt = self.tilt + step
         return np.asarray(step)

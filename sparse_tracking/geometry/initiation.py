@@ -32,8 +32,6 @@ _HEADING_NOISE = 0.2
 """Radians, around each: about half the step between them."""
 _ACROSS_COST = 5.0
 """Twice the log odds against a vehicle's standing askew to a camera that is on the road. Tuned."""
-_ON_THE_ROAD = 4.0
-"""Metres up to which a camera is taken to be on a vehicle, and so to look along the road."""
 _ROUNDS = 4
 _ABOVE_HORIZON = 0.1
 """Radians. A foot that is higher would need a hill of over 10%."""
@@ -84,7 +82,7 @@ def initiate(
         state = state + step / np.maximum(np.hypot(*step[:, PLACE].T) / reach, 1)[:, None]
         state[:, SIZE] = np.maximum(state[:, SIZE], sizes[:, 0] / 4)
     cost = (residual.swapaxes(1, 2) @ weight @ residual).reshape(count, tries)
-    cost += _ACROSS_COST * (ground.height < _ON_THE_ROAD) * (_HEADINGS != 0)
+    cost += _ACROSS_COST * ground.is_driven_on * (_HEADINGS != 0)
     best = np.arange(count) * tries + cost.argmin(axis=1)
     covariance = variances[best, :, None] * np.eye(STATES) - gain[best] @ cross[best]
     # The other headings that fit are part of the doubt.

@@ -21,8 +21,12 @@ _LONGEST_GAP = 3.0
 _RESTART = 8.0
 """Standard deviations by which a box is off when its track has jumped to another vehicle."""
 _RANGE_BIAS = 0.03
-"""The share of the range, at heights like a vehicle's, that no number of frames averages out: a
-detector's habit of drawing boxes tight or loose. Tuned on the calibrated drives."""
+"""The share of the range that no number of frames averages out: a detector's habit of drawing
+boxes tight or loose. Tuned on the calibrated drives."""
+_PITCH_BIAS = 0.01
+"""Radians, about half a degree. From high up the foot tells the range, and only this limits it."""
+_OTHER_KIND = 2.0
+"""A class that is longer or shorter by this factor is too far off for a linear correction."""
 _SHAPE_BIAS = 0.05
 """The same in every direction, as a share of the vehicle's length: it is no cuboid. Tuned there."""
 _VAGUEST = 0.5
@@ -153,15 +157,18 @@ class Locator:
     ) -> np.ndarray:
         """Update the known tracks, which come first. Return which must start anew."""
         filters, count, eye = self._filters, len(self._labels), pose[:2, 3]
+        other_kind = np.zeros(count, bool)
         for row, track in enumerate(tracks[:count]):
             if track.label != self._labels[track.id]:
                 self._labels[track.id] = track.label
-                filters.reclassify(row, size_prior(track.label))
+                size = size_prior(track.label)
+                growth = size[0, 0] / filters.sizes[row, 0, 0]
+                other_kind[row] = not 1 / _OTHER_KIND < growth < _OTHER_KIND
+                filters.reclassify(row, size)
         filters.predict(seconds, eye)
         known = edges if count == len(tracks) else edges.take(np.arange(count))
         surprise = filters.update(known, seconds, eye, ground)
-        filters.face_forwards()
-        return ~(surprise < _RESTART)
+        return other_kind | ~(surprise < _RESTART)
 
     def _start(
         self, tracks: list[Observation], new: np.ndarray, edges: Edges, pose: Array, ground: Ground
@@ -176,12 +183,11 @@ class Locator:
         mean, covariance = self._filters.estimates()
         offset = mean[:, PLACE] - pose[:2, 3]
         distance = np.hypot(offset[:, 0], offset[:, 1])
-        # From high up, the foot alone tells the range, and the box's size hardly matters.
-        bias = offset * (_RANGE_BIAS * np.minimum(mean[:, cuboid.HEIGHT, None] / ground.height, 1))
+        shares = np.minimum(distance * (_PITCH_BIAS / ground.height), _RANGE_BIAS)
+        bias, shape = offset * shares[:, None], (_SHAPE_BIAS * mean[:, cuboid.LENGTH]) ** 2
         covariance[:, PLACE, PLACE] += bias[:, :, None] * bias[:, None]
-        covariance[:, PLACE, PLACE] += (_SHAPE_BIAS * mean[:, cuboid.LENGTH, None, None]) ** 2 * (
-            np.eye(2)
-        )
+        covariance[:, 0, 0] += shape
+        covariance[:, 1, 1] += shape
         doubt = np.sqrt(covariance[:, 0, 0] + covariance[:, 1, 1])
         usable = doubt < _VAGUEST * (distance + ground.height + mean[:, cuboid.LENGTH])
 
@@ -194,7 +200,7 @@ class Locator:
         values[:, 11] = covariance[:, HEADING, HEADING]
         spreads = covariance[:, :4, :4].reshape(-1, 16).tolist()
         rows = zip(self._labels, values.tolist(), spreads, usable.tolist(), strict=True)
-        return {n: Position._make([*row, tuple(spread)]) for n, row, spread, ok in rows if ok}
+        return {n: Position._make((*row, tuple(spread))) for n, row, spread, ok in rows if ok}
 
 
 def _is_box(box: Sequence[float]) -> bool:

@@ -1,0 +1,127 @@
+import numpy as np
+import pytest
+from rosbags.rosbag2 import Writer
+from rosbags.typesys import Stores, get_typestore
+from street import CAMERA, HEIGHT, STEP, drive, frame_with, rows_of, seven, write_drive
+
+from sparse_tracking import Detections, InputError, MultiTracker
+from sparse_tracking.cli.main import main
+from sparse_tracking.geometry.road import mounted
+from sparse_tracking.sources.opening import open_source
+
+FULL = ("--camera", "camera.yaml", "--camera-height", HEIGHT, "--poses", "poses.txt")
+
+
+@pytest.fixture
+def track(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    command = write_drive(tmp_path)
+
+    def run(*options, source=None):
+        words = ["track", source, *command[4:]] if source else command
+        return main([str(word) for word in (*words, "--positions", "p.csv", *options)])
+
+    return run
+
+
+def last_of(tmp_path):
+    rows = rows_of(tmp_path / "p.csv")[-2:]
+    return np.array(sorted([float(row[k]) for k in ("x", "y", "vx", "vy")] for row in rows))
+
+
+def write_bag(path, optical="lens"):
+    store = get_typestore(Stores.ROS2_JAZZY)
+
+    def make(kind, *values):
+        return next(t for name, t in store.types.items() if name.endswith(f"/{kind}"))(*values)
+
+    def link(time, parent, child, pose):
+        values = seven(pose)
+        moved = make("Transform", make("Vector3", *values[:3]), make("Quaternion", *values[3:]))
+        stamped = make("TransformStamped", make("Header", time, parent), child, moved)
+        return make("TFMessage", [stamped])
+
+    with Writer(path, version=8) as writer:
+        topics, mount = {}, mounted(HEIGHT, 0)
+        for index, (pose, boxes) in enumerate(drive()):
+            time = make("Time", *divmod(index * STEP, 10**9))
+            header, pixels = make("Header", time, optical), frame_with(boxes).ravel()
+            matrices = np.zeros(5), CAMERA.matrix.ravel(), np.zeros(9), np.zeros(12)
+            region = make("RegionOfInterest", 0, 0, 0, 0, False)
+            for topic, message in {
+                "/front/image_raw": make("Image", header, 360, 640, "mono8", 0, 640, pixels),
+                "/front/camera_info": make(
+                    "CameraInfo", header, 360, 640, "plumb_bob", *matrices, 0, 0, region
+                ),
+                "/tf": link(time, "odom", "base_link", pose @ np.linalg.inv(mount)),
+                "/tf_static": link(time, "base_link", "lens", mount),
+            }.items():
+                kind = message.__msgtype__
+                if topic not in topics:
+                    topics[topic] = writer.add_connection(topic, kind, typestore=store)
+                writer.write(topics[topic], index * STEP, store.serialize_cdr(message, kind))
+
+
+def test_files_and_a_bag_give_the_same_true_positions(track, tmp_path):
+    assert track(*FULL, "--video", "v.mp4") == 0
+    assert (tmp_path / "p.csv").read_text().startswith("frame,stamp,track_id,x,y,z,vx,vy,")
+    found = last_of(tmp_path)
+    assert found == pytest.approx(np.array([(25, 4, 0, 0), (29.2, -2, 8, 0)]), abs=0.8)
+    picture = next(iter(open_source("v.mp4", start=1.5))).image.astype(int)
+    assert picture.shape[:2] == (360, 1000)
+    assert (picture[:, 640:, 1] - picture[:, 640:, 2] > 60).any()  # Green footprints.
+    write_bag(tmp_path / "bag")
+    assert track(source="bag") == 0
+    assert last_of(tmp_path) == pytest.approx(found, abs=0.01)
+
+
+def test_without_poses_positions_are_relative_to_the_camera(track, tmp_path):
+    assert track("--fov", 77.3, "--camera-height", HEIGHT) == 0
+    assert last_of(tmp_path)[:, [0, 2]].ravel() == pytest.approx([13.9, -6, 17.6, 2], abs=0.9)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ((), "no calibration"),
+        (("--camera", "large.yaml", "--camera-height", 2), "another resolution: 1280x360"),
+        (("--ground-points", "line.csv"), "collinear"),
+    ],
+)
+def test_the_tracks_go_on_where_no_position_can_be_known(track, tmp_path, capsys, options, cause):
+    (tmp_path / "large.yaml").write_text(
+        (tmp_path / "camera.yaml").read_text().replace("640", "1280")
+    )
+    (tmp_path / "line.csv").write_text("".join(f"{n},{200 + n},{n},0\n" for n in range(4)))
+    assert track(*options) == 1
+    assert cause in capsys.readouterr().err and not (tmp_path / "p.csv").exists()
+    assert track(*options, "--out", "t.csv", "--end", 0.6) == 1
+    assert cause in capsys.readouterr().err
+    assert rows_of(tmp_path / "t.csv") and not rows_of(tmp_path / "p.csv")
+
+
+def test_frames_that_the_poses_miss_are_counted(track, tmp_path, capsys):
+    np.savetxt("poses.txt", np.loadtxt("poses.txt")[:12])
+    assert track(*FULL) == 0
+    said = capsys.readouterr().err
+    assert said.count("do not cover") == 1 and "8 of 20 frames have no positions" in said
+    assert rows_of(tmp_path / "p.csv")[-1]["frame"] == "11"
+
+
+def test_a_bag_whose_images_name_a_body_frame_says_so(track, tmp_path, capsys):
+    write_bag(tmp_path / "bag", optical="base_link")
+    assert track("--end", 0.3, source="bag") == 1
+    assert "body frame" in capsys.readouterr().err
+
+
+def test_multi_tracker_takes_a_pose_with_each_frame(caplog):
+    tracker = MultiTracker(frame_rate=10, fov=77.3, camera_height=HEIGHT)
+    for pose, boxes in drive():
+        corners = [(x, y, x + w, y + h) for x, y, w, h in boxes]
+        found = Detections.from_xyxy(corners, [0.9] * 2, ["car"] * 2)
+        tracks = tracker.update(frame_with(boxes), found, pose=pose)
+    assert sorted(track.position.speed for track in tracks) == pytest.approx([0, 8], abs=0.8)
+    with pytest.raises(InputError, match="rigid"):
+        tracker.update(frame_with(boxes), pose=np.ones((4, 4)))
+    assert [track.position for track in tracker.update(frame_with(boxes))] == [None, None]
+    assert "without its pose" in caplog.text
