@@ -20,6 +20,7 @@ from sparse_tracking.errors import InputError
 from sparse_tracking.geometry.locator import Locator, Position
 from sparse_tracking.geometry.poses import checked_pose
 from sparse_tracking.geometry.road import GeometryError
+from sparse_tracking.geometry.setup import Placer
 from sparse_tracking.imaging.images import Image
 from sparse_tracking.imaging.view import ViewSettings
 from sparse_tracking.tracks.multi.report import TrackReport
@@ -99,11 +100,11 @@ class MultiTracker:
             ViewSettings(str(crop or ""), os.fspath(mask or ""), palette),
         )
         said = (camera, fov, camera_height, camera_pitch, ground_points, poses)
-        self._placer = None
+        self._placer: Placer | None = None
         if any(value is not None for value in said):
             self._placer = placer_for(setup_of(*said, rectified=rectified), chosen.view)
-        self._takes_poses = ground_points is None and poses is None and self._placer is not None
-        self._posed = False
+        self._takes_poses: bool = bool(self._placer) and ground_points is None and poses is None
+        self._posed: bool = False
         self._frame_rate: float = float(frame_rate)
         self._pipeline: Pipeline = chosen.pipeline(
             chosen.tracker_factory(model, seed), None, chosen.open_network(), 1 / self._frame_rate

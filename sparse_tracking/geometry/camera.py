@@ -103,23 +103,24 @@ class Camera:
         The points `(n, 2)` are in the boxes' convention, where pixel `i` spans `i` to `i + 1`.
         """
         # A calibration puts the centre of pixel i at i.
-        pixels = np.asarray(points, np.float64).reshape(-1, 2) * self.binning + self.origin - 0.5
-        rays, matrix = np.ones((len(pixels), 3)), self.matrix
+        pixels = np.asarray(points, np.float64).reshape(-1, 2).T.copy()
+        for row, binning, origin in zip(pixels, self.binning, self.origin, strict=True):
+            row *= binning
+            row += origin - 0.5
+        rays, matrix = np.ones((3, pixels.shape[1])), self.matrix
         with np.errstate(all="ignore"):
-            rays[:, :2] = (pixels - matrix[:2, 2]) / matrix.diagonal()[:2]
+            rays[:2] = (pixels - matrix[:2, 2:]) / matrix.diagonal()[:2, None]
             if self._is_fisheye:
-                radius = np.hypot(rays[:, 0], rays[:, 1])
+                radius = np.hypot(rays[0], rays[1])
                 angle = np.interp(radius, *self._fisheye_curve, right=np.nan)
-                rays[:, :2] *= (np.sin(angle) / np.maximum(radius, 1e-12))[:, None]
-                rays[:, 2] = np.cos(angle)
-            elif any(self.distortion) and len(pixels):
-                rays[:, :2] = self._undistorted(pixels[:, None]).reshape(-1, 2)
+                rays[:2] *= np.sin(angle) / np.maximum(radius, 1e-12)
+                rays[2] = np.cos(angle)
+            elif any(self.distortion) and pixels.size:
+                rays[:2] = self._undistorted(pixels.T[:, None].copy()).reshape(-1, 2).T
             if self.rectification is not None:
-                rays = rays @ self.rectification
-            lengths = np.sqrt(np.einsum("ij,ij->i", rays, rays))
-            rays /= lengths[:, None]
-        rays[~np.isfinite(lengths)] = 0.0
-        return rays
+                rays = self.rectification.T @ rays
+            lengths = np.sqrt(np.ones(3) @ (rays * rays))
+            return np.where(np.isfinite(lengths), rays / lengths, 0.0).T
 
     @property
     def _is_fisheye(self) -> bool:

@@ -39,6 +39,8 @@ UNMEASURED = 1e4
 _POINTS = np.array(
     [[(0, 0.7), (0, 0.3)], [(1, 0.3), (1, 0.7)], [(0.3, 0), (0.7, 0)], [(0.7, 1), (0.3, 1)]]
 )
+_TO_POINTS = np.vstack([np.tile(np.eye(2), 8), np.tile(np.eye(2), 8) * _POINTS.ravel()])
+_TO_PLACES = np.array([[1.0, 1, 0, 0], [0, 0, 1, 1], [0, 1, 0, 0], [0, 0, 0, 1]])
 _CROSS = np.cross(np.eye(3)[:, None], np.eye(3)).reshape(9, 3)
 """Turns an outer product into a cross product; `np.cross` is slow on small arrays."""
 _ONES = np.ones(3)
@@ -80,16 +82,15 @@ def edges_of(boxes: Array, seen: np.ndarray, camera: Camera, rotation: Array, ar
 
     `area` is the left, right, top and bottom of the picture.
     """
-    points = boxes[:, None, None, :2] + _POINTS * boxes[:, None, None, 2:]
+    points = boxes @ _TO_POINTS
     ends = (camera.rays(points) @ rotation.T).reshape(-1, 4, 2, 3)
     first, second = ends[:, :, 0], ends[:, :, 1]
     normals = (first[..., None] * second[..., None, :]).reshape(-1, 9) @ _CROSS
-    both = np.stack([normals.reshape(-1, 4, 3), first + second])
+    both = np.array([normals.reshape(-1, 4, 3), first + second])
     lengths = np.sqrt((both * both) @ _ONES)
     normals, rays = both / (lengths[..., None] + 1e-15)
 
-    sides, places = boxes[:, [2, 2, 3, 3]], boxes[:, [0, 0, 1, 1]]
-    places[:, 1::2] += boxes[:, 2:]
+    sides, places = boxes[:, 2:].repeat(2, axis=1), boxes @ _TO_PLACES
     cut = (places - area) * _INWARDS < 2 + _BORDER * sides
     # Of a vehicle that is partly outside, the other edges too are only those of its visible part.
     shares = _EDGE_NOISE * (1 + cut.any(axis=1, keepdims=True))

@@ -171,7 +171,7 @@ class Filters:
         """Take one box for each track. Return how far off each was, in standard deviations."""
         means, covariances, count = self.means, self.covariances, len(self.sizes)
         turn, turn_variance = self._follow_course()
-        centre = (self.weights[..., None] * means).sum(axis=0)
+        centre = np.add(*(self.weights[..., None] * means))
         angle, by_state, by_slope = cuboid.misfit(centre, edges, eye, self.tilted(ground))
         # A fifth row says that a vehicle points the way it drives.
         jacobian, residual = np.zeros((count, 5, STATES)), np.zeros((2, count, 5))
@@ -201,8 +201,8 @@ class Filters:
         self.covariances = (covariances + covariances.swapaxes(2, 3)) * 0.5
         means[..., SIZE] = np.maximum(means[..., SIZE], self.sizes[:, 0] / 4)
         cost = (residual * pull[..., 0]).sum(axis=2) + log_determinant
-        weights = self.weights * np.exp((cost.min(axis=0) - cost) / 2) + 1e-12
-        self.weights = weights / weights.sum(axis=0)
+        weights = self.weights * np.exp((np.minimum(*cost) - cost) / 2) + 1e-12
+        self.weights = weights / np.add(*weights)
         return np.asarray(surprise.max(axis=1))
 
     def estimates(self) -> tuple[Array, Array]:
@@ -232,10 +232,12 @@ class Filters:
 
     def _update_tilt(self, by_slope: Array, weight: Array, residual: Array) -> Array:
         """Give the road's tilt what the residuals have in common, and return its step."""
-        weighted = self.weights[..., None, None] * (weight[..., :4] @ by_slope)
-        information = weighted[:, :, :4].sum(axis=0).reshape(-1, 2).T @ by_slope.reshape(-1, 2)
+        flat, shares = by_slope.reshape(-1, 2).T, self.weights[..., None, None]
+        information = flat @ (np.add(*(shares * weight))[:, :4, :4] @ by_slope).reshape(-1, 2)
+        pull = np.add(*(shares * (weight @ residual[..., None])))[:, :4]
         prior = self._tilt_covariance
-        self._tilt_covariance = np.linalg.solve(_IDENTITY + prior @ information, prior)
-        step = self._tilt_covariance @ (residual.ravel() @ weighted.reshape(-1, 2))
+        (a, b), (c, d) = (_IDENTITY + prior @ information).tolist()
+        self._tilt_covariance = np.array([[d, -b], [-c, a]]) @ prior / (a * d - b * c)
+        step = self._tilt_covariance @ (flat @ pull.ravel())
         self.tilt = self.tilt + step
         return np.asarray(step)

@@ -1,10 +1,11 @@
 """Reading the small tables of numbers that hold poses and ground points."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.text import is_number, numbers_in, rows_of
+from sparse_tracking.text import numbers_in, rows_of
 
 
 def read_table(path: Path, columns: Sequence[str]) -> list[tuple[int, list[float]]]:
@@ -26,8 +27,7 @@ def _read(path: Path, columns: Sequence[str]) -> list[tuple[int, list[float]]]:
         if set(columns) <= set(names):
             header = names
             continue
-        numeric = sum(bool(cell) and is_number(cell) for cell in cells)
-        if not rows and numeric < len(columns) - 1 and 2 * numeric <= len(cells):
+        if not rows and _is_heading(cells, after_header=bool(header)):
             continue
         if header and len(cells) == len(header):
             cells = [cells[header.index(name)] for name in columns]
@@ -43,3 +43,9 @@ def _read(path: Path, columns: Sequence[str]) -> list[tuple[int, list[float]]]:
     if not rows:
         raise InputError(f"it has no rows of {' '.join(columns)}")
     return rows
+
+
+def _is_heading(cells: list[str], *, after_header: bool) -> bool:
+    """Tell a title, other column names or a row of units from a first row that has a slip."""
+    numeric = [bool(re.match(r"[-+.]*\d", cell)) for cell in cells]
+    return not any(numeric) or not (after_header or numeric[0] or 2 * sum(numeric) > len(cells))

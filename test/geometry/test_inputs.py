@@ -66,6 +66,7 @@ def test_poses_are_interpolated_but_not_made_up(tmp_path):
         (read_poses, "0 1 2 3 0 0 0 2", "line 1: .* unit quaternion"),
         (read_poses, "1 0 0 0 0 1 0 0 0 0 1 0", "12 value"),
         (read_ground_points, "u,v,x,y\n1,2,3,4\n1,2,3,?", "line 3"),
+        (read_ground_points, "u,v,x,y\n1,2,about 3,4\n1,2,3,4", "line 2"),
         (read_camera, "a: [", "not YAML"),
         (read_camera, "a: 1", "no camera_matrix"),
         (read_camera, YAML.replace("400.0", "0"), "not calibrated"),

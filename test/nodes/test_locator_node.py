@@ -67,10 +67,10 @@ class LocatorRig(Rig):
         self.repeat(act, lambda: self.located and condition(self.located[-1]))
         return self.located[-1]
 
-    def says(self, cause, tracks):
+    def says(self, cause, tracks, also=bool):
         self.diagnostics.clear()
         self.repeat(
-            lambda: self.send(tracks),
+            lambda: (also(), self.send(tracks)),
             lambda: any(cause in s.message for array in self.diagnostics for s in array.status),
             cause,
         )
@@ -124,8 +124,7 @@ def test_the_node_names_each_cause_and_recovers(graph):
     assert rig.until(lambda message: message.tracks, [car()], odometry).tracks[0].id == 1
     for mount, cause in ((np.eye(4), "body frame"), (mounted(-1, 0), "below the road")):
         rig.link(rig.static, "base_link", "lens", mount, 0)
-        rig.link(rig.tf, "odom", "base_link", np.eye(4), rig.stamp + 900 * STEP)
-        rig.says(cause, [car()])
+        rig.says(cause, [car()], odometry)
 
 
 def test_without_tf_it_feeds_markers_and_the_example(graph):
