@@ -130,7 +130,13 @@ def junction(data):
 
 
 def cost(_):
-    """Print the processor time for 30 tracks, of which one is replaced every second."""
+    """Print the processor time for 30 tracks, of which one is replaced every 30 frames."""
+    for rate in (30, 10):
+        print(f"30 tracks at {rate} Hz: {np.mean(timed(rate)):.2f} ms a frame")
+
+
+def timed(rate):
+    """Return the milliseconds of each frame."""
     camera, viewpoint = Camera.from_fov(80, (1280, 720)), viewpoint_of(None, None, 3.5, 25.0)
     locator, random, times = Locator(), np.random.default_rng(0), []
     for frame in range(900):
@@ -141,9 +147,9 @@ def cost(_):
             box = np.array([x, y, 0.25 * y + 10, 0.26 * y + 10]) + random.normal(0, 0.5, 4)
             tracks.append(Observation(30 * life + slot, box.tolist(), "car", "tracking"))
         start = time.process_time()
-        assert len(locator.update(tracks, frame * 33_333_333, camera, viewpoint)) == 30
+        assert len(locator.update(tracks, frame * 10**9 // rate, camera, viewpoint)) == 30
         times.append(1e3 * (time.process_time() - start))
-    print(f"30 tracks: mean {np.mean(times):.2f} ms a frame, median {np.median(times):.2f} ms")
+    return times
 
 
 if __name__ == "__main__":

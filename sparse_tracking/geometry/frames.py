@@ -56,6 +56,16 @@ class TransformTree:
         """Return whether two frames are in one tree."""
         return self.ancestors(one)[-1] == self.ancestors(other)[-1]
 
+    def world_and_base(self, optical: str) -> tuple[str, str]:
+        """Return the frames that a camera's positions and its road are to be in; empty for none."""
+        above = self.ancestors(optical)
+        base = next((name for name in BASE_FRAMES if self.connects(name, optical)), "")
+        # Unlike `map`, `odom` never jumps, which a velocity needs.
+        world = "odom" if "odom" in above else above[-1]
+        # A driver's own frames, as from camera_link, say nothing of the road.
+        known = len(above) > 1 and (base or world in ("odom", "map", "world"))
+        return (world, base) if known else ("", "")
+
     def lookup(self, target: str, source: str, stamp: int) -> Array:
         """Return the pose of `source` in `target`."""
         if not self.connects(target, source):

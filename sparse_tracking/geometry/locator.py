@@ -18,6 +18,9 @@ ELLIPSE_95 = 5.991
 """The squared Mahalanobis distance within which 95% of a Gaussian in the plane lies."""
 _LONGEST_GAP = 3.0
 """Seconds between frames after which a prediction is worth less than a new start."""
+_SHORTEST_STEP = 0.045
+"""Seconds. A box's errors persist for far longer, so a frame that comes sooner adds little.
+Unless it brings a new track, the positions are only moved on to it."""
 _RESTART = 8.0
 """Standard deviations by which a box is off when its track has jumped to another vehicle."""
 _RANGE_BIAS = 0.03
@@ -97,7 +100,9 @@ class Locator:
         self.unplaced = 0
         self._filters = Filters()
         self._labels: dict[int, str] = {}  # By id, in the order of the filters.
-        self._stamp = 0
+        self._stamp = 0  # Of the filters' last step, as are the next two.
+        self._live: set[int] = set()
+        self._found: dict[int, Position] = {}
 
     def update(
         self,
@@ -116,14 +121,31 @@ class Locator:
             viewpoint: From where.
             crop: `x, y, w, h` of the part that is picture, if not all is.
         """
-        seconds, self._stamp = (stamp - self._stamp) / 1e9, stamp
+        seconds = (stamp - self._stamp) / 1e9
+        live = {t.id: t for t in tracks if t.state != "lost" and _is_box(t.box)}
+        if 0 <= seconds < _SHORTEST_STEP and live.keys() <= self._live:
+            eye = viewpoint.pose[:2, 3].tolist()
+            found = {n: _moved(at, seconds, eye) for n, at in self._found.items() if n in live}
+        else:
+            self._stamp, self._live = stamp, set(live)
+            self._found = self._step(dict(live), seconds, camera, viewpoint, crop)
+            found = dict(self._found)
+        self.unplaced = sum(live[n].state == "tracking" for n in live.keys() - found.keys())
+        return found
+
+    def _step(
+        self,
+        live: dict[int, Observation],
+        seconds: float,
+        camera: Camera,
+        viewpoint: Viewpoint,
+        crop: Sequence[float] | None,
+    ) -> dict[int, Position]:
         if not 0 <= seconds <= _LONGEST_GAP:
             self._filters, self._labels = Filters(), {}
-        live = {t.id: t for t in tracks if t.state != "lost" and _is_box(t.box)}
         self._keep([number in live for number in self._labels])
         ordered = [live.pop(number) for number in self._labels]
         ordered += [track for track in live.values() if track.state == "tracking"]
-        self.unplaced = 0
         if not ordered:
             return {}
         pose, (height, up) = viewpoint
@@ -142,9 +164,7 @@ class Locator:
             self._keep((~jumped).tolist())
         if new.any():
             self._start(ordered, new, edges, pose, ground)
-        positions = self._positions(pose, ground)
-        self.unplaced = sum(t.state == "tracking" and t.id not in positions for t in ordered)
-        return positions
+        return self._positions(pose, ground)
 
     def _keep(self, wanted: list[bool]) -> None:
         if not all(wanted):
@@ -201,6 +221,11 @@ class Locator:
         spreads = covariance[:, :4, :4].reshape(-1, 16).tolist()
         rows = zip(self._labels, values.tolist(), spreads, usable.tolist(), strict=True)
         return {n: Position._make((*row, tuple(spread))) for n, row, spread, ok in rows if ok}
+
+
+def _moved(at: Position, seconds: float, eye: list[float]) -> Position:
+    x, y = at.x + at.vx * seconds, at.y + at.vy * seconds
+    return Position._make((x, y, *at[2:9], math.hypot(x - eye[0], y - eye[1]), *at[10:]))
 
 
 def _is_box(box: Sequence[float]) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from sparse_tracking.errors import InputError
 from sparse_tracking.geometry.camera import Array, Camera
-from sparse_tracking.geometry.frames import BASE_FRAMES, TransformTree, viewpoint_in
+from sparse_tracking.geometry.frames import TransformTree, viewpoint_in
 from sparse_tracking.geometry.ground_points import fit_camera
 from sparse_tracking.geometry.locator import Locator, Observation, Position
 from sparse_tracking.geometry.poses import Poses
@@ -70,6 +70,8 @@ class Placer:
         self.locator = Locator()
         self.viewpoint: Viewpoint | None = None
         self._setup, self._crop = setup, crop
+        tree = setup.transforms or TransformTree()
+        self._world, self._base = tree.world_and_base(setup.frame_id)
         self._fixed = functools.lru_cache(maxsize=2)(self._work_out)
 
     def check(self, shape: tuple[int, ...]) -> None:
@@ -120,14 +122,12 @@ class Placer:
                 return camera, viewpoint_of(None, pose, None, None)
             if camera is None:
                 return "there is no calibration; give the camera's file, or its field of view"
-            if setup.transforms is None:
-                return camera, viewpoint_of(None, None, setup.height, setup.pitch)
-            if len(setup.transforms.ancestors(setup.frame_id)) > 1:
+            if self._world:
                 return camera, None
-            if setup.height is None:
+            if setup.transforms is not None and setup.height is None:
                 return (
-                    f"the bag has no transform to the camera's frame {setup.frame_id!r}; give "
-                    "the camera's height above the road"
+                    "the bag has no transform from base_link, odom or map to the camera's frame "
+                    f"{setup.frame_id!r}; give the camera's height above the road"
                 )
             return camera, viewpoint_of(None, None, setup.height, setup.pitch)
         except GeometryError as error:
@@ -136,13 +136,6 @@ class Placer:
     def _from_transforms(self, stamp: int, *, moving: bool) -> Viewpoint:
         setup, tree = self._setup, self._setup.transforms
         assert tree is not None
-        above = tree.ancestors(setup.frame_id)
-        base = next((name for name in BASE_FRAMES if tree.connects(name, above[0])), "")
-        # Unlike `map`, `odom` never jumps, which a velocity needs.
-        world = "odom" if "odom" in above else above[-1]
-        if not base and world not in ("odom", "map", "world", "earth"):
-            # A driver's own frames, as from camera_link, say nothing of the road.
-            return viewpoint_of(None, None, setup.height, setup.pitch)
         lookup = functools.partial(tree.lookup, source=setup.frame_id, stamp=stamp)
-        world = world if moving or not base else base
-        return viewpoint_in(lookup, world, base, setup.height, setup.pitch)
+        world = self._world if moving else self._base or self._world
+        return viewpoint_in(lookup, world, self._base, setup.height, setup.pitch)

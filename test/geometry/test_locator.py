@@ -40,6 +40,16 @@ def test_a_camera_on_a_pole_gives_speed_and_heading(heading):
     assert np.cos(at.heading - heading) > 0.97
 
 
+def test_a_fast_camera_has_a_fresh_position_in_every_frame():
+    locator = Locator()
+    places = [
+        place(locator, index / 6, [car_box(12 + index / 10, 2, STILL)])[1] for index in range(150)
+    ]
+    assert is_inside(places[-1], 26.9, 2)
+    assert np.diff([at.range for at in places[-20:]]) == pytest.approx(0.1, abs=0.03)
+    assert place(locator, 149.5 / 6, []) == {}
+
+
 def test_a_car_that_has_stood_for_long_is_seen_to_drive_off():
     locator = Locator()
     for index in range(140):

@@ -212,6 +212,7 @@ def test_the_demo_scores_itself_writes_a_video_and_leaves_no_process(tmp_path):
     summary, video = run_demo(tmp_path)
     assert "tracked 4 of 4 vehicles" in summary and "classified 4 correctly" in summary
     assert "recovered 0" not in summary
+    assert float(summary.split("Position error: median ")[1].split()[0]) < 1.5
     assert video.get(cv2.CAP_PROP_FRAME_COUNT) == demo_scene().length
 
 
