@@ -1,12 +1,15 @@
 """A street full of vehicles: HOTA beside ByteTrack, what the sparse tracker adds, and the cost."""
 
+import collections
 import functools
+import itertools
 import json
 import multiprocessing
 import statistics
 import time
 from pathlib import Path
 
+import cv2
 import numpy as np
 import psutil
 from harness import pin_to_one_core, run_parts
@@ -107,6 +110,53 @@ def speed(data):
     )
 
 
+def cost(data):
+    """Print a whole run's processor time over that of `detect` in every frame, start-up aside."""
+    pin_to_one_core()
+    network, seconds = str(data / "peers" / "yolox_nano.onnx"), collections.Counter()
+    for folder in sorted((data / "traffic").iterdir()):
+        runs = {
+            f"{every}, {delay}": ours(open_source(folder), Plan(network, None, every, delay))
+            for every, delay in ((4, 4), (1, 0))
+        }
+        source = open_source(folder)
+        detector = Configuration.of({}, plan=Plan(network)).open_network()
+        runs["detect"] = (detector.find(frame.image, frame.index) for frame in source)
+        for run in runs.values():
+            next(run)
+        for _, (name, run) in itertools.product(range(0, source.length, 20), runs.items()):
+            start = time.process_time()  # They take turns, so that all else slows them alike.
+            collections.deque(itertools.islice(run, 20), 0)
+            seconds[name] += time.process_time() - start
+    print(
+        *(f"{name}: {taken / seconds['detect']:.2f}" for name, taken in seconds.items()), sep="; "
+    )
+
+
+def shaking(data):
+    """Print HOTA at 3, 1 with YOLOX-nano, from a steady camera and from one that shakes."""
+    plan, scores = Plan(str(data / "peers" / "yolox_nano.onnx"), None, 3, 1), {0: [], 1: []}
+    for folder, strength in itertools.product(sorted((data / "traffic").iterdir()), scores):
+        source, random = open_source(folder), np.random.default_rng(1)
+        configuration = Configuration.of({}, plan=plan)
+        pipeline = configuration.pipeline(Tracker, None, configuration.open_network())
+        card = Scorecard(TruthFile(truth_file_in(folder), source).many())
+        for frame in source:
+            size = frame.image.shape[1::-1]
+            warp = cv2.getRotationMatrix2D(np.divide(size, 2), strength * random.normal(0, 0.3), 1)
+            warp[:, 2] += strength * random.normal(0, 0.006 * size[0], 2)
+            image = cv2.warpAffine(frame.image, warp, size, borderMode=cv2.BORDER_REPLICATE)
+            back, claims = cv2.invertAffineTransform(warp), []
+            for track in pipeline.process(image, frame.stamp):
+                if (result := track.result).state == "tracking":
+                    box = Box.around(*back @ (*result.box.centre, 1), *result.box[2:])
+                    claims.append(Claim(track.id, box, result.vehicle_class.label))
+            card.add(frame.index, claims)
+        scores[strength].append(card.summary()["hota"])
+    steady, shaken = map(statistics.fmean, scores.values())
+    print(f"steady {steady:.3f}, shaken {shaken:.3f}, ratio {shaken / steady:.2f}")
+
+
 def _cost_of(count, step_rate):
     claim_process()
     pin_to_one_core()
@@ -138,4 +188,4 @@ def scaling(_):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, ablation, share, speed, scaling)
+    run_parts(__doc__, ablation, share, cost, shaking, speed, scaling)

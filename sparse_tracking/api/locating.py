@@ -15,7 +15,7 @@ from sparse_tracking.geometry.ground_points import checked_points, read_ground_p
 from sparse_tracking.geometry.locator import Observation
 from sparse_tracking.geometry.poses import read_poses
 from sparse_tracking.geometry.setup import Placer, Setup
-from sparse_tracking.imaging.view import ViewSettings, _parse_crop
+from sparse_tracking.imaging.view import ViewSettings, parse_crop
 from sparse_tracking.sources.frame import Source
 
 if TYPE_CHECKING:
@@ -75,7 +75,7 @@ def placer_for(setup: Setup, view: ViewSettings) -> Placer:
 
 def crop_of(view: ViewSettings) -> tuple[int, int, int, int] | None:
     """Return `x, y, w, h` of the part of a frame that is picture; None if all is."""
-    return _parse_crop(view.crop)
+    return parse_crop(view.crop)
 
 
 def observations(tracks: Iterable["TrackReport"]) -> list[Observation]:

@@ -124,6 +124,11 @@ class Detector:
         motion = self.settings.motion == "on" or (
             self.settings.motion == "auto" and not beside_network
         )
+        if beside_network:  # Its detections are offered to the doubtful tracks in sight.
+            tracks = [t._replace(confidence=1.0) if t.state == "tracking" else t for t in tracks]
+        if not motion and not (self.settings.search and any(map(is_sought, tracks))):
+            self._background, self._moving = None, []
+            return []
         if self._view is None:
             return self._detect(check_frame(image), tracks, motion=motion)
         left, top = self._view.origin
@@ -138,8 +143,6 @@ class Detector:
         settings = self.settings
         if not motion:
             self._background, self._moving = None, []
-            if not settings.search or not any(map(is_sought, tracks)):
-                return []
         scale = math.ceil(math.sqrt(image.shape[0] * image.shape[1]) / settings.working_size)
         scale = min(scale, *image.shape[:2])
         grey = _shrunk(image, scale)

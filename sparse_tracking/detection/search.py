@@ -78,8 +78,9 @@ class Search:
 
 
 def is_sought(track: TrackHint) -> bool:
-    """Say whether a track is unseen or doubtful."""
-    return track.state != "tracking" or track.confidence < DOUBTFUL
+    """Say whether a track is unseen or doubtful, and has a picture to search for."""
+    unsure = track.state != "tracking" or track.confidence < DOUBTFUL
+    return unsure and np.size(track.appearance) > 0
 
 
 def _searchable(track: TrackHint, shape: tuple[int, ...]) -> bool:

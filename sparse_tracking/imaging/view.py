@@ -42,7 +42,7 @@ class ViewSettings(Settings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _parse_crop(self.crop)
+        parse_crop(self.crop)
 
 
 class View:
@@ -54,7 +54,7 @@ class View:
 
     def __init__(self, settings: ViewSettings | None = None) -> None:
         self.settings = settings or ViewSettings()
-        self._crop = _parse_crop(self.settings.crop)
+        self._crop = parse_crop(self.settings.crop)
         self._mask = read_mask(self.settings.mask) if self.settings.mask else None
         self._false_colour = FalseColour(self.settings.palette)
         self._shape: tuple[int, ...] = ()
@@ -155,7 +155,8 @@ class View:
         self._shape = shape
 
 
-def _parse_crop(text: str) -> tuple[int, int, int, int] | None:
+def parse_crop(text: str) -> tuple[int, int, int, int] | None:
+    """Return a crop's `x, y, w, h`, or None for no crop."""
     if not text.strip():
         return None
     try:

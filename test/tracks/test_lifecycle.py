@@ -128,14 +128,14 @@ def test_time_stands_still_while_a_picture_repeats_and_then_catches_up():
 def voted(*labels):
     votes = LabelFusion()
     for label in labels:
-        votes.add(Detection(BOX, 0.8, label=label), 1 / 30)
+        votes.add(Detection(BOX, 0.8, label=label))
     return votes
 
 
 def test_labels_add_up_to_honest_probabilities():
     once, often, torn = (
         voted(*labels).verdict(VehicleClass())
-        for labels in (["car"], ["car"] * 30, ["car", "car", "bus"] * 10)
+        for labels in (["car"], ["car"] * 30, ["car", "car", "bus", "car", "bus"] * 6)
     )
     assert once.probability < 0.9 < often.probability < 1
     assert torn.probability < 0.6

@@ -11,6 +11,7 @@ from sparse_tracking.detection.messages import Detection, TileDetections
 from sparse_tracking.detection.recorded import Recorded
 from sparse_tracking.imaging.boxes import overlap
 from sparse_tracking.imaging.view import ViewSettings
+from sparse_tracking.tracks.multi import visual
 from sparse_tracking.tracks.multi.manager import TrackManager
 from sparse_tracking.tracks.multi.settings import ManagerSettings
 
@@ -114,17 +115,18 @@ def test_thirty_vehicles_start_in_one_frame():
 )
 def test_with_too_much_work_every_track_is_still_published(step_rate, seconds, limit):
     manager = TrackManager(Tracker, ManagerSettings(step_rate=step_rate))
-    for index in range(16):
+    for index in range(17):
         if index % 3 == 0:
             manager.add_detections(index * STEP, named(*crowd(index)), "network")
         tracks = manager.update(picture(index, *crowd(index)), index * STEP, seconds)
         assert len(in_sight(tracks)) == 30
-    assert all(max(fit(t.result.box, car) for t in tracks) > 0.7 for car in crowd(15))
+    assert all(max(fit(t.result.box, car) for t in tracks) > 0.7 for car in crowd(16))
     assert limit in manager.trouble
     assert manager.unserved > 20
 
 
-def test_steps_that_a_frame_had_no_time_for_are_taken_after_it():
+def test_steps_that_a_frame_had_no_time_for_are_taken_after_it(monkeypatch):
+    monkeypatch.setattr(visual, "_INNOVATION", 0.0)  # Every track wants every frame.
     prompt, late = (TrackManager(Tracker, ManagerSettings(step_rate=1e5)) for _ in range(2))
     for index in range(4):
         frame = picture(index, *crowd(index)[:5])
@@ -204,3 +206,23 @@ def test_a_tile_misses_only_what_it_covers_and_the_whole_frame_nothing_of_a_tile
         tracks = in_sight(manager.update(picture(index, left, right), index * STEP))
         assert index != 19 or len(tracks) == 2
     assert [(track.id, track.result.vehicle_class.label) for track in tracks] == [(1, "car")]
+
+
+@pytest.mark.parametrize(
+    ("every", "weaving", "least", "most"), [(1, 9, 0, 0), (60, 0, 8, 20), (60, 9, 40, 60)]
+)
+def test_steps_go_where_the_filter_is_unsure_and_no_detection_is_fresh(every, weaving, least, most):
+    steps = []
+
+    class Counting(Tracker):
+        def _update(self, *arguments):
+            steps.append(1)
+            return super()._update(*arguments)
+
+    manager = TrackManager(Counting)
+    for index in range(60):
+        car = ("car", 60 + index, 90 + weaving * np.sin(index))
+        if index % every == 0:
+            manager.add_detections(index * STEP, named(car), "network")
+        (track,) = manager.update(picture(index, car), index * STEP)
+    assert least <= len(steps) <= most and fit(track.result.box, car) > 0.6

@@ -7,12 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparse_tracking.detection.motion.lettering import Mask
-from sparse_tracking.detection.motion.tone import median
+from sparse_tracking.imaging.flow import grid_corners, median, texture_of
 from sparse_tracking.imaging.images import Floats
 
 Homography = NDArray[np.float64]
 
-_GRID = (6, 8)
 _FEWEST_POINTS = 8
 _KEY_FRAMES = 30
 
@@ -20,8 +19,6 @@ _KEY_FRAMES = 30
 _TOLERANCE = 0.25
 _AT_REST = 0.12
 _FAR = 2.0
-_SURROUNDINGS = (15, 15)
-_TINY = np.float32(1e-12)
 _TO_FULL_SIZE = np.array([[1, 1, 2], [1, 1, 2], [0.5, 0.5, 1]])
 
 
@@ -41,7 +38,7 @@ class CameraMotion:
 
     def __init__(self, grey: Floats, fixed: Mask | None = None) -> None:
         self._fixed = fixed
-        self._last = _texture(grey, fixed)
+        self._last = texture_of(grey, fixed)
         self._start(self._last, None)
 
     def set_key(self, grey: Floats, spread: Floats | None = None) -> None:
@@ -52,11 +49,11 @@ class CameraMotion:
                 is on a vehicle.
             spread: How much each pixel varies, to prefer steady corners to leaves and water.
         """
-        self._start(_texture(grey, self._fixed), spread)
+        self._start(texture_of(grey, self._fixed), spread)
 
     def _start(self, key: NDArray[np.uint8], spread: Floats | None) -> None:
         self._key, self._key_age, self.wants_key = key, 0, False
-        self._corners = _corners(self._key, spread)
+        self._corners = grid_corners(self._key, spread)
         self._to_frame: Homography = np.eye(3)
 
     def step(self, grey: Floats, fixed: Mask | None = None) -> Homography | None:
@@ -65,7 +62,7 @@ class CameraMotion:
         It is None where the camera has not moved, or there is too little texture to tell.
         """
         self._fixed = fixed
-        texture = _texture(grey, fixed)
+        texture = texture_of(grey, fixed)
         to_frame, kept = self._register(texture)
         if to_frame is None:
             # The view has changed too much since the key. The last frame is the most like it.
@@ -141,39 +138,3 @@ def _fit(before: Floats, after: Floats, *, wide: bool) -> Homography | None:
 
 def _distances(first: Floats, second: Floats) -> Floats:
     return np.hypot(*(first - second).T)  # type: ignore[no-any-return]
-
-
-def _texture(grey: Floats, fixed: Mask | None) -> NDArray[np.uint8]:
-    """Return the picture's detail at half size, as 8 bits that are free of gain and offset."""
-    half = cv2.pyrDown(grey)
-    if fixed is None:
-        detail = cv2.subtract(half, cv2.blur(half, _SURROUNDINGS))
-        usual = median(np.abs(detail[::6, ::6]).ravel())
-    else:
-        # The surroundings are of scene alone, so that what is left out leaves no outline.
-        scene = (fixed[::2, ::2] == 0).astype(np.float32)
-        around = cv2.blur(half * scene, _SURROUNDINGS) / (cv2.blur(scene, _SURROUNDINGS) + _TINY)
-        detail = (half - around) * scene
-        samples = detail[::6, ::6][scene[::6, ::6] > 0]
-        usual = median(np.abs(samples)) if samples.size else 0.0
-    gain = 16 / max(usual, 2e-3 * cv2.norm(detail, cv2.NORM_INF), 1e-20)
-    return np.asarray(cv2.addWeighted(detail, gain, detail, 0, 128, dtype=cv2.CV_8U), np.uint8)
-
-
-def _corners(texture: NDArray[np.uint8], spread: Floats | None) -> Floats:
-    """Return the best corner `(count, 2)` of each cell of a grid that has one."""
-    margin = 4
-    rows, columns = ((side - 2 * margin) // n for side, n in zip(texture.shape, _GRID, strict=True))
-    if min(rows, columns) < 2:
-        return np.zeros((0, 2), np.float32)
-    strength = np.asarray(cv2.cornerMinEigenVal(texture, 5), np.float32)
-    if spread is not None:
-        unrest = np.asarray(cv2.blur(cv2.pyrDown(spread), (5, 5)), np.float32)
-        strength /= 1 + (unrest / np.float32(2 * median(unrest[::6, ::6].ravel()) + 1e-12)) ** 2
-    cells = strength[margin : margin + _GRID[0] * rows, margin : margin + _GRID[1] * columns]
-    cells = cells.reshape(_GRID[0], rows, _GRID[1], columns).swapaxes(1, 2).reshape(*_GRID, -1)
-    down, across = np.divmod(cells.argmax(axis=-1), columns)
-    cell_row, cell_column = np.indices(_GRID)
-    points = np.stack([cell_column * columns + across, cell_row * rows + down], axis=-1)
-    best = cells.max(axis=-1)
-    return (points[best > max(1e-6, 0.1 * median(best.ravel()))] + margin).astype(np.float32)

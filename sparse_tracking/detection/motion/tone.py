@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sparse_tracking.imaging.flow import median
 from sparse_tracking.imaging.images import Floats
 
 _BINS = 8
@@ -30,11 +30,6 @@ class Tone(NamedTuple):
     contrast: float = 0.0
     usual_noise: float = math.inf
     jumped: bool = False
-
-
-def median(values: NDArray[np.floating]) -> float:
-    """Return a middle one of `values`, far sooner than `np.median` does for a short array."""
-    return float(np.partition(values, len(values) // 2)[len(values) // 2])
 
 
 def fit_tone(last: Tone, seen: Floats, expected: Floats) -> Tone | None:

@@ -11,15 +11,14 @@ from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box, check_box, clipped
 from sparse_tracking.tracks.multi.frame_buffer import BufferedFrame, FrameBuffer
 
-MOST_READ = 512  # Detections read of one message. Derived from twice the highest `max_tracks`.
-MOST_USED = 128  # The best of those are used. Derived from twice the default `max_tracks`.
+MOST_READ = 1024  # Detections read of one message. Derived from twice the highest `max_tracks`.
+MOST_USED = 512  # The best of those are used. Derived from the highest `max_tracks`.
 _MOST_WAITING = 16  # Messages, and frames, of waiting for a frame. Derived from half a second.
 _SMALLEST_SIDE = 2.0  # Pixels. Derived from the tracker, which follows nothing thinner.
 _HEAD_START = 2.0  # Seconds by which a detector may start first. Derived from the nodes' start-up.
-_LOW_SCORE = (
-    0.52  # A frame's best score where a network hardly knows the footage. Tuned on traffic.
-)
-_FLICKER_SECONDS = 0.6  # Passes this far apart have independent scores. Tuned on traffic.
+_LOW_SCORE = 0.42  # A network's best score on footage that it hardly knows. Tuned on traffic.
+_SCALE_POWER = 1.6  # How steeply the threshold follows that score. Tuned on traffic.
+_FLICKER_SECONDS = 0.4  # Passes this far apart have independent scores. Tuned on traffic.
 _SCORE_SECONDS = 2.0  # Over which the best score is averaged. Tuned on traffic.
 _TROUBLE_FRAMES = 60  # For which trouble is reported. Derived from diagnostics once a second.
 
@@ -85,13 +84,18 @@ class InputQueue:
         self._passes: dict[Source, tuple[int, float]] = {}
         self._best_scores: dict[Source, float] = {}
         self._topic_is_shared = False
-        self._number, self._trouble = 0, (-math.inf, "")
+        self._number = 0
+        self._troubles: dict[str, tuple[int, str]] = {}
 
     @property
     def trouble(self) -> str:
         """Why detections could not be used of late; empty if all could."""
-        number, reason = self._trouble
-        return reason if self._number - number < _TROUBLE_FRAMES else ""
+        since = self._number - _TROUBLE_FRAMES
+        return "; ".join(reason for number, reason in self._troubles.values() if number > since)
+
+    def complain(self, kind: str, reason: str) -> None:
+        """Have `trouble` give `reason` for a while, in place of any earlier one of that `kind`."""
+        self._troubles[kind] = self._number, reason
 
     def put(self, stamp: int, detections: list[Detection], source: str, region: Box | None) -> None:
         """Take a message. The `detections` topic names no `source`; there its content tells."""
@@ -101,8 +105,8 @@ class InputQueue:
         if not any(detection.score for detection in scored):  # The sender gives no scores.
             scored = [detection._replace(score=1.0) for detection in scored]
         kept = sorted(scored, key=lambda detection: -detection.score)[:MOST_USED]
-        self._drop("ignored", len(detections) - len(scored), "are too many, or have no score")
-        self.counts["ignored"] += len(scored) - len(kept)
+        reason = f"have no score, or are more than the {MOST_USED} that are used of one frame"
+        self._drop("ignored", len(detections) - len(kept), reason)
         if len(self._messages) == _MOST_WAITING:
             self._drop(
                 "late", len(self._messages.popleft().detections), "come far faster than frames"
@@ -118,7 +122,9 @@ class InputQueue:
         for _ in range(len(self._messages)):
             stamp, detections, source, region, arrival = message = self._messages.popleft()
             frame, age = frames.find(stamp), (newest.stamp - stamp) / 1e9
-            if frame is not None:
+            if frame is not None and frame.number < frames.gap_end:
+                self.counts["late"] += len(detections)  # The gap has made them useless.
+            elif frame is not None:
                 sets = self._split(frame, self._usable(detections, frame), source, frames.period)
                 yield from (found._replace(region=region) for found in sets)
             elif age < 0 and newest.number - arrival < _MOST_WAITING:
@@ -153,7 +159,9 @@ class InputQueue:
         usual += (best - usual) * (1 - math.exp(-interval / _SCORE_SECONDS))
         self._best_scores[source] = usual
         # Scores flicker, so frequent passes clear a threshold by chance that rare ones do not.
-        return float(max(usual / _LOW_SCORE, 1.0) ** math.exp(-interval / _FLICKER_SECONDS))
+        return float(
+            max(usual / _LOW_SCORE, 1.0) ** (_SCALE_POWER * math.exp(-interval / _FLICKER_SECONDS))
+        )
 
     def _sender(self, frame: BufferedFrame, contents: set[Source]) -> Source:
         """Say who sent an unnamed message that may be empty. Nobody speaks twice of one frame."""
@@ -184,4 +192,4 @@ class InputQueue:
     def _drop(self, kind: str, count: int, reason: str) -> None:
         if count:
             self.counts[kind] += count
-            self._trouble = self._number, f"detections {reason}"
+            self.complain(kind, f"detections {reason}")

@@ -21,6 +21,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.tracks.camera.ego_motion import AT_REST, Warp
 
 Axis = tuple[float, float, float, float]
 """Position, rate, offset and drift."""
@@ -28,7 +29,7 @@ Covariance = tuple[float, ...]
 """The upper triangle of an axis's, row by row. Its entries are named by the states' initials."""
 
 # Process noise: random walks in a second.
-_POSITION_NOISE = (0.15, 0.05)  # Bumps in the road, a shaking mast. Tuned on traffic.
+_POSITION_NOISE = (0.1, 0.05)  # Bumps in the road, a shaking mast. Tuned on traffic.
 _VELOCITY_NOISE = (0.9, 0.55)  # Braking, turning, the camera's panning. Tuned on traffic.
 _OFFSET_NOISE = (0.08, 0.1)  # The tracker's slipping. Tuned on traffic.
 _DRIFT_NOISE = (0.08, 0.15)  # Its steady lag behind a car that grows or turns. Tuned on traffic.
@@ -83,7 +84,7 @@ class Estimate(NamedTuple):
 
     @property
     def velocity(self) -> tuple[float, float]:
-        """Of the centre, in pixels a second."""
+        """Of the centre against the background, in pixels a second."""
         return self.axes[0][1], self.axes[1][1]
 
     @property
@@ -145,6 +146,19 @@ def predicted(estimate: Estimate, seconds: float) -> Estimate:
     return _estimate(axes, covariances)
 
 
+def warped(estimate: Estimate, warp: Warp) -> Estimate:
+    """Return the estimate after the camera has moved. Its rates stay relative to the scene."""
+    if warp is AT_REST:
+        return estimate
+    x, y, *sides = estimate.axes
+    moved = [warp.factor * complex(across, down) for across, down in zip(x, y, strict=True)]
+    p, r, o, d = moved
+    p, growth = p + warp.shift, math.log(abs(warp.factor))
+    axes = [(p.real, r.real, o.real, d.real), (p.imag, r.imag, o.imag, d.imag)]
+    axes += [(side + growth, rate, offset, drift) for side, rate, offset, drift in sides]
+    return _estimate(axes, estimate.covariances)
+
+
 def corrected(estimate: Estimate, kind: Kind, box: Box, noise_scale: float) -> Estimate:
     """Return the estimate after a measurement; `noise_scale` multiplies the noise of its kind."""
     tracked, noise = (0.0, _DETECTION_NOISE) if kind in DETECTED else (1.0, _TRACKER_NOISE)
@@ -166,6 +180,12 @@ def corrected(estimate: Estimate, kind: Kind, box: Box, noise_scale: float) -> E
             error = positions[axis] - p - tracked * o
             axes.append((p + gp * error, r + gr * error, o + go * error, d + gd * error))
     return _estimate(axes, covariances)
+
+
+def innovation(box: Box, expected: Box) -> float:
+    """Return by how many of its sizes the edges of `box` are off those expected."""
+    resized = math.dist(box[2:], expected[2:]) / 2
+    return math.hypot(math.dist(box.centre, expected.centre), resized) / (box.size + _PIXEL_FLOOR)
 
 
 def _estimate(axes: list[Axis], covariances: Sequence[Covariance]) -> Estimate:

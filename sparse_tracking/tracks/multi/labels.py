@@ -1,15 +1,11 @@
 """Label fusion: a track's class, from the labels of its detections and from the gallery."""
 
-import math
-
 from sparse_tracking.detection.messages import Detection
 from sparse_tracking.recognition.verdict import UNKNOWN, VehicleClass
 
-_MEMORY = 1.0  # Seconds in which a vote fades, as the point of view changes. Tuned on traffic.
-_CAR_WEIGHT = (
-    0.45  # Derived from COCO's five cars to a truck: the square root undoes half the bias.
-)
-_TRUST = {"car": 0.97, "truck": 0.7, "bus": 0.7}  # The worth of a unanimous vote. Tuned on traffic.
+# A network is wrong about one vehicle in frame after frame, so a unanimous vote is not certain.
+# These set the probability alone, and never the label.
+_TRUST = {"car": 0.98, "truck": 0.5, "bus": 0.6}  # The precision of each label. Tuned on traffic.
 _USUAL_TRUST = 0.92  # The same for any other label. Tuned on traffic.
 _DOUBT = 0.2  # Added to the scores, so that one weak detection is unsure. Tuned on traffic.
 _MOST_LABELS = 8  # Bounds the memory. Derived from twice the usual vehicle classes.
@@ -17,22 +13,20 @@ _GALLERY_SURE = 0.5  # From this probability the gallery decides. Derived from a
 
 
 class LabelFusion:
-    """The labels that detectors have given one target. A vote counts by its score and its area."""
+    """The labels that detectors have given one target. Each counts by its score and its area."""
 
     def __init__(self) -> None:
         self._tally: dict[str, float] = {}
         self._scores = 0.0
         self._verdict = VehicleClass()
 
-    def add(self, detection: Detection, interval: float) -> None:
-        """Count a detection's label, if it has one, `interval` seconds after the last pass."""
+    def add(self, detection: Detection) -> None:
+        """Count a detection's label, if it has one."""
         label, score = detection.label, min(detection.score, 1.0)
         if not label or label == UNKNOWN or score <= 0:
             return
-        fading = math.exp(-interval / _MEMORY)
-        tally = {name: votes * fading for name, votes in self._tally.items()}
-        vote = score * detection.box.size**2 * (_CAR_WEIGHT if label.lower() == "car" else 1.0)
-        tally[label] = tally.get(label, 0.0) + vote
+        vote = score * detection.box.size**2
+        tally = self._tally | {label: self._tally.get(label, 0.0) + vote}
         self._tally = dict(sorted(tally.items(), key=lambda item: -item[1])[:_MOST_LABELS])
         self._scores += score
         best = next(iter(self._tally))

@@ -53,9 +53,7 @@ TRANSITIONS = {
 """An event that has no row for a status changes nothing."""
 
 _EXISTS = 0.4  # The existence probability under which a source rejects a track. Tuned on traffic.
-_FIRST_EXISTENCE = (
-    0.55  # So a few misses reject a new track, and many an old one. Tuned on traffic.
-)
+_FIRST_EXISTENCE = 0.55  # So a few misses reject a new track. Tuned on traffic.
 _OBJECT_SECONDS = 0.8  # How long an object detector's errors last. Tuned on traffic.
 _BLOB_SECONDS = 0.35  # How long those of motion do. Tuned on blobs.
 _MOST_WEIGHT = 0.5  # Of one detector pass, however rare. Tuned on traffic.
@@ -63,10 +61,12 @@ _SUDDEN_MISS = (4.0, 10)  # A miss counts 4 score^10 more, as scores fade first.
 _TENTATIVE_MISSES = 2  # Misses in a row that end a tentative track. Tuned on traffic.
 _TENTATIVE_SECONDS = 3.0  # So does this long with no pass. Derived from the slowest detector.
 _PASS_FRAMES = 3.0  # The most of `confirm_frames` for one pass. Derived from its default.
+_WEAKEST_FRAMES = 0.75  # What a score of just `start_score` counts as. Tuned on traffic.
 _SURE_MARGIN = 0.3  # A score this far from `start_score` to 1 confirms at once. Tuned on traffic.
 _ESTABLISHED_TRAVEL = 0.75  # Sizes that a blob must cover to be no leaves. Tuned on blobs.
 _ESTABLISHED_SECONDS = 0.25  # For which a track must have had its own detections. Tuned on traffic.
 _RAGGED_IOU = 0.7  # A blob with a lower mean IoU has no shape of its own. Tuned on blobs.
+_SCENERY_SECONDS = 0.1  # Amid clutter, a blob that stands so long is scenery. Tuned on blobs.
 _PARKING_SECONDS = 0.3  # A vehicle that stops is detected so long, scenery not. Tuned on blobs.
 _STILL = 0.3  # Sizes a second under which a target stands. Tuned on blobs.
 _SHRINKING = 0.4  # A second. What shrinks faster is going behind something. Tuned on blobs.
@@ -95,6 +95,9 @@ class Lifecycle:
         merged_seconds: For how long it has now been in another track's blob.
         still_seconds: For how long it has been detected standing still.
         mean_iou: Of its blobs with its predictions.
+        hits: How many detections it has had.
+        parked: Whether it stood when it was last seen, and so is waited for longer.
+        in_clutter: Whether many blobs have lately come to nothing.
         duplicate_since: When it began to share its box with a better track.
     """
 
@@ -112,6 +115,9 @@ class Lifecycle:
     merged_seconds: float = 0.0
     still_seconds: float = 0.0
     mean_iou: float = 1.0
+    hits: int = 0
+    parked: bool = False
+    in_clutter: bool = False
     duplicate_since: float = math.inf
 
     @property
@@ -140,7 +146,7 @@ class Lifecycle:
         """Count an object detector's detection of it."""
         sure = (score - start_score) / (_SURE_MARGIN * max(1 - start_score, 1e-9))
         support = min(score / max(start_score, 1e-9), 1.0)
-        self._note_hit(found, support, 1 + sure * (_PASS_FRAMES - 1))
+        self._note_hit(found, support, _WEAKEST_FRAMES + sure * (_PASS_FRAMES - _WEAKEST_FRAMES))
         self.full_size, self.score = box.size, min(score, 1.0)
         self.established |= self.hit_seconds >= _ESTABLISHED_SECONDS
 
@@ -179,10 +185,16 @@ class Lifecycle:
         self.last_seen, self.still_seconds, self.duplicate_since = time, 0.0, math.inf
         self.transition(Event.SEEN)
 
+    def note_gap(self) -> None:
+        """Count a gap in the stream, after which its prediction may be on any vehicle."""
+        self.transition(Event.VANISHED)
+        waited_for = self.established and self.status is not Status.TENTATIVE
+        self.transition(Event.TIMED_OUT if waited_for else Event.REFUTED)
+
     def is_confirmed(self, settings: ManagerSettings) -> bool:
         """Say whether a tentative track has been detected enough, and is no flickering scenery."""
         enough = self.confirmation >= settings.confirm_frames - 1e-6 and not self.misses
-        return enough and self.exists and not self._ragged
+        return enough and self.exists and not self._is_scenery
 
     def review(
         self, now: float, settings: ManagerSettings, *, held: bool, inside: float, at_edge: bool
@@ -203,27 +215,30 @@ class Lifecycle:
             if self.misses >= _TENTATIVE_MISSES or undetected:
                 event = Event.REFUTED
         elif self.status is Status.LOST:
-            if unseen > settings.lost_frames * USUAL_PERIOD:
+            if unseen > max(settings.lost_seconds, settings.parked_seconds * self.parked):
                 event = Event.TIMED_OUT
         elif inside < (_LAST_SHARE if self.misses else _LAST_SHARE / 4) or (
             at_edge and unseen > _BORDER_SECONDS and not held
         ):
-            event = Event.LEFT
+            event = Event.TIMED_OUT if self.parked else Event.LEFT
         elif now - self.duplicate_since > _DUPLICATE_SECONDS:
             event = Event.DUPLICATED if self.established else Event.REFUTED
-        elif held and self.exists and not self._ragged and (trusted or not self.misses):
+        elif held and self.exists and not self._is_scenery and (trusted or not self.misses):
             event, self.last_seen = Event.SEEN, now
         elif not trusted and (not self.exists or undetected):
             event = Event.REFUTED
-        elif trusted and unseen > min(_COAST_SECONDS, settings.lost_frames * USUAL_PERIOD):
+        elif trusted and unseen > min(_COAST_SECONDS, settings.lost_seconds):
             event = Event.TIMED_OUT if self.established else Event.REFUTED
-        if event is None and self.status is Status.TRACKING:
+        if event in (None, Event.TIMED_OUT) and self.status is Status.TRACKING:
             event = Event.VANISHED
         self.transition(event)
 
     @property
-    def _ragged(self) -> bool:
-        return self.mean_iou < _RAGGED_IOU and not (self.established or self.is_object)
+    def _is_scenery(self) -> bool:
+        """Whether its blobs may be leaves or shadows: with no shape, or still amid clutter."""
+        still = self.in_clutter and self.still_seconds > _SCENERY_SECONDS
+        ragged = self.mean_iou < _RAGGED_IOU
+        return (ragged or still) and not (self.established or self.is_object)
 
     def _note_hit(self, found: DetectionSet, support: float, frames: float) -> None:
         last = self.existence.get(found.source)
@@ -231,10 +246,10 @@ class Lifecycle:
             _FIRST_EXISTENCE * support if last is None else last + _weight(found) * (support - last)
         )
         if support >= 1 and (last is None or found.interval > 0):
-            self.confirmation += min(max(frames, found.interval / USUAL_PERIOD), _PASS_FRAMES)
+            self.confirmation += min(frames * max(found.interval / USUAL_PERIOD, 1), _PASS_FRAMES)
         self.hit_seconds += 0.0 if last is None else found.interval
         self.last_detected = max(self.last_detected, found.frame.time)
-        self.merged_seconds, self.misses = 0.0, 0
+        self.merged_seconds, self.misses, self.hits = 0.0, 0, self.hits + 1
 
 
 def _weight(found: DetectionSet) -> float:

@@ -76,6 +76,7 @@ class TrackManager:
         self._tracks, self._scheduler = TrackList(self._frames), Scheduler[Track]()
         self._reid = Reidentifier(self._tracks)
         self._requests: dict[int, Box] = {}
+        self._vehicles: list[Box] = []
 
     def update(self, image: Image, stamp: int, seconds: float | None = None) -> list[TrackReport]:
         """Act on the detections added so far, and return the tracks in the next frame.
@@ -86,7 +87,7 @@ class TrackManager:
             seconds: The time that this call may take. Without it, a run is deterministic.
         """
         tracks, now = self._tracks, self._predict(image, stamp, seconds)
-        for detection_sets in self._late_then_current(now):
+        for detection_sets in self._waiting_detections(now):
             for found in detection_sets:
                 if not found.source.starts_tracks:
                     self._reid.verify(found)
@@ -95,12 +96,12 @@ class TrackManager:
                 assignments, unmatched = tracks.associate(found, start_score)
                 tracks.update(found, assignments, start_score)
                 tracks.initiate(found, unmatched, start_score)
-            self._confirm()
+            self._confirm(now)
             self._step_visual_trackers(now)
         unserved = (t.visual for t in tracks.all if t.urgency(now) is not None)
         self._scheduler.close([visual.wait(now) for visual in unserved if visual])
-        tracks.prune(now, self.settings)
-        return [report(t, now, self._frames.usual_period, self._origin) for t in tracks.confirmed]
+        self._vehicles = tracks.prune(now, self.settings)
+        return [report(t, now, self._frames, self._origin) for t in tracks.confirmed]
 
     def catch_up(self, seconds: float) -> None:
         """Take the steps that the last `update` had no time for, beginning none after `seconds`."""
@@ -180,31 +181,42 @@ class TrackManager:
         """Buffer the frame, take every track's filter to it, and grant its tracker steps."""
         deadline = None if seconds is None else time.perf_counter() + seconds
         image = self._view.prepare(image) if self._view else check_frame(image)
-        last, now = self._frames.newest, self._frames.add(image, stamp, self.settings.history)
+        last = self._frames.newest
+        now = self._frames.add(image, stamp, self.settings.history, self._vehicles)
         for track in self._tracks.all:
-            track.trajectory.extend(now, self.settings.history)
-            if last is not None and last.image.shape[:2] != image.shape[:2]:
-                track.rescale(last, now)
+            track.predict(last or now, now, self.settings.history)
         self._start_requested(now)
         self._scheduler.open(self.settings.step_rate, self._frames.period, deadline)
         self._reid.open(self.settings.extra_steps, deadline)
         return now
 
-    def _late_then_current(self, now: BufferedFrame) -> list[list[DetectionSet]]:
-        """Group the waiting detections, so that those of `now` meet trackers that have seen it."""
+    def _waiting_detections(self, now: BufferedFrame) -> list[list[DetectionSet]]:
+        """Return the detections in groups, after each of which the visual trackers step.
+
+        Blobs of this very frame wait for those steps. Objects do not, as they make them needless.
+        """
         waiting = list(self._inputs.take(self._frames))
         late = [found for found in waiting if found.frame.number < now.number]
         current = [found for found in waiting if found.frame.number == now.number]
-        return [late, current] if current else [late]
+        if not any(found.detections and not found.source.finds_objects for found in current):
+            return [late + current]
+        return [late, current]
 
-    def _confirm(self) -> None:
+    def _confirm(self, now: BufferedFrame) -> None:
         """Give an id to each tentative track that has earned one and is no lost track."""
         settings = self.settings
+        self._reid.restore_parked(now)
         for track in sorted(self._tracks.tentative, key=lambda track: -track.latest[1].size):
             wanted = settings.start_from_detections and track.life.is_confirmed(settings)
             new = self._reid.is_new(track)
             if wanted and new and self._tracks.make_room(settings.max_tracks, _is_spare):
                 track.confirm(next(self._ids), self._make_tracker())
+            elif wanted and new:
+                self._inputs.complain(
+                    "surplus",
+                    f"some targets have no track, as there are {settings.max_tracks} tracks "
+                    "already: raise keeper.max_tracks",
+                )
 
     def _step_visual_trackers(self, now: BufferedFrame) -> None:
         for track in self._scheduler.serve(self._tracks.confirmed, lambda t: t.urgency(now)):

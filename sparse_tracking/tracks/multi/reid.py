@@ -5,9 +5,11 @@ import logging
 import math
 import time
 
+import numpy as np
+
 from sparse_tracking.detection.messages import Detection
-from sparse_tracking.imaging.boxes import Box, pair_overlap
-from sparse_tracking.tracks.multi.association import at_border, is_taken
+from sparse_tracking.imaging.boxes import Box, intersection, overlap, pair_overlap
+from sparse_tracking.tracks.multi.association import at_border, is_taken, table
 from sparse_tracking.tracks.multi.frame_buffer import BufferedFrame
 from sparse_tracking.tracks.multi.inputs import DetectionSet
 from sparse_tracking.tracks.multi.lifecycle import Event, Status
@@ -16,17 +18,14 @@ from sparse_tracking.tracks.multi.track_list import TrackList
 
 _RECHECK_SECONDS = 0.15  # After which a refused box is worth another step. Tuned on SOT.
 _SAME_PROPOSAL = (0.7, 0.03)  # The IoU and the gain in score of a repeated one. Tuned on SOT.
-_SIZE_RATIO = (
-    2.0  # Derived from the tracker, which re-identifies nothing at half or twice the size.
-)
+_SIZE_RATIO = 2.0  # Derived from the gate, which passes nothing at half or twice the size.
 _REACH = 2.5  # Sizes from its prediction, beyond its own way, of a return. Tuned on traffic.
-_MOST_RIVALS = (
-    3  # Unseen tracks that check a tentative one; more would hold it up. Tuned on traffic.
-)
-_PART_AT_MOST = (
-    1.1  # A blob this much larger than a hidden target is no part of it. Tuned on blobs.
-)
+_MOST_RIVALS = 3  # The unseen tracks that check a tentative one. Tuned on traffic.
+_PART_AT_MOST = 1.1  # A blob so much larger than a target is no part of it. Tuned on blobs.
 _EMERGING_SECONDS = 1.5  # So long a blob may be a hidden target's front. Tuned on blobs.
+_PLACE_IOU = 0.5  # With this IoU, a box is in the place of a parked vehicle. Tuned on traffic.
+_UNCOVERED = 0.9  # A box so far inside it, and smaller than this, is a part. Tuned on traffic.
+_UNCOVERING_SECONDS = 1.0  # So long such a part gets no id of its own. Tuned on traffic.
 
 _LOG = logging.getLogger(__name__)
 
@@ -57,12 +56,39 @@ class Reidentifier:
                 else:
                     self._refused.append((frame.time, proposal))
 
+    def restore_parked(self, now: BufferedFrame) -> None:
+        """Give their ids back to the vehicles that show again where they stood.
+
+        An object must also have been detected there, by a younger track that then ends.
+        """
+        if not (hidden := self._hidden_parked()):
+            return
+        shown = Status.TENTATIVE, Status.TRACKING
+        others = [t for t in self._tracks.all if t.life.status in shown and not t.manual]
+        boxes = table(other.prediction(now).box for other in others)
+        for track in hidden:
+            place, life = track.parking.place, track.life
+            assert place is not None
+            there = np.flatnonzero(overlap(place, boxes) > _PLACE_IOU)
+            younger = [others[n] for n in there if others[n].first_time > life.last_seen]
+            younger = [other for other in younger if other.life.status in shown]
+            if (younger or (life.exists and not life.is_object)) and track.parking.is_there(now):
+                _LOG.debug("frame %d: track %d stands where it stood", now.number, track.id)
+                track.restart(now, place)
+                for other in younger:
+                    other.life.transition(Event.REFUTED)
+
     def is_new(self, tentative: Track) -> bool:
         """Say whether a tentative track is none of the unseen. One that it is takes its place."""
         (frame, box), life = tentative.latest, tentative.life
         if life.status is Status.ENDED or life.misses:
             return False
+        # In the place where one stood, only `restore_parked` may take a vehicle for it.
+        covered = [t for t in self._hidden_parked() if _share_in(box, t.parking.place) > _PLACE_IOU]
+        if life.hit_seconds < _UNCOVERING_SECONDS and any(_is_part(box, t) for t in covered):
+            return False
         unseen = [t for t in self._tracks.all if t.is_sought and t.life.established]
+        unseen = [track for track in unseen if track not in covered]
         unseen.sort(key=lambda track: _distance(track, frame, box))
         near = [track for track in unseen if _in_reach(track, frame, box)]
         # Where a network finds many vehicles, some are alike, so the place must fit too.
@@ -81,6 +107,10 @@ class Reidentifier:
         part = any(box.size < _PART_AT_MOST * track.full_box.size for track in near)
         emerging = young and part and not at_border(box, frame.image.shape)
         return None not in refusals.values() and not emerging
+
+    def _hidden_parked(self) -> list[Track]:
+        unseen = Status.COASTING, Status.LOST
+        return [t for t in self._tracks.all if t.life.parked and t.life.status in unseen]
 
     def _check(self, track: Track, frame: BufferedFrame, box: Box) -> bool:
         taken = self._tracks.taken(frame, track)
@@ -102,6 +132,16 @@ class Reidentifier:
             and pair_overlap(proposal.box, refused.box) > same_iou
             for when, refused in self._refused
         )
+
+
+def _share_in(box: Box, place: Box | None) -> float:
+    return float(intersection(box, place)) / (box.w * box.h) if place else 0.0
+
+
+def _is_part(box: Box, parked: Track) -> bool:
+    """Say whether `box` may be as much of a standing vehicle as has come to show."""
+    place = parked.parking.place
+    return place is not None and _share_in(box, place) > _UNCOVERED > box.size / place.size
 
 
 def _distance(track: Track, frame: BufferedFrame, box: Box) -> float:

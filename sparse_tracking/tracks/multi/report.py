@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sparse_tracking.detection.messages import TrackHint
 from sparse_tracking.imaging.boxes import Box, shifted
 from sparse_tracking.recognition.verdict import VehicleClass
-from sparse_tracking.tracks.multi.frame_buffer import BufferedFrame
+from sparse_tracking.tracks.multi.frame_buffer import BufferedFrame, FrameBuffer
 from sparse_tracking.tracks.multi.track import Track
 from sparse_tracking.tracks.result import Indicators, TrackResult, TrackState
 
@@ -29,21 +29,25 @@ class TrackReport:
         result: Its box, state, confidence and class.
         appearance: A grey picture of it when last clearly seen; empty where none is worth having.
         age: Frames since the track started.
+        manual: Whether a user started it.
     """
 
     id: int
     result: TrackResult
     appearance: NDArray[np.uint8] = dataclasses.field(compare=False, repr=False)
     age: int
+    manual: bool = False
 
 
-def report(track: Track, now: BufferedFrame, period: float, origin: tuple[int, int]) -> TrackReport:
+def report(
+    track: Track, now: BufferedFrame, frames: FrameBuffer, origin: tuple[int, int]
+) -> TrackReport:
     """Return a manual track as its visual tracker has it, and a detected one as its filter has it.
 
     Args:
         track: One that has an id.
         now: The newest frame.
-        period: The seconds of a frame, in which velocities are given.
+        frames: The buffer that it is in.
         origin: Where the picture's corner lies in the whole frame.
     """
     life, visual = track.life, track.visual
@@ -55,18 +59,20 @@ def report(track: Track, now: BufferedFrame, period: float, origin: tuple[int, i
         box, state = track.prediction(now).box, TrackState(life.status.value)
         confidence = life.confidence(own.confidence if visual.sees else 0.0)
         across, down = track.trajectory.at(now.number).velocity
-        velocity = across * period, down * period
+        (x, y), (to_x, to_y) = box.centre, frames.usual_warp.point(*box.centre)
+        velocity = across * frames.usual_period + to_x - x, down * frames.usual_period + to_y - y
         corners = (corners - own.box.centre) * (box.w / own.box.w, box.h / own.box.h) + box.centre
     if origin != (0, 0):
         box, corners = shifted(box, *origin), corners + origin
-    # The search needs a picture, and should not look for what the detectors have rejected.
-    if visual.result is not None and life.exists:
+    # The search goes by this picture. It is not for what the detectors have rejected, nor for what
+    # an object detector will find again by itself.
+    if visual.result is not None and life.exists and (track.in_sight or not life.is_object):
         picture = (visual.rollback or visual.tracker).appearance
     named = track.labels.verdict(own.vehicle_class)
     result = TrackResult(
         box, confidence, state, corners, velocity, own.occluded_share, own.indicators, named
     )
-    return TrackReport(track.id, result, picture, now.number - track.born)
+    return TrackReport(track.id, result, picture, now.number - track.born, track.manual)
 
 
 def hints(tracks: Iterable[TrackReport]) -> list[TrackHint]:

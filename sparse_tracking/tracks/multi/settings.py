@@ -9,14 +9,20 @@ from sparse_tracking.settings import Settings, setting
 class ManagerSettings(Settings):
     """When tracks start and end, and how much work they get."""
 
-    max_tracks: int = setting(64, "The most tracks at once, lost ones included.", 1, 256, live=True)
+    max_tracks: int = setting(
+        256,
+        "The most tracks at once, lost ones included. At the limit, a warning says so.",
+        1,
+        512,
+        live=True,
+    )
     start_from_detections: bool = setting(
         True, "Detections start tracks. When off, they only resume lost ones.", live=True
     )
     confirm_frames: int = setting(
         3,
         "In how many frames a thing must be detected before it gets a track. A detection that is "
-        "very sure, or a tenth of a second after the last, counts as three. "
+        "very sure, or long after the last, counts as three, and a weak one as less than one. "
         "Higher gives fewer false tracks, later.",
         1,
         100,
@@ -28,6 +34,14 @@ class ManagerSettings(Settings):
         "Tracks that a user started never end by themselves.",
         1,
         1_000_000,
+        live=True,
+    )
+    parked_seconds: float = setting(
+        600.0,
+        "For how long a vehicle that stood when it was last seen stays `lost`, to get its id back "
+        "if it shows in the same place. 0 treats it as any other.",
+        0.0,
+        86_400.0,
         live=True,
     )
     history: int = setting(
@@ -46,7 +60,7 @@ class ManagerSettings(Settings):
         live=True,
     )
     start_score: float = setting(
-        0.3,
+        0.17,
         "A network's or an outside detector's score from which a detection may start a track. "
         "It rises where the detector usually scores high and runs often. "
         "Weaker ones only continue a track. Lower finds more vehicles, and more that are none.",
@@ -63,3 +77,8 @@ class ManagerSettings(Settings):
         100_000.0,
         live=True,
     )
+
+    @property
+    def lost_seconds(self) -> float:
+        """`lost_frames` in seconds."""
+        return self.lost_frames / 30

@@ -8,11 +8,13 @@ import numpy as np
 from sparse_tracking.detection.messages import Detection
 from sparse_tracking.imaging.boxes import Box, clipped, intersection, pair_overlap, share_inside
 from sparse_tracking.tracks.multi.association import BORDER, Prediction, at_border
+from sparse_tracking.tracks.multi.fast_targets import completed
 from sparse_tracking.tracks.multi.frame_buffer import BufferedFrame, FrameBuffer
 from sparse_tracking.tracks.multi.inputs import DetectionSet
 from sparse_tracking.tracks.multi.kalman import Kind
 from sparse_tracking.tracks.multi.labels import LabelFusion
 from sparse_tracking.tracks.multi.lifecycle import Event, Lifecycle, Status
+from sparse_tracking.tracks.multi.parking import Parking
 from sparse_tracking.tracks.multi.settings import ManagerSettings
 from sparse_tracking.tracks.multi.trajectory import Trajectory
 from sparse_tracking.tracks.multi.visual import MOST_LAG, VisualTracker
@@ -24,6 +26,7 @@ _RESHAPED_IOU = 0.55  # A blob with less has joined another or parted from one. 
 _PART = 0.8  # A blob under this share of the target's size is a part of it. Tuned on blobs.
 _UNOCCLUDED = 0.95  # A box of this share shows the whole target. Tuned on blobs.
 _KNOWN_SIGMA = 0.2  # Sizes. With less, the filter needs no visual tracker. Tuned on traffic.
+_LONGEST_BRIDGED_GAP = 2.5  # Seconds. After more, a look-alike is as likely. Tuned on traffic.
 _UNSEEN_URGENCY = 0.5  # An unseen track may wait twice as long for a step. Tuned on traffic.
 
 
@@ -33,6 +36,7 @@ class Track:
     Attributes:
         id: 0 while it is tentative, and so has no visual tracker.
         born: The number of its first frame.
+        first_time: That of its first detection.
         latest: The frame and the box of its last detection.
         full_box: Its box when last seen unoccluded.
         speed: Its pixels a second then.
@@ -45,9 +49,10 @@ class Track:
         self.id, self.born, self.latest = 0, frame.number, (frame, box)
         self.life = Lifecycle(box, frame.time, established=self.manual, full_size=box.size)
         self.visual: VisualTracker | None = None
+        self.first_time = frame.time
         self.refusals: dict[int, float | None] = {}
         self.full_box, self.speed = box, 0.0
-        self.labels, self._frames = LabelFusion(), frames
+        self.labels, self.parking, self._frames = LabelFusion(), Parking(), frames
         self._restart_filter(frame, box)
 
     @property
@@ -73,6 +78,14 @@ class Track:
         """Decide its status in the newest frame."""
         raise NotImplementedError
 
+    def predict(self, before: BufferedFrame, now: BufferedFrame, history: int) -> None:
+        """Go on to the next frame, with the camera's motion and any change of resolution."""
+        self.trajectory.extend(now, history)
+        self.life.origin = now.warp.box(self.life.origin)
+        self.parking.warp(now.warp)
+        if before.image.shape[:2] != now.image.shape[:2]:
+            self._rescale(before, now)
+
     def prediction(self, frame: BufferedFrame) -> Prediction:
         """Return where it was in `frame`."""
         estimate = self.trajectory.at(frame.number)
@@ -87,7 +100,7 @@ class Track:
 
     def hit(self, found: DetectionSet, own: Detection, start: float, split: bool = False) -> None:
         """Take in its detection. With `split`, that is one of several things in its box."""
-        self.labels.add(own, found.interval)
+        self.labels.add(own)
 
     def miss(self, found: DetectionSet) -> None:
         """Take in a detector pass without it. One that did not cover all of it says nothing."""
@@ -106,14 +119,29 @@ class Track:
             self.life.note_reidentification(frame.time)
         return bool(found)
 
-    def rescale(self, before: BufferedFrame, frame: BufferedFrame) -> None:
+    def restart(self, frame: BufferedFrame, box: Box) -> None:
+        """Go on from `box` in `frame`, where it is known to be, and learn it there anew."""
+        assert self.visual is not None
+        self._restart_filter(frame, box)
+        self.visual.restart(frame, box)
+        self.life.note_reidentification(frame.time)
+
+    def leap(self, found: DetectionSet, own: Detection, start: float) -> None:
+        """Take in a second detection that is far from the first, and forget what lay between."""
+        frame, first = self.latest
+        self._restart_filter(frame, completed(first, own.box, frame.image.shape))
+        self.hit(found, own, start)
+        if self.visual is not None:
+            self.visual.restart(found.frame, own.box)
+
+    def _rescale(self, before: BufferedFrame, frame: BufferedFrame) -> None:
         """Go on in `frame`, whose resolution is another than that of the frame `before`."""
         (height, width), (rows, columns) = before.image.shape[:2], frame.image.shape[:2]
         factors = (columns / width, rows / height) * 2
         box = Box(*np.multiply(self.prediction(before).box, factors).tolist())
         self.life.full_size *= math.sqrt(factors[0] * factors[1])
         self._restart_filter(frame, box)
-        self.latest, self.full_box = (frame, box), box
+        self.latest, self.full_box, self.parking = (frame, box), box, Parking()
         if self.visual and self.visual.predicted and self.in_sight:
             self.visual.restart(frame, box)
 
@@ -155,8 +183,9 @@ class DetectedTrack(Track):
 
     @property
     def is_sought(self) -> bool:
-        """Whether it is unseen, and its tracker knows what it looks like."""
-        unseen = self.life.status in (Status.COASTING, Status.LOST)
+        """Whether it is unseen and undetected, and its tracker knows what it looks like."""
+        life, detected = self.life, not self.life.misses and self.visual and self.visual.sees
+        unseen = life.status is Status.LOST or (life.status is Status.COASTING and not detected)
         return unseen and bool(self.visual and self.visual.result)
 
     @property
@@ -165,10 +194,17 @@ class DetectedTrack(Track):
         return self.life.status not in (Status.LOST, Status.ENDED)
 
     def urgency(self, now: BufferedFrame) -> float | None:
-        """Return by how many seconds its visual tracker is behind."""
-        if self.visual is None or self.life.status is Status.LOST:
+        """Return by how many seconds its visual tracker is behind, if the filter needs it."""
+        visual = self.visual
+        if visual is None or self.life.status is Status.LOST:
             return None
-        lag = self.visual.lag(now)
+        detected = self.latest[0].time if self.life.is_object else -math.inf
+        fresh = detected >= now.time
+        calm = not (visual.due or self.life.misses)
+        calm = calm and now.time - max(visual.frame.time, detected) < visual.pause
+        lag = (
+            None if visual.result and (fresh or calm) and not visual.classifies else visual.lag(now)
+        )
         return None if lag is None else lag * (1.0 if self.in_sight else _UNSEEN_URGENCY)
 
     def hit(self, found: DetectionSet, own: Detection, start: float, split: bool = False) -> None:
@@ -182,12 +218,17 @@ class DetectedTrack(Track):
             noise = 1 + _WEAK_NOISE * max(1 - own.score, 0.0)
         else:
             # Until it has a velocity, a poor IoU says nothing of its shape.
-            iou = pair_overlap(clipped(expected.box, shape), box) if life.hit_seconds else 1.0
+            shown = clipped(expected.box, shape)
+            entered = _with_entered(shown, box, shape)
+            iou = pair_overlap(entered, box) if life.hit_seconds else 1.0
             life.note_blob(found, box, iou, expected.speed, split=split)
             part = self.id and box.size < _PART * life.full_size and not at_border(box, shape)
             if part or life.is_object:
                 return
-            noise, kind = _BLOB_NOISE, Kind.RESHAPE if iou < _RESHAPED_IOU else kind
+            noise, kind = (
+                _BLOB_NOISE,
+                Kind.RESHAPE if iou < _RESHAPED_IOU or entered != shown else kind,
+            )
         self.latest = frame, box
         if not first:
             uncut = box if kind is Kind.RESHAPE else _uncut(box, expected.box, shape)
@@ -205,10 +246,38 @@ class DetectedTrack(Track):
         detected = life.is_object or now.number - self.latest[0].number <= 1
         held = visual is not None and visual.sees and (visual.lag(now) or 0.0) < MOST_LAG
         held = held or (detected and sigma < _KNOWN_SIGMA * box.size)
-        was_lost, inside = life.status is Status.LOST, share_inside(box, shape)
+        inside = share_inside(box, shape)
         life.review(now.time, settings, held=held, inside=inside, at_edge=at_border(box, shape))
-        if life.status is Status.LOST and not was_lost:
-            self.trajectory.halt(Box.around(*box.centre, *self.full_box[2:]))
+        if self.in_sight and life.established and not life.misses:
+            self.parking.observe(now, clipped(box, shape))
+        life.parked = self.parking.place is not None and settings.parked_seconds > 0
+        self._halt_if_lost(now)
+        if life.parked and now.time - life.last_seen > settings.lost_seconds:
+            self._release()
+
+    def predict(self, before: BufferedFrame, now: BufferedFrame, history: int) -> None:
+        """Go on to the next frame; after a gap in the stream, as a lost track."""
+        super().predict(before, now, history)
+        if now.number != self._frames.gap_end:
+            return
+        self.life.note_gap()
+        inside = share_inside(self.prediction(now).box, now.image.shape)
+        self._halt_if_lost(now)
+        if not inside or now.time - before.time > _LONGEST_BRIDGED_GAP:
+            self._release()
+            if not self.life.parked:
+                self.life.transition(Event.TIMED_OUT)
+
+    def _release(self) -> None:
+        """Let go of its frames and its appearance. Only its parking place can bring it back."""
+        self.latest = self.latest[0].without_picture(), self.latest[1]
+        if self.visual is not None:
+            self.visual.release()
+
+    def _halt_if_lost(self, now: BufferedFrame) -> None:
+        if self.life.status is Status.LOST and not self.trajectory.is_halted:
+            centre = self.trajectory.at(now.number).box.centre
+            self.trajectory.halt(self.parking.place or Box.around(*centre, *self.full_box[2:]))
 
 
 def _uncut(box: Box, expected: Box, shape: tuple[int, ...]) -> Box:
@@ -219,3 +288,18 @@ def _uncut(box: Box, expected: Box, shape: tuple[int, ...]) -> Box:
     right = max(right, expected.x + expected.w) if right > shape[1] - BORDER else right
     bottom = max(bottom, expected.y + expected.h) if bottom > shape[0] - BORDER else bottom
     return Box(left, top, right - left, bottom - top)
+
+
+def _with_entered(expected: Box, box: Box, shape: tuple[int, ...]) -> Box:
+    """Return a prediction drawn out to the picture's edges that a detection reaches.
+
+    More of a vehicle that is driving in shows in each frame, which is no growth.
+    """
+    reach = _uncut(box, Box(0, 0, shape[1], shape[0]), shape)
+    left = 0.0 if reach.x == 0 and expected.x > BORDER else expected.x
+    top = 0.0 if reach.y == 0 and expected.y > BORDER else expected.y
+    right, bottom = expected.x + expected.w, expected.y + expected.h
+    right = shape[1] if reach.x + reach.w >= shape[1] > right + BORDER else right
+    bottom = shape[0] if reach.y + reach.h >= shape[0] > bottom + BORDER else bottom
+    entered = Box(left, top, right - left, bottom - top)
+    return entered if entered.w * entered.h > expected.w * expected.h + 1 else expected

@@ -7,15 +7,16 @@ from typing import NamedTuple
 from sparse_tracking.detection.messages import Detection
 from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.tracks.multi import association
+from sparse_tracking.tracks.multi.fast_targets import match_distant
 from sparse_tracking.tracks.multi.frame_buffer import BufferedFrame, FrameBuffer
 from sparse_tracking.tracks.multi.inputs import MOST_USED, DetectionSet
 from sparse_tracking.tracks.multi.lifecycle import Event, Status
 from sparse_tracking.tracks.multi.settings import ManagerSettings
 from sparse_tracking.tracks.multi.track import DetectedTrack, Track
 
-_TOLD_APART = (
-    2.5  # Seconds for which a pass that found both keeps two tracks two. Tuned on traffic.
-)
+_TOLD_APART = 2.5  # Seconds for which a pass that found both keeps them two. Tuned on traffic.
+_CLUTTER = (3.0, 3.0)  # So many false blobs in so many seconds are clutter. Tuned on blobs.
+MOST_PARKED = 64  # Hidden standing vehicles that are remembered. Derived from a car park's size.
 
 
 class Assignment(NamedTuple):
@@ -26,12 +27,14 @@ class Assignment(NamedTuple):
         detection: Its own, if it has one.
         merged: Whether it lies in a blob together with another.
         split: Whether its box has turned out to hold several targets.
+        distant: Whether it is the track's second detection, and beyond the reach of IoU.
     """
 
     track: Track
     detection: Detection | None
     merged: bool
     split: bool
+    distant: bool = False
 
 
 class TrackList:
@@ -40,6 +43,7 @@ class TrackList:
     def __init__(self, frames: FrameBuffer) -> None:
         self.all: list[Track] = []
         self._frames = frames
+        self._clutter = 0.0  # How many tracks of blobs have lately come to nothing.
 
     @property
     def confirmed(self) -> list[Track]:
@@ -74,12 +78,14 @@ class TrackList:
                 own = free[matches.pairs[row]] if row in matches.pairs else None
                 assignments += [Assignment(track, own, row in matches.merged, row in matches.split)]
             free = [free[column] for column in matches.unmatched]
-        return assignments, free
+        return assignments, _add_distant(assignments, found, free) if free else free
 
     def update(self, found: DetectionSet, assignments: list[Assignment], start: float) -> None:
         """Tell each track of its detection, or of its miss."""
-        for track, detection, merged, split in assignments:
-            if detection and not merged:
+        for track, detection, merged, split, distant in assignments:
+            if detection and distant:
+                track.leap(found, detection, start)
+            elif detection and not merged:
                 track.hit(found, detection, start, split)
             elif not merged:
                 track.miss(found)
@@ -93,11 +99,12 @@ class TrackList:
             self.all.append(DetectedTrack(found.frame, detection.box, self._frames))
             self.all[-1].hit(found, detection, start)
 
-    def prune(self, now: BufferedFrame, settings: ManagerSettings) -> None:
-        """Decide every track's status in the newest frame, and drop those that have ended."""
+    def prune(self, now: BufferedFrame, settings: ManagerSettings) -> list[Box]:
+        """Decide every track's status, drop the ended ones, and return the boxes in sight."""
         ranked = sorted(self.confirmed, key=_rank, reverse=True)
         seen, duplicates = [track for track in ranked if track.in_sight], set()
-        for first, second in association.duplicates([t.prediction(now).box for t in seen]):
+        boxes = [track.prediction(now).box for track in seen]
+        for first, second in association.duplicates(boxes):
             better, worse = seen[first], seen[second]
             both = better.life.last_detected == worse.life.last_detected > now.time - _TOLD_APART
             if better.manual and not worse.manual:
@@ -107,9 +114,18 @@ class TrackList:
         for track in self.all:
             since = min(track.life.duplicate_since, now.time)
             track.life.duplicate_since = since if track in duplicates else math.inf
+            track.life.in_clutter = self._clutter > _CLUTTER[0]
             track.review(now, settings)
-        surplus = ranked[settings.max_tracks :]
+        ended = [t.life for t in self.all if t.life.status is Status.ENDED]
+        self._clutter *= math.exp(-self._frames.period / _CLUTTER[1])
+        self._clutter += sum(not (life.established or life.is_object) for life in ended)
+        waiting = [t for t in ranked if now.time - t.life.last_seen > settings.lost_seconds]
+        surplus = {
+            *ranked[settings.max_tracks :],
+            *[t for t in waiting if t.life.parked][MOST_PARKED:],
+        }
         self.all = [t for t in self.all if t.life.status is not Status.ENDED and t not in surplus]
+        return boxes
 
     def make_room(self, most: int, may_end: Callable[[Track], bool]) -> bool:
         """End the track that matters least if there are `most`; say whether there is room then."""
@@ -120,6 +136,25 @@ class TrackList:
                 return False
             self.all.remove(spare)
         return True
+
+
+def _add_distant(
+    assignments: list[Assignment], found: DetectionSet, free: list[Detection]
+) -> list[Detection]:
+    """Give unmatched tracks of unknown velocity the `free` detections, and return the rest."""
+    rows = [
+        row
+        for row, (track, detection, merged, *_) in enumerate(assignments)
+        if track.life.hits == 1
+        and found.source in track.life.existence
+        and not (detection or merged)
+    ]
+    firsts = [assignments[row].track.latest for row in rows]
+    pairs = match_distant(firsts, found.frame, [detection.box for detection in free])
+    for first, column in pairs.items():
+        row = rows[first]
+        assignments[row] = assignments[row]._replace(detection=free[column], distant=True)
+    return [detection for column, detection in enumerate(free) if column not in pairs.values()]
 
 
 def _rank(track: Track) -> tuple[bool, bool, bool, float, int]:

@@ -7,6 +7,7 @@ import collections
 import dataclasses
 
 from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.tracks.camera.ego_motion import AT_REST, Warp
 from sparse_tracking.tracks.multi import kalman
 from sparse_tracking.tracks.multi.frame_buffer import BufferedFrame
 from sparse_tracking.tracks.multi.kalman import Estimate, Kind
@@ -15,6 +16,7 @@ from sparse_tracking.tracks.multi.kalman import Estimate, Kind
 @dataclasses.dataclass
 class _Entry:
     time: float
+    warp: Warp = AT_REST
     measurements: list[tuple[Kind, Box, float]] = dataclasses.field(default_factory=list)
     estimate: Estimate | None = None
 
@@ -30,7 +32,9 @@ class Trajectory:
 
     def extend(self, frame: BufferedFrame, length: int) -> None:
         """Add the next frame, and keep `length` before it."""
-        self._entries.append(_Entry(frame.time))
+        self._entries.append(_Entry(frame.time, frame.warp))
+        if self._halted is not None:
+            self._halted = kalman.warped(self._halted, frame.warp)
         while len(self._entries) > length + 1:
             self._before = self._entries[0].time, self.at(self._first)
             self._entries.popleft()
@@ -54,8 +58,13 @@ class Trajectory:
             entry.estimate = kalman.corrected(entry.estimate, kind, box, noise_scale)
             self._stale = number + 1
 
+    @property
+    def is_halted(self) -> bool:
+        """Whether `halt` was called."""
+        return self._halted is not None
+
     def halt(self, box: Box) -> None:
-        """Stand in `box` from now on, and compute nothing more."""
+        """Stand in `box` from now on, and follow only the camera."""
         self._halted = kalman.at_rest(box)
 
     def at(self, number: int) -> Estimate:
@@ -68,7 +77,7 @@ class Trajectory:
             entry, last = self._entries[index], self._entries[index - 1]
             time, estimate = (last.time, last.estimate) if index else self._before
             assert estimate is not None
-            estimate = kalman.predicted(estimate, entry.time - time)
+            estimate = kalman.warped(kalman.predicted(estimate, entry.time - time), entry.warp)
             for measurement in entry.measurements:
                 estimate = kalman.corrected(estimate, *measurement)
             entry.estimate = estimate

@@ -7,18 +7,18 @@ from collections.abc import Callable, Sequence
 from sparse_tracking.imaging.boxes import Box, clipped, pair_overlap, share_inside
 from sparse_tracking.tracks.multi.association import at_border, is_taken
 from sparse_tracking.tracks.multi.frame_buffer import BufferedFrame, FrameBuffer
-from sparse_tracking.tracks.multi.kalman import Kind
+from sparse_tracking.tracks.multi.kalman import Kind, innovation
 from sparse_tracking.tracks.multi.trajectory import Trajectory
 from sparse_tracking.tracks.result import TrackResult, TrackState
 from sparse_tracking.tracks.single.tracker import Tracker
 
 MOST_LAG = 1.5  # Seconds. A tracker further behind takes one leap. Tuned on traffic.
 _STRIDE = 0.14  # Seconds that a tracker may skip in one step. Tuned on traffic.
-_AGREEMENT_IOU = 0.85  # With less against the filter's box, it is restarted. Tuned on traffic.
+_INNOVATION = 0.06  # Sizes. A step that finds less lets the next wait longer. Tuned on traffic.
+_WAITS = (0.03, 0.13)  # Seconds: the shortest and the longest such wait. Tuned on traffic.
+_AGREEMENT_IOU = 0.82  # With less against the filter's box, it is restarted. Tuned on traffic.
 _DOUBT_NOISE = 6.0  # Measurement noise that a confidence of 0 adds, in that of 1. Tuned on traffic.
-_DAMPING_SECONDS = (
-    0.1  # A tracker halves changes of size; over so long, they are real. Tuned on traffic.
-)
+_DAMPING_SECONDS = 0.1  # Over so long a step, a change of size is not damped. Tuned on traffic.
 
 
 class VisualTracker:
@@ -31,6 +31,7 @@ class VisualTracker:
         result: Its last result; None until it has started.
         due: Whether it is to start, or to start again.
         served: The time of its last work, or of the first frame in which it went without.
+        pause: For how many seconds the filter has lately done well without a measurement.
         rollback: A snapshot from when it last held the unoccluded target, for re-identification.
     """
 
@@ -42,11 +43,17 @@ class VisualTracker:
         self.rollback: Tracker | None = None
         self.due, self._entering = True, True
         self.served: float | None = None
+        self.pause = 0.0
 
     @property
     def sees(self) -> bool:
         """Whether the target was in sight in `frame`."""
         return self.due or (self.result is not None and self.result.state == TrackState.TRACKING)
+
+    @property
+    def classifies(self) -> bool:
+        """Whether its steps also gather evidence for a gallery's classes."""
+        return self.result is not None and bool(self.result.vehicle_class.labels)
 
     def lag(self, now: BufferedFrame) -> float | None:
         """Return by how many seconds it is behind, or None where it has no work."""
@@ -65,7 +72,8 @@ class VisualTracker:
         fused, shape = trajectory.at(frame.number), frame.image.shape
         box = clipped(fused.box, shape)
         iou = pair_overlap(box, clipped(fused.tracker_box, shape))
-        if self.sees and not self.due and iou >= _AGREEMENT_IOU:
+        stale = frame.time - self.frame.time > _WAITS[1] + _STRIDE
+        if self.sees and not self.due and not stale and iou >= _AGREEMENT_IOU:
             self.rollback = copy.copy(self.tracker) if unoccluded else self.rollback
         elif self.restart(frame, box):
             self.rollback = None if unoccluded else self.rollback
@@ -75,6 +83,11 @@ class VisualTracker:
         if inside := share_inside(box, frame.image.shape) > 0:
             self.frame, self._start, self.due = frame, box, True
         return inside
+
+    def release(self) -> None:
+        """Forget the target's appearance and its frame. Only `restart` gives it work again."""
+        self.frame, self.rollback = self.frame.without_picture(), None
+        self.result, self.due = None, False
 
     def step(
         self,
@@ -110,6 +123,10 @@ class VisualTracker:
             trajectory.measure(frame.number, Kind.DETECTION, result.box)
         elif found:
             box = _undamped(result.box, expected or result.box, frame.time - last.time)
+            calm = expected is not None and innovation(box, expected) < _INNOVATION
+            self.pause = (
+                min(max(2 * self.pause, 2 * _WAITS[0]), _WAITS[1]) if calm else self.pause / 2
+            )
             noise_scale = 1 + _DOUBT_NOISE * (1 - result.confidence)
             trajectory.measure(frame.number, Kind.TRACKER, box, noise_scale)
 
