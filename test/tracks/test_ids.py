@@ -7,7 +7,7 @@ from yard import SHAPE, STEP, box_of, fit, picture
 
 from sparse_tracking import Box, Detections, MultiTracker
 from sparse_tracking.imaging.boxes import clipped, share_inside
-from sparse_tracking.tracks.camera.ego_motion import AT_REST, EgoMotion
+from sparse_tracking.tracks.camera.ego_motion import EgoMotion
 from sparse_tracking.tracks.multi import track_list
 
 PARKED = ("car", 120, 90)
@@ -38,14 +38,13 @@ def test_the_cameras_motion_is_measured_whatever_the_contrast(contrast):
     assert moves == pytest.approx(-np.diff(views, axis=0), abs=0.5)
 
 
-def test_traffic_that_fills_the_picture_is_no_motion_of_the_camera():
-    def traffic(index):
-        return [("bus", 40 + 80 * (n % 3) + 3 * index, 25 + 45 * (n // 3)) for n in range(12)]
-
-    ego = EgoMotion()
-    ego.step(picture(0, *traffic(0)))
-    warp = ego.step(picture(1, *traffic(1)), [box_of(*bus) for bus in traffic(0)])
-    assert warp is AT_REST or warp.point(120, 90) == pytest.approx((120, 90), abs=0.3)
+def test_traffic_that_fills_the_picture_costs_no_id_even_with_the_filter_alone():
+    following, ids = tracker(step_rate=0.0), set()
+    for index in range(24):
+        buses = [("bus", 30 + 75 * (n % 3) + index, 25 + 45 * (n // 3)) for n in range(12)]
+        tracks = following.update(picture(index, *buses), None if index % 4 else found(*buses))
+        ids.add(tuple(id_on(tracks, bus) for bus in buses))
+    assert [set(each) for each in ids] == [set(range(1, 13))]
 
 
 @pytest.mark.parametrize("frame", [np.zeros((2, 2), "u1"), np.full((90, 120, 3), np.nan, "f4")])
