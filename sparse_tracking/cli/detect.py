@@ -1,11 +1,14 @@
 """`sparse-tracking detect`: the detector alone, on recorded footage."""
 
 import argparse
+import logging
 import sys
 from pathlib import Path
 from typing import Any
 
 from sparse_tracking.cli import detecting, options
+
+_LOG = logging.getLogger(__name__)
 
 
 def register(subparsers: Any) -> None:
@@ -43,7 +46,13 @@ def run(arguments: argparse.Namespace) -> None:
     }
     plan, view = detecting.plan_from(arguments), options.view_from(arguments)
     detector = Detector(override(DetectorSettings(), own, "detector."), View(view))
-    network = plan.open(source, override(NetworkSettings(), net, "net."), view)
+    settings = override(NetworkSettings(), net, "net.")
+    network = plan.open(source, settings, view)
+    if network and settings.tiles:
+        _LOG.warning(
+            "with net.tiles a frame's rows may be of one tile alone, and the CSV cannot say which: "
+            "do not replay it with --detections; for that, raise net.size instead"
+        )
     columns = tables.LABELLED_DETECTION_COLUMNS if network else tables.DETECTION_COLUMNS
     frames = found = 0
     with (

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from tqdm import tqdm
 
-from sparse_tracking.cli import detecting, options
+from sparse_tracking.cli import detecting, options, truth_options
 from sparse_tracking.errors import InputError
 
 if TYPE_CHECKING:
@@ -51,39 +51,7 @@ def register(subparsers: Any) -> None:
     options.add_tracker_options(parser)
     detecting.add_options(parser)
     options.add_source_options(parser)
-
-    add = parser.add_argument_group("ground truth").add_argument
-    add(
-        "--truth",
-        metavar="FILE",
-        help="a table, or an export of CVAT, COCO, YOLO, KITTI or Label Studio; "
-        "{name} stands for each source's name",
-    )
-    add(
-        "--truth-format",
-        choices=("xywh", "corners", "centre", "polygon", "mot"),
-        help="a table's layout",
-    )
-    add("--truth-id", metavar="ID", help="score this target alone, of several")
-    add(
-        "--truth-classes",
-        type=_names,
-        default=(),
-        metavar="C,...",
-        help="score only these, of many",
-    )
-    add(
-        "--truth-names",
-        type=_names,
-        default=(),
-        metavar="C,...",
-        help="names for its class numbers",
-    )
-    add("--truth-units", choices=("pixels", "percent", "fractions"), help="the unit of its boxes")
-    add("--truth-start", type=int, metavar="N", help="the frame (from 0) of its first line")
-    add("--truth-first-frame", type=int, metavar="N", help="its number for the first frame")
-    add("--truth-first-pixel", type=int, choices=(0, 1), help="its number for the first pixel")
-    add("--truth-time-unit", choices=("s", "ms", "us", "ns"), help="the unit of its stamps")
+    truth_options.add_options(parser)
 
     add = parser.add_argument_group("many sources").add_mutually_exclusive_group().add_argument
     add("--jobs", type=options.parse_count, default=1, metavar="N", help="processes to run in")
@@ -206,10 +174,6 @@ def _keep(store: "RunStore", job: "Job", run: "Json") -> None:
         store.save(job, run)
     except (InputError, OSError):
         _LOG.warning("cannot write into %s: runs will not survive an interruption", store.folder)
-
-
-def _names(text: str) -> tuple[str, ...]:
-    return tuple(name.strip() for name in text.split(","))
 
 
 def _setup(arguments: argparse.Namespace) -> "Json":

@@ -7,7 +7,7 @@ import os
 from pathlib import Path
 
 from sparse_tracking.api.configuration import Configuration
-from sparse_tracking.cli import detecting, options
+from sparse_tracking.cli import detecting, options, truth_options
 from sparse_tracking.errors import InputError
 from sparse_tracking.evaluation import mot_peers
 from sparse_tracking.evaluation.jobs import Footage, Job
@@ -16,7 +16,6 @@ from sparse_tracking.evaluation.peers import PEER_NAMES, Peer
 from sparse_tracking.evaluation.planning import find_sources, is_bag, truth_for
 from sparse_tracking.imaging.view import View
 from sparse_tracking.models.registry import find_model
-from sparse_tracking.truth.options import TruthOptions
 
 _PEERS = (*PEER_NAMES, *MOT_PEER_NAMES)
 _LOG = logging.getLogger(__name__)
@@ -84,17 +83,7 @@ def _footage(arguments: argparse.Namespace, name: str, path: Path, sources: list
         arguments.end,
         arguments.fps,
         truth,
-        TruthOptions(
-            form=arguments.truth_format,
-            target=arguments.truth_id,
-            pixel_origin=arguments.truth_first_pixel,
-            first_frame=arguments.truth_first_frame,
-            start=arguments.truth_start,
-            time_unit=arguments.truth_time_unit,
-            units=arguments.truth_units,
-            names=arguments.truth_names,
-            classes=arguments.truth_classes,
-        ),
+        truth_options.options_from(arguments),
         arguments.box,
     )
 

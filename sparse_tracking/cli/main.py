@@ -21,7 +21,7 @@ from sparse_tracking.sources.addresses import redacted, redacted_text
 
 PROGRAM = "sparse-tracking"
 
-_COMMANDS = ("demo", "track", "detect", "evaluate", "gallery", "classify")
+_COMMANDS = ("demo", "track", "detect", "evaluate", "pick", "train", "gallery", "classify")
 """Modules of this package. Each has `register(subparsers)`, which sets `run(arguments)`."""
 _WITHOUT_JAX = ("demo", "detect")
 """Commands that start sooner without importing it. The demo's nodes are other processes."""

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from sparse_tracking.detection.messages import Detection
+from sparse_tracking.detection.messages import Detection, TileDetections
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box, share_inside
 from sparse_tracking.imaging.images import Image
@@ -43,7 +43,10 @@ class Recorded:
 
     def find(self, image: Image, index: int) -> list[Detection]:
         """Return the detections of frame `index`."""
-        return list(self.by_index.get(index, ()))
+        found = self.by_index.get(index, ())
+        if isinstance(found, TileDetections):
+            return TileDetections(found, found.region)
+        return list(found)
 
 
 class _Row(NamedTuple):

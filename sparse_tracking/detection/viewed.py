@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from sparse_tracking.detection.messages import Detection, ObjectDetector
+from sparse_tracking.detection.messages import Detection, ObjectDetector, TileDetections
 from sparse_tracking.imaging.boxes import shifted
 from sparse_tracking.imaging.images import Image
 from sparse_tracking.imaging.view import View
@@ -11,7 +11,10 @@ from sparse_tracking.imaging.view import View
 def in_whole_frame(detections: Iterable[Detection], view: View) -> list[Detection]:
     """Return what was found in the picture of `view`, in the frame's pixels and if not masked."""
     moved = (found._replace(box=shifted(found.box, *view.origin)) for found in detections)
-    return [found for found in moved if view.admits(found.box)]
+    admitted = [found for found in moved if view.admits(found.box)]
+    if isinstance(detections, TileDetections):
+        return TileDetections(admitted, shifted(detections.region, *view.origin))
+    return admitted
 
 
 class Viewed:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sparse_tracking.detection.messages import Detection, ObjectDetector
+from sparse_tracking.detection.messages import Detection, ObjectDetector, TileDetections
 from sparse_tracking.detection.recorded import Recorded
 from sparse_tracking.errors import InputError
 from sparse_tracking.evaluation.history import Json
@@ -58,19 +58,19 @@ def run_network(job: Job, source: Source, frames: Iterable[Frame]) -> Json:
             detections = network.find(frame.image, frame.index)
             seconds.append(time.perf_counter() - began)
             rows = [[*map(float, one.box), float(one.score), one.label] for one in detections]
-            found.append([frame.index, rows])
+            region = detections.region if isinstance(detections, TileDetections) else None
+            found.append([frame.index, rows, region and list(map(float, region))])
     return {"found": found, "ms": 1000 * float(np.median(seconds or 0)), "warnings": []}
 
 
 def _network(job: Job, source: Source) -> ObjectDetector | None:
     if job.shared is None:
         return job.configuration.open_network(source)
-    return Recorded(
-        {
-            index: [Detection(Box(*box), score, label=label) for *box, score, label in rows]
-            for index, rows in job.shared["found"]
-        }
-    )
+    by_index = {}
+    for index, rows, region in job.shared["found"]:
+        found = [Detection(Box(*box), score, label=label) for *box, score, label in rows]
+        by_index[index] = TileDetections(found, Box(*region)) if region else found
+    return Recorded(by_index)
 
 
 def _by_detections(job: Job, source: Source) -> Follower:
@@ -85,7 +85,12 @@ def _by_detections(job: Job, source: Source) -> Follower:
         count = next(counter)
         if count % plan.every == 0:
             picture, (x, y) = view.prepare(frame.image), view.origin
-            found = [one for one in network.find(frame.image, frame.index) if view.admits(one.box)]
+            found = network.find(frame.image, frame.index)
+            if isinstance(found, TileDetections):
+                raise InputError(
+                    f"{job.tracker} would take all beyond a tile for empty; leave net.tiles at 0"
+                )
+            found = [one for one in found if view.admits(one.box)]
             peer.detected(count, picture, [_moved(one, -x, -y) for one in found])
         return {name: _moved(one, *view.origin) for name, one in peer.tracks(count).items()}
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from sparse_tracking import msg  # type: ignore[attr-defined]
 from sparse_tracking.detection.detector import Detector, DetectorSettings
-from sparse_tracking.detection.messages import Detection, ObjectDetector, TrackHint
+from sparse_tracking.detection.messages import Detection, ObjectDetector, TileDetections, TrackHint
 from sparse_tracking.detection.network import NetworkSettings, open_network
 from sparse_tracking.detection.viewed import Viewed
 from sparse_tracking.imaging.boxes import LARGEST_BOX
@@ -43,7 +43,8 @@ class DetectorNodeSettings(CameraSettings):
 class DetectorNode(CameraNode[DetectorNodeSettings]):
     """Takes `image` and `tracks`, and gives `detections`. `options` are those of rclpy's `Node`.
 
-    With a `network` it gives `network_detections` too, from a thread of its own.
+    With a `network` it gives `network_detections` too, from a thread of its own; with `net.tiles`
+    it gives `tile_detections` in their place.
 
     Raises:
         InputError: A parameter, the mask or the network is unusable.
@@ -55,7 +56,9 @@ class DetectorNode(CameraNode[DetectorNodeSettings]):
         self._network: NetworkThread | None = None
         self._change(parameters.adopt(self, DetectorNodeSettings(), self._change))
         self._detections = self.create_result_publisher(msg.DetectionArray, "detections")
-        if self.settings.network:
+        if self.settings.network and self.settings.net.tiles:
+            self._looks = self.create_result_publisher(msg.TileDetectionArray, "tile_detections")
+        elif self.settings.network:
             self._looks = self.create_result_publisher(msg.DetectionArray, "network_detections")
         self.start()
 
@@ -113,8 +116,15 @@ class DetectorNode(CameraNode[DetectorNodeSettings]):
         return Viewed(open_network(self.settings.network, self.settings.net), View(self.settings))
 
     def _publish_look(self, header: Any, detections: list[Detection]) -> None:
+        message = detection_array(msg, header, detections)
+        if self.settings.net.tiles:
+            # The whole frame's passes go the same way, as two topics would not keep their order.
+            message = msg.TileDetectionArray(header=header, detections=message.detections)
+            if isinstance(detections, TileDetections):
+                x, y, width, height = map(float, detections.region)
+                message.region = msg.BoundingBox(x=x, y=y, width=width, height=height)
         if self.active:
-            self._looks.publish(detection_array(msg, header, detections))
+            self._looks.publish(message)
 
     def _close_network(self) -> None:
         if self._network is not None:

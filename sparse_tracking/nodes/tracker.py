@@ -13,7 +13,8 @@ from sensor_msgs.msg import CameraInfo
 from sensor_msgs.msg import Image as ImageMessage
 
 from sparse_tracking import msg, srv  # type: ignore[attr-defined]
-from sparse_tracking.detection.messages import Detection
+from sparse_tracking.detection.messages import Detection, TileDetections
+from sparse_tracking.detection.network.settings import NetworkSettings
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box, check_box
 from sparse_tracking.imaging.images import LONGEST_SIDE, Image
@@ -28,7 +29,7 @@ from sparse_tracking.nodes.turns import Schedule
 from sparse_tracking.outputs.drawing import draw_tracks
 from sparse_tracking.outputs.track_messages import box_of, detection_of, track_array
 from sparse_tracking.recognition.gallery import Gallery
-from sparse_tracking.settings import setting
+from sparse_tracking.settings import Settings, override, setting
 from sparse_tracking.sources.encodings import stamp_of
 from sparse_tracking.tracks.multi.manager import TrackManager
 from sparse_tracking.tracks.multi.report import TrackReport
@@ -58,8 +59,8 @@ class TrackerNodeSettings(CameraSettings):
     )
     use_detections: bool = setting(
         True,
-        "Read `detections` and `network_detections`. Turn it off for lossless replay without a "
-        "detector.",
+        "Read `detections`, `network_detections` and `tile_detections`. Turn it off for lossless "
+        "replay without a detector.",
     )
     detection_wait: float = setting(
         0.0,
@@ -93,6 +94,11 @@ class TrackerNodeSettings(CameraSettings):
     keeper: ManagerSettings = dataclasses.field(default_factory=ManagerSettings)
 
 
+@dataclasses.dataclass(frozen=True)
+class _Detectors(Settings):
+    net: NetworkSettings = dataclasses.field(default_factory=NetworkSettings)
+
+
 class TrackerNode(CameraNode[TrackerNodeSettings]):
     """Takes `image` and `detections`, and gives `tracks`. `options` are those of rclpy's `Node`.
 
@@ -105,6 +111,8 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
         self._manager: TrackManager | None = None
         self._tracker_settings = resolve(parameters.given_for(self, TrackerSettings()))
         parameters.declare(self, self._tracker_settings, live=False)
+        # It is the detector's parameter, and tells lossless replay which topic to wait for.
+        self._tiled = override(_Detectors(), parameters.given_for(self, _Detectors())).net.tiles > 0
         defaults = TrackerNodeSettings()
         self._first_box = _parse_box(parameters.given_for(self, defaults).get("initial_box", ""))
         if self._first_box is not None:
@@ -146,9 +154,9 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
             slow = Schedule(settings.detect_every, settings.detect_delay)
             prompt = Schedule(1, min(settings.detect_delay, 1))
             self._follow_detections("detections", "", prompt if settings.network else slow)
-            self._follow_detections(
-                "network_detections", "network", slow if settings.network else None
-            )
+            for topic, tiled in (("network_detections", False), ("tile_detections", True)):
+                awaited = settings.network and tiled == self._tiled
+                self._follow_detections(topic, "network", slow if awaited else None, tiled=tiled)
         self.follow(CameraInfo, "camera_info", self._calibrate, 1, backlog=True)
 
     def patience(self) -> float:
@@ -193,16 +201,22 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
         if self._manager is not None:
             self._manager.settings = settings.keeper
 
-    def _follow_detections(self, topic: str, source: str, schedule: Schedule | None) -> None:
+    def _follow_detections(
+        self, topic: str, source: str, schedule: Schedule | None, *, tiled: bool = False
+    ) -> None:
         def hear(message: Any) -> None:
             if schedule is None and self.settings.lossless:
-                text = f"lossless replay does not wait for {topic}: set `network` on this node too"
+                names = "`network` and `net.tiles`" if tiled or self._tiled else "`network`"
+                text = f"lossless replay does not wait for {topic}: set {names} on this node too"
                 self.warnings.warn("unscheduled", text)
             detections = list(map(detection_of, message.detections))
+            if tiled and message.region.width > 0:
+                detections = TileDetections(detections, box_of(message.region))
             self._heard[source] = time.monotonic(), detections
             self._active_manager.add_detections(stamp_of(message.header), detections, source)
 
-        self.follow_peer(msg.DetectionArray, topic, hear, 4, _MOST_DETECTION_BYTES, schedule)
+        kind = msg.TileDetectionArray if tiled else msg.DetectionArray
+        self.follow_peer(kind, topic, hear, 4, _MOST_DETECTION_BYTES, schedule)
 
     def _calibrate(self, info: Any, _: int | None) -> None:
         self._camera_info = info

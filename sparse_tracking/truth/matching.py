@@ -103,6 +103,24 @@ class TruthFile:
             placed = placed._replace(reading=placed.reading + _unscored(placed.labelled))
             return gather(placed, self._file, self._options)
 
+    def every(self) -> Placed:
+        """Return every label as it is, with its class named as the options say."""
+        with self._naming_the_file():
+            placed = self._placed(self._file)
+        names = dict(enumerate(self._options.names, self._file.first_class))
+        labels = [
+            (frame, one._replace(kind=names.get(int(one.kind), one.kind)))
+            if one.kind.isdecimal()
+            else (frame, one)
+            for frame, one in placed.labels
+        ]
+        return placed._replace(labels=labels)
+
+    def stretch(self, shape: tuple[int, ...]) -> tuple[float, float]:
+        """Return the factors for x and y of the boxes on a picture of another size than the first."""
+        size = UNITS[self._options.units] if self._options.units else self._file.size
+        return (shape[1] / self._shape[1], shape[0] / self._shape[0]) if size else (1.0, 1.0)
+
     def _both(self, first: Label, second: Label, frame: int) -> str:
         if self._file.keyed_by != "picture" and first.line:
             return (

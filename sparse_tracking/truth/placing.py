@@ -41,6 +41,11 @@ class Placed(NamedTuple):
     pixel_origin: int = 1
 
 
+def original_stem(stem: str) -> str:
+    """Return a picture's name as it was before a labelling tool added to it."""
+    return _RENAMING.sub("", stem)
+
+
 def place(file: Annotations, source: Source, options: TruthOptions) -> Placed:
     """Match the labels to frames, and leave out those that fall on none."""
     matchers = {"line": _by_line, "frame": _by_frame, "stamp": _by_stamp, "picture": _by_picture}
@@ -119,14 +124,14 @@ def _by_picture(file: Annotations, source: Source, options: TruthOptions) -> Pla
     boxed = {label.key for label in labels}
     labels += [Label(0, ABSENT, key) for key in stems if key not in boxed]
     by_name = {path.stem.lower(): frame for frame, path in enumerate(source.pictures)}
-    found = {k: by_name.get(s, by_name.get(_RENAMING.sub("", s))) for k, s in stems.items()}
+    found = {k: by_name.get(s, by_name.get(original_stem(s))) for k, s in stems.items()}
     frames = {key: frame for key, frame in found.items() if frame is not None}
     if frames and options.first_frame is None:
         if missing := [stems[key] for key in stems if key not in frames]:
             source.warn(f"it lacks {len(missing)} of the truth's pictures, such as {missing[0]}")
         placed = [(frames.get(int(label.key or 0), -1), label) for label in labels]
         return Placed(placed, np.zeros(len(source.pictures), bool), "pictures by name")
-    digits = {key: re.findall(r"\d{1,18}", _RENAMING.sub("", stem)) for key, stem in stems.items()}
+    digits = {key: re.findall(r"\d{1,18}", original_stem(stem)) for key, stem in stems.items()}
     numbers = {key: int(runs[-1]) for key, runs in digits.items() if runs}
     if len(set(numbers.values())) < len(stems):
         raise InputError(

@@ -124,7 +124,10 @@ def test_composed_nodes_start_tracks_unaided_on_real_traffic(graph, data):
 
 def assert_replay_gives_the_rows_of_track(graph, source, shared, programs, end=0):
     """`shared` are parameters of both nodes, and options of `track`. Return the last tracks."""
-    options = [f"--{name.replace('_', '-')}={value}" for name, value in shared.items()]
+    options = [
+        f"--set={name}={value}" if "." in name else f"--{name.replace('_', '-')}={value}"
+        for name, value in shared.items()
+    ]
     table = graph.folder / "tracks.csv"
     assert not main(
         ["track", str(source), "--out", str(table), *options, *[f"--end={end}"] * bool(end)]

@@ -29,7 +29,7 @@ def open_network(name: str, settings: NetworkSettings | None = None) -> "ObjectD
 
     settings = settings or NetworkSettings()
     try:
-        return Network(open_model(str(name), settings), settings)
+        return Network(open_model(str(name), settings))
     except InputError as error:
         raise InputError(f"network {name}: {error}") from error
 

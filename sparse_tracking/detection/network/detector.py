@@ -1,53 +1,70 @@
 """A network at work: any frame in, named boxes out."""
 
-import cv2
+import itertools
+import logging
+from collections.abc import Iterator
+
 import numpy as np
 
 from sparse_tracking.detection.messages import Detection
+from sparse_tracking.detection.network import tiles
 from sparse_tracking.detection.network.model import Model
 from sparse_tracking.detection.network.polarity import Polarity
-from sparse_tracking.detection.network.preprocessing import Bytes, input_shape, preprocess
-from sparse_tracking.detection.network.settings import NetworkSettings
+from sparse_tracking.detection.network.preprocessing import Bytes, as_bytes, is_grey, preprocess
 from sparse_tracking.detection.network.suppression import Suppression
-from sparse_tracking.imaging.images import Image, check_frame
-from sparse_tracking.imaging.levels import to_bytes
+from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.imaging.images import Image
 
-# A frame is grey if this share of its pixels has channels this close: codecs tint grey a little,
-# and a thermal camera may draw a coloured reticle or scale.
-_GREY_SHARE, _GREY_SPREAD = 0.9, 6
-_SAMPLED_SIDE = 48
+_LOG = logging.getLogger(__name__)
 
 
 class Network:
     """An `ObjectDetector` for one camera or clip."""
 
-    def __init__(self, model: Model, settings: NetworkSettings) -> None:
-        self._model, self._settings = model, settings
-        self._suppression = Suppression(model.names, settings.labels, model.layout.threshold)
+    def __init__(self, model: Model) -> None:
+        self._model, self._settings = model, model.settings
+        self._suppression = Suppression(model.names, model.settings.labels, model.layout.threshold)
         self._polarity = Polarity()
+        self._shape: tuple[int, ...] = ()
+        self._turns: Iterator[Box | None] = iter(())
 
     def find(self, image: Image, index: int) -> list[Detection]:
-        """Return all that is in a frame, the surest first."""
-        image = check_frame(image)
-        picture = image if image.dtype == np.uint8 else to_bytes(image)
-        if self._settings.polarity == "auto" and _is_grey(picture):
+        """Return all that is in a frame, or in the tile whose turn it is, the surest first."""
+        picture = as_bytes(image)
+        polarity, tile = self._settings.polarity, self._next_tile(picture.shape[:2])
+        if polarity == "auto":
+            polarity = self._model.grey_polarity if is_grey(picture) else "normal"
+        inverted = self._polarity.inverted if polarity == "auto" else polarity == "inverted"
+        if tile is not None:
+            x, y, w, h = map(int, tile)
+            found = self._detect(picture[y : y + h, x : x + w], inverted)
+            return tiles.in_frame(found, tile, picture.shape)
+        if polarity == "auto":
             return self._polarity.look(picture, lambda inverted: self._detect(picture, inverted))
-        return self._detect(picture, self._settings.polarity == "inverted")
+        return self._detect(picture, inverted)
+
+    def _next_tile(self, shape: tuple[int, ...]) -> Box | None:
+        """Return the tile whose turn it is, or None for the whole frame."""
+        if not self._settings.tiles:
+            return None
+        if shape != self._shape:
+            parts = tiles.layout(shape, self._settings.tiles, self._model.scale)
+            if not parts:
+                _LOG.warning(
+                    "net.tiles=%d has no effect on %dx%d frames: so many tiles would not show the "
+                    "network %g times the detail",
+                    *(self._settings.tiles, *shape[::-1], tiles.LEAST_GAIN),
+                )
+            self._shape, self._turns = shape, itertools.cycle([None, *parts])
+        return next(self._turns)
 
     def _detect(self, picture: Bytes, inverted: bool) -> list[Detection]:
-        session, layout, _, sides, stride = self._model
+        session, layout = self._model.session, self._model.layout
         height, width = picture.shape[:2]
-        shape = input_shape(picture.shape, sides, self._settings.size, stride)
+        shape = self._model.input_shape(picture.shape)
         planes, place = preprocess(~picture if inverted else picture, shape, layout.preprocessing)
         candidates = layout.read(session.run(planes), shape)
         origin = np.tile([[place.left, place.top]], 2)
         scale = np.tile([[width / place.width, height / place.height]], 2)
         corners = ((candidates.corners - origin) * scale).clip(0, np.tile([[width, height]], 2))
         return self._suppression.choose(candidates._replace(corners=corners))
-
-
-def _is_grey(picture: Bytes) -> bool:
-    if picture.ndim == 2:
-        return True
-    sample = cv2.resize(picture, (_SAMPLED_SIDE,) * 2, interpolation=cv2.INTER_NEAREST)
-    return bool(np.mean(np.ptp(sample, axis=2) <= _GREY_SPREAD) >= _GREY_SHARE)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparse_tracking.detection.network import layouts
+from sparse_tracking.detection.network import layouts, metadata
 from sparse_tracking.detection.network import names as naming
 from sparse_tracking.detection.network.preprocessing import (
     LEVELS,
@@ -37,6 +37,9 @@ class Model(NamedTuple):
         names: Its classes.
         sides: The rows and columns that it takes; None for each that is free.
         stride: What free sides must be multiples of.
+        settings: The user's, completed by those that the file states.
+        kind: The name of its layout.
+        grey_polarity: That which it was trained on; `auto` where the file does not say.
     """
 
     session: Session
@@ -44,10 +47,24 @@ class Model(NamedTuple):
     names: list[str]
     sides: Sides
     stride: int
+    settings: NetworkSettings
+    kind: str
+    grey_polarity: str
+
+    def input_shape(self, frame: tuple[int, ...]) -> layouts.Shape:
+        """Return the rows and columns at which it sees a frame of that shape."""
+        return input_shape(frame, self.sides, self.settings.size, self.stride)
+
+    def scale(self, frame: tuple[int, ...]) -> float:
+        """Return its input's pixels for each of a frame's, along the side that shrinks most."""
+        rows, columns = self.input_shape(frame)
+        return min(rows / frame[0], columns / frame[1])
 
 
 def examine(session: Session, folder: Path, settings: NetworkSettings) -> Model:
     """Run a graph from `folder` on a blank picture, and return how to use it."""
+    own = metadata.from_metadata(session.metadata)
+    settings = metadata.completed(settings, own)
     task = session.metadata.get("task", "detect")
     if task == "obb":
         raise InputError("it gives rotated boxes, which are not read; export a `detect` model")
@@ -83,7 +100,8 @@ def examine(session: Session, folder: Path, settings: NetworkSettings) -> Model:
     )
     cells = len(found.corners) / (layouts.ANCHORS if kind == "yolov5" else 1)
     stride = max((_STRIDE, *layouts.pyramid(cells, shape)))
-    return Model(session, layout, names or naming.guess(count), sides, stride)
+    names = names or naming.guess(count)
+    return Model(session, layout, names, sides, stride, settings, kind, own.polarity)
 
 
 def description(folder: Path, name: str) -> dict[str, Any]:

@@ -31,22 +31,27 @@ class Polarity:
         self._wait = 0
         self._scene: Floats | None = None
 
+    @property
+    def inverted(self) -> bool:
+        """Whether the network has lately been surer of inverted frames."""
+        return self._lead > 0
+
     def look(self, picture: Bytes, find: Callable[[bool], list[Detection]]) -> list[Detection]:
         """Return what `find(inverted)` gives for the polarity that suits `picture`."""
         self._wait -= 1
         if self._wait > 0 and abs(self._lead) >= _DECISIVE:
-            return find(self._lead > 0)
+            return find(self.inverted)
         sketch = _sketch(picture)
         elsewhere = self._scene is not None and np.var(sketch - self._scene) > _SAME_SCENE
         if self._wait > 0 and not elsewhere:
-            return find(self._lead > 0)
+            return find(self.inverted)
         normal, inverted = find(False), find(True)
         against, favour = _sureness(normal), _HEAD_START * _sureness(inverted)
         self._lead *= _MEMORY_ELSEWHERE if elsewhere else _MEMORY
         self._lead += (favour - against) / (favour + against + 1)
         self._wait = round(np.interp(abs(self._lead), (0, _DECISIVE), _WAITS))
         self._scene = sketch
-        return inverted if self._lead > 0 else normal
+        return inverted if self.inverted else normal
 
 
 def _sureness(detections: list[Detection]) -> float:

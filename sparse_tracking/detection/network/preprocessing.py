@@ -7,7 +7,8 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from sparse_tracking.imaging.images import Floats
+from sparse_tracking.imaging.images import Floats, Image, check_frame
+from sparse_tracking.imaging.levels import to_bytes
 
 Bytes = NDArray[np.uint8]
 Levels = tuple[tuple[float, ...], tuple[float, ...]]
@@ -23,8 +24,14 @@ LEVELS: dict[str, Levels] = {
 PADDING = 114
 """The grey that every YOLO is padded with in training."""
 
-_USUAL_SIZE = 576  # As many pixels as 640x512 has.
+USUAL_SIZE = 576
+"""The side of a square with as many pixels as 640x512 has."""
+
 _MOST_ENLARGED = 4.0  # Beyond this a frame is only blur.
+# A frame is grey if this share of its pixels has channels this close: codecs tint grey a little,
+# and a thermal camera may draw a coloured reticle or scale.
+_GREY_SHARE, _GREY_SPREAD = 0.9, 6
+_SAMPLED_SIDE = 48
 
 
 class Preprocessing(NamedTuple):
@@ -50,11 +57,25 @@ class Placement(NamedTuple):
     height: int
 
 
+def as_bytes(image: Image) -> Bytes:
+    """Return a frame of any depth in 8 bits, or raise `InputError` if it is no frame."""
+    image = check_frame(image)
+    return image if image.dtype == np.uint8 else to_bytes(image)
+
+
+def is_grey(picture: Bytes) -> bool:
+    """Say whether a picture has no colour to speak of, and so may be thermal."""
+    if picture.ndim == 2:
+        return True
+    sample = cv2.resize(picture, (_SAMPLED_SIDE,) * 2, interpolation=cv2.INTER_NEAREST)
+    return bool(np.mean(np.ptp(sample, axis=2) <= _GREY_SPREAD) >= _GREY_SHARE)
+
+
 def input_shape(
     frame: tuple[int, ...], fixed: tuple[int | None, int | None], size: int, stride: int
 ) -> tuple[int, int]:
     """Return the input's rows and columns: those that are `fixed`, else about `size` squared."""
-    scale = min((size or _USUAL_SIZE) / math.sqrt(frame[0] * frame[1]), _MOST_ENLARGED)
+    scale = min((size or USUAL_SIZE) / math.sqrt(frame[0] * frame[1]), _MOST_ENLARGED)
     for side, given in zip(frame, fixed, strict=False):
         scale = given / side if given else scale
     rows, columns = (max(round(side * scale / stride), 2) * stride for side in frame[:2])

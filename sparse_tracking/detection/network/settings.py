@@ -14,20 +14,29 @@ class NetworkSettings(Settings):
     labels: str = setting(
         "",
         "The classes to report, with commas between, or `all`. Empty: its road vehicles (car, "
-        "truck, bus, motorcycle), or every class if it has none of those.",
+        "truck, bus, motorcycle) and the classes that `train` added, or every class if it has "
+        "none of those.",
     )
     polarity: str = setting(
         "auto",
         "Whether the network sees frames as they are or inverted; most prefer thermal frames "
-        "black-hot. `auto` tries both on grey footage now and then, and keeps the better.",
+        "black-hot. `auto` tries both on grey footage now and then, and keeps the better; a "
+        "file from `train` states its own.",
         choices=("auto", "normal", "inverted"),
     )
     size: int = setting(
         0,
         "The network sees frames at about this many pixels squared. Higher finds smaller targets, "
-        "and the time grows with its square. 0 is the size that its file fixes, or else 576.",
+        "and the time grows with its square. 0 is the size that its file states, or else 576.",
         0,
         4096,
+    )
+    tiles: int = setting(
+        0,
+        "Cut large frames into at most this many tiles, which the network sees in turns with the "
+        "whole frame, one a pass. It finds small targets at the same cost. 4 suits 1080p.",
+        0,
+        64,
     )
     threads: int = setting(1, "Threads that the network may use; 0 is one a core.", 0, 256)
     provider: str = setting(
@@ -36,7 +45,7 @@ class NetworkSettings(Settings):
     threshold: float = setting(
         0.0,
         "The network's own score that is reported as 0.45, where a detection counts as "
-        "confident. Lower trusts it more. 0 takes what suits its layout.",
+        "confident. Lower trusts it more. 0 takes what its file states, or what suits its layout.",
         0.0,
         0.999,
     )
