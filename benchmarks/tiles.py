@@ -15,6 +15,7 @@ from sparse_tracking.evaluation.mot import best_pairs
 from sparse_tracking.imaging.boxes import overlap, shifted
 from sparse_tracking.sources.frame import SECOND
 from sparse_tracking.sources.opening import open_source
+from sparse_tracking.tracks.multi.settings import ManagerSettings
 from sparse_tracking.truth.matching import TruthFile
 
 STARTS = {0: (0, 0), 60: (960, 0), 120: (0, 540), 180: (960, 540)}
@@ -61,7 +62,8 @@ def main():
         passes = {index: network.find(image, index) for index, (image, _) in enumerate(frames)}
         seconds = time.process_time() - began
         usual = usual or seconds
-        pipeline, tracked = Pipeline(Tracker, network=Recorded(passes), delay=0), []
+        roomy, tracked = ManagerSettings(max_tracks=256), []
+        pipeline = Pipeline(Tracker, settings=roomy, network=Recorded(passes), delay=0)
         for index, (image, _) in enumerate(frames):
             results = (track.result for track in pipeline.process(image, index * SECOND // 25))
             tracked.append([one.box for one in results if one.state == "tracking"])

@@ -137,7 +137,11 @@ def _write_pictures(
     from sparse_tracking.training.prelabels import Picture
 
     video = re.sub(r"[^A-Za-z0-9]+", "_", source.path.absolute().stem).strip("_") or "frame"
-    wanted, view, pictures = {one.frame: one.boxes for one in picked}, View(chosen.view), []
+    wanted, view, pictures = (
+        {one.frame: one.boxes for one in picked},
+        View(chosen.view),
+        list[Picture](),
+    )
     x, y = view.origin
     for frame in (frame for frame in source if frame.index in wanted):
         picture, file = (

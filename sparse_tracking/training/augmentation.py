@@ -7,7 +7,6 @@ import cv2
 import numpy as np
 
 from sparse_tracking.detection.network.preprocessing import PADDING, Bytes
-from sparse_tracking.imaging.images import Floats
 from sparse_tracking.training.examples import IGNORED, Example
 from sparse_tracking.training.loss import Cells, Targets
 
@@ -53,7 +52,7 @@ class Augmenter:
     def _pane(
         self, size: np.ndarray, random: np.random.Generator
     ) -> tuple[Bytes, np.ndarray, np.ndarray]:
-        example = self._examples[np.searchsorted(self._shares[:-1], random.random())]
+        example = self._examples[int(np.searchsorted(self._shares[:-1], random.random()))]
         picture = example.picture()
         zoom = random.uniform(*np.log(_ZOOMS)) + random.uniform(-_STRETCH, _STRETCH, 2) / 2
         scale = example.scale * np.exp(zoom)
@@ -67,7 +66,7 @@ class Augmenter:
         # OpenCV's coordinates are those of pixels' centres, and ours those of their edges.
         warp = np.column_stack([np.diag(scale), (scale - 1) / 2 - origin])
         picture = ~picture if self._inverted and example.grey else picture
-        pane = cv2.warpAffine(picture, warp, size.tolist(), borderValue=(PADDING,) * 3)
+        pane: Any = cv2.warpAffine(picture, warp, size.tolist(), borderValue=(PADDING,) * 3)
         whole = example.corners * np.tile(scale, 2) - np.tile(origin, 2)
         corners = whole.clip(0, np.tile(size, 2))
         sides, full = corners[:, 2:] - corners[:, :2], whole[:, 2:] - whole[:, :2]
@@ -85,7 +84,7 @@ class Augmenter:
         kept, ignored = order[:count], corners[order[count:], None]
         centres, half = self._cells.centres, self._cells.strides / 2
         touched = (centres + half > ignored[..., :2]) & (centres - half < ignored[..., 2:])
-        background: Floats = (~touched.all(axis=2).any(axis=0)).astype(np.float32)
+        background = np.asarray(~touched.all(axis=2).any(axis=0), np.float32)
         spare = _MOST_BOXES - count
         return Targets(
             np.pad(corners[kept], ((0, spare), (0, 0))).astype(np.float32),

@@ -176,5 +176,5 @@ def _place_in_time(name: str, source: Source, frame: Frame) -> tuple[str, float]
     parts = _NUMBERED.fullmatch(stem)
     if not parts or float(parts[2]) >= _LEAST_STAMP:
         return name, frame.stamp / SECOND
-    # `frame` and the like name no video, and so must not join those of two sources.
-    return f"{name}/{parts[1]}".rstrip("/"), float(parts[2]) / source.rate
+    # A video's pictures may lie in several folders, as those of a data set's `train` and `val` do.
+    return parts[1] or name, float(parts[2]) / source.rate

@@ -168,8 +168,8 @@ class Graph:
         self.weights[name] = Layer(kernel.transpose(2, 3, 1, 0), bias)
         if by_channel:
             self.depthwise.add(name)
-            return lambda x, w: operators.depthwise(x, w.kernel[:, :, 0], stride) + w.bias, stride
-        return lambda x, w: operators.convolution(x, w.kernel, stride) + w.bias, stride
+        convolve = operators.depthwise if by_channel else operators.convolution
+        return lambda x, own: convolve(x, own.kernel, stride) + own.bias[None, None], stride
 
     def _slice(self, node: onnx.NodeProto) -> tuple[Callable[..., Array], int]:
         if len(node.input) != 5:

@@ -78,13 +78,13 @@ def _assign(corners: Array, logits: Array, targets: Targets, cells: Cells) -> tu
     A box takes the cells near its centre that predict it best: as many as their IoUs add up to.
     """
     middles = (targets.corners[:, None, :2] + targets.corners[:, None, 2:]) / 2
-    near = (jnp.abs(middles - cells.centres) < _RADIUS * cells.strides).all(axis=2)
+    near = (jnp.abs(middles - cells.centres[None]) < _RADIUS * cells.strides[None]).all(axis=2)
     near &= targets.classes[:, None] >= 0
-    iou = _iou(targets.corners[:, None], corners[None]) * near
+    iou = jnp.where(near, _iou(targets.corners[:, None], corners[None]), 0.0)
     scores = jnp.sqrt(jax.nn.sigmoid(logits[:, 5:]) * jax.nn.sigmoid(logits[:, 4:5]))
     scores = scores.clip(1e-6, 1 - 1e-6).T
     absent = -jnp.log1p(-scores)
-    class_cost = absent.sum(axis=0) + (-jnp.log(scores) - absent)[targets.classes]
+    class_cost = absent.sum(axis=0)[None] + (-jnp.log(scores) - absent)[targets.classes]
     cost = jnp.where(near, class_cost - _IOU_COST * jnp.log(iou + 1e-8), _FORBIDDEN)
     count = jnp.maximum(lax.top_k(iou, _MOST_CELLS)[0].sum(axis=1).astype(int), 1)
     dearest = -jnp.take_along_axis(lax.top_k(-cost, _MOST_CELLS)[0], count[:, None] - 1, axis=1)

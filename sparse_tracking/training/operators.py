@@ -25,7 +25,7 @@ def convolution(x: Array, kernel: Array, stride: int) -> Array:
 
 
 def depthwise(x: Array, kernel: Array, stride: int) -> Array:
-    """Convolve each channel with its own kernel `(rows, columns, channels)`.
+    """Convolve each channel with its own kernel `(rows, columns, 1, channels)`.
 
     The kernel gets no gradient. That would take longer than all the rest of a training step.
     """
@@ -52,7 +52,7 @@ def _shifted_products(
     rows, columns = (length - side + 1 for length in padded.shape[:2])
     products = [
         lax.slice(padded, (i, j, 0), (i + rows, j + columns, x.shape[2]), (stride, stride, 1))
-        * kernel[i, j]
+        * kernel[None, i, j]
         for i, j in np.ndindex(side, side)
     ]
     return functools.reduce(jnp.add, products)

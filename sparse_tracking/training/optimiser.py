@@ -126,7 +126,7 @@ class Optimiser:
         leaves, tree = jax.tree.flatten(self._trained)
         parts = np.split(np.asarray(flat), np.cumsum([leaf.size for leaf in leaves[:-1]]))
         shaped = (part.reshape(leaf.shape) for part, leaf in zip(parts, leaves, strict=True))
-        return dict(tree.unflatten(shaped))
+        return dict(jax.tree.unflatten(tree, shaped))
 
     def _with_frozen(self, trained: Weights) -> Weights:
         weights = dict(self._first)
@@ -158,6 +158,7 @@ def _update(
     share: Array,
 ) -> _State:
     gradient = functools.reduce(jnp.add, gradients) * scales / cells
-    direction, moments = adam.update(gradient, state.adam)
+    with jax.numpy_dtype_promotion("standard"):  # Optax raises a float to a whole power.
+        direction, moments = adam.update(gradient, state.adam)
     weights = state.weights - rate * scales * direction
     return _State(weights, state.average + share * (weights - state.average), moments)

@@ -46,7 +46,7 @@ class Scores(NamedTuple):
 def score(results: Iterable[tuple[Example, list[Detection]]], names: Sequence[str]) -> Scores:
     """Score each example's detections, which come the surest first. Other classes do not count."""
     groups = np.array([*map(_group, names), ""])  # `IGNORED` takes the last.
-    rows, boxes = collections.defaultdict(list), collections.Counter[str]()
+    rows, boxes = collections.defaultdict[str, list[list[float]]](list), collections.Counter[str]()
     for example, detections in results:
         true = np.hstack([example.corners[:, :2], example.corners[:, 2:] - example.corners[:, :2]])
         for group in dict.fromkeys(groups[:-1].tolist()):

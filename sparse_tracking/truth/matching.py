@@ -117,7 +117,7 @@ class TruthFile:
         return placed._replace(labels=labels)
 
     def stretch(self, shape: tuple[int, ...]) -> tuple[float, float]:
-        """Return the factors for x and y of the boxes on a picture of another size than the first."""
+        """Return the factors for the x and y of boxes on a picture unlike the first in size."""
         size = UNITS[self._options.units] if self._options.units else self._file.size
         return (shape[1] / self._shape[1], shape[0] / self._shape[0]) if size else (1.0, 1.0)
 

@@ -19,7 +19,7 @@ from sparse_tracking import Tracker
 from sparse_tracking.api.pipeline import Pipeline
 from sparse_tracking.cli.main import main
 from sparse_tracking.imaging.boxes import overlap
-from sparse_tracking.msg import DetectionArray, TrackArray
+from sparse_tracking.msg import DetectionArray, TileDetectionArray, TrackArray
 from sparse_tracking.nodes.following import Quality
 from sparse_tracking.nodes.graph import Graph
 from sparse_tracking.nodes.images import to_array
@@ -222,3 +222,19 @@ def test_the_demo_takes_a_users_footage(tmp_path, clip):
     summary, video = run_demo(tmp_path, "--source", clip, "--box", ",".join(map(str, BOX)))
     assert summary.splitlines()[1].split()[:3] == ["#1", "0-9", "10"]
     assert video.get(cv2.CAP_PROP_FRAME_COUNT) == 10
+
+
+def test_lossless_replay_with_tiles_gives_the_rows_of_track(graph, tmp_path):
+    for index in range(30):
+        frame = np.tile(picture(None, index), (2, 2))
+        frame[:180, :240] = picture((20 + 2 * index, *BOX[1:]), index)
+        cv2.imwrite(str(tmp_path / f"{index}.png"), frame)
+    network = write_spotter(graph.folder / "spotter.onnx")
+    passes = []
+    graph.node.create_subscription(
+        TileDetectionArray, "tile_detections", passes.append, Quality(True, True).profile(100)
+    )
+    shared = {"network": network, "net.tiles": 4, "detect_delay": 2}
+    (track,) = assert_replay_gives_the_rows_of_track(graph, tmp_path, shared, SEPARATE)
+    assert track.state == "tracking"
+    assert [message.region.width for message in passes[:6]] == [0, 253, 253, 253, 253, 0]

@@ -13,6 +13,7 @@ LEAST_GAIN = 1.5
 _OVERLAP = 0.1  # Of a tile's side, so that what one cuts is whole in the next if it is small.
 _MARGIN = 3.0  # Pixels. A box this close to a tile's inner edge is probably cut by it.
 _FULL = 0.9  # A scale from which more tiles show nothing new.
+_ALIKE = 0.85  # Scales differ by this much merely as the input's sides are rounded.
 
 
 def layout(
@@ -31,13 +32,18 @@ def layout(
         rows, columns = (count - (count - 1) * _OVERLAP for count in grid)
         return math.ceil(height / rows), math.ceil(width / columns)
 
-    def merit(grid: tuple[int, int]) -> tuple[float, int, int]:
-        # A network with free sides sees all tiles of one area alike; squarer ones cut less.
-        return round(min(scale(size(grid)), _FULL), 1), -math.prod(grid), -sum(size(grid))
-
-    grids = [(r, c) for r in range(1, most + 1) for c in range(1, most // r + 1)]
-    grid = max(grids, key=merit)
-    if min(scale(size(grid)), 1.0) < LEAST_GAIN * scale((height, width)):
+    scales = {
+        (rows, columns): scale(size((rows, columns)))
+        for rows in range(1, most + 1)
+        for columns in range(1, most // rows + 1)
+    }
+    # The fewest that show all the detail, or else the finest. Of those, squarer ones cut less.
+    if enough := [grid for grid in scales if scales[grid] >= _FULL]:
+        grid = min(enough, key=lambda grid: (math.prod(grid), sum(size(grid))))
+    else:
+        finest = (grid for grid in scales if scales[grid] >= _ALIKE * max(scales.values()))
+        grid = min(finest, key=lambda grid: sum(size(grid)))
+    if min(scales[grid], 1.0) < LEAST_GAIN * scales[1, 1]:
         return []
     (rows, columns), (h, w) = grid, size(grid)
     return [
