@@ -1,7 +1,6 @@
 """Holding out frames that the network does not learn from, nor from their neighbours."""
 
 import collections
-import zlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,7 +10,7 @@ from sparse_tracking.errors import InputError
 from sparse_tracking.training.examples import IGNORED, Example
 
 _SHARE = 0.15  # Of the frames.
-_LEAST_SHARE, _MOST_SHARE = 0.08, 0.34  # What whole videos must come to.
+_LEAST_SHARE, _ENOUGH_SHARE, _MOST_SHARE = 0.08, 0.12, 0.34  # What whole videos must come to.
 _GAP = 2.0  # Seconds between training and held-out frames, in which traffic moves on.
 _MOST_GAP = 0.2  # The share of a short video's frames that the gap may take.
 _MOST_SCORED = 200  # Frames. Scoring more would take the time from training.
@@ -47,10 +46,10 @@ def _boxes(examples: Sequence[Example]) -> int:
 
 
 def _by_video(videos: dict[str, list[Example]]) -> Split | None:
-    """Take small videos first, as several say more than one."""
+    """Take about two: one says little, and each that is held out is a scene not learned."""
     total, chosen, count = sum(map(len, videos.values())), [], 0
-    for name in sorted(videos, key=lambda n: (len(videos[n]), zlib.crc32(ascii(n).encode()))):
-        fits = count < _SHARE * total and count + len(videos[name]) <= _MOST_SHARE * total
+    for name in sorted(videos, key=lambda n: (abs(len(videos[n]) - _SHARE * total / 2), n)):
+        fits = count < _ENOUGH_SHARE * total and count + len(videos[name]) <= _MOST_SHARE * total
         if fits and _boxes(videos[name]):
             chosen.append(name)
             count += len(videos[name])

@@ -30,11 +30,11 @@ from sparse_tracking.training.optimiser import Optimiser, cells_of
 from sparse_tracking.training.precision import Scores
 from sparse_tracking.training.split import Split
 
-_STEPS_A_FRAME, _STEPS = 18, (400, 6000)  # Tuned on held-out thermal street scenes.
+_STEPS_A_FRAME, _STEPS = 10, (300, 6000)  # Tuned on held-out thermal street scenes.
 _CHECKS = 8  # In a run.
 _LEAST_BETWEEN_CHECKS = 20  # Steps.
 _POLARITY_FRAMES = 40  # On which the two are compared.
-_NOISE = 0.005  # Of AP on a few frames. Later weights that come this close are the better bet.
+_NOISE = 0.01  # Of AP on a few frames. Later weights that come this close are the better bet.
 _BAR = "{desc} {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left{postfix}"
 
 
