@@ -97,7 +97,7 @@ def grey_clip(folder, every):
 def opened(data, name, **settings):
     """Return a network by its short name."""
     path = str(data / "peers" / FILES[name]) if name in FILES else name
-    return open_network(path, NetworkSettings(**settings))
+    return open_network(path, NetworkSettings(mirror=False, **settings))
 
 
 def accuracy(data, names):

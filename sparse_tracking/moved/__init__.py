@@ -91,6 +91,7 @@ _KEEPER = {
 RENAMED = {
     "detection.messages": {"Finder": "ObjectDetector"},
     "detection.network.choosing": {"Chooser": "Suppression"},
+    "detection.network.finder": {"Network": "moved.network:Network"},
     "detection.network.feeding": {"Diet": "Preprocessing", "feed": "preprocess"},
     "evaluation.configuration": {"Configuration": "moved.classes:Configuration"},
     "models.guided.effort": {"Effort": "ComputePolicy"},

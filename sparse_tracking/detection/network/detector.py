@@ -28,7 +28,7 @@ class Network:
         self._model, self._settings = model, model.settings
         self._suppression = Suppression(model.names, model.settings.labels, model.layout.threshold)
         self._polarity = Polarity()
-        self._mirroring = Mirroring(), Mirroring()  # For each polarity.
+        self._mirroring = [Mirroring(model.settings.mirror) for _ in ("normal", "inverted")]
         self._shape: tuple[int, ...] = ()
         self._turns: Iterator[Box | None] = iter(())
 

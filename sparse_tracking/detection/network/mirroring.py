@@ -4,6 +4,7 @@ A network errs alike on frames that are alike, which no filter averages out. Its
 mirror image are others.
 """
 
+import math
 from collections.abc import Callable
 
 from sparse_tracking.detection.messages import Detection
@@ -21,8 +22,8 @@ class Mirroring:
     So one whose classes depend on left and right is left alone.
     """
 
-    def __init__(self) -> None:
-        self._agrees, self._passes, self._next_trial = False, 0, 1
+    def __init__(self, wanted: bool = True) -> None:
+        self._agrees, self._passes, self._next_trial = False, 0, 1 if wanted else math.inf
 
     def run(self, find: Callable[[bool], list[Detection]]) -> list[Detection]:
         """Return what `find(mirrored)` gives for this pass. Its boxes are in the frame's pixels."""

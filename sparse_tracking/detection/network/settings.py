@@ -38,6 +38,9 @@ class NetworkSettings(Settings):
         0,
         64,
     )
+    mirror: bool = setting(
+        True, "Show the network every other frame mirrored, so that its errors average out."
+    )
     threads: int = setting(1, "Threads that the network may use; 0 is one a core.", 0, 256)
     provider: str = setting(
         "cpu", "ONNX Runtime's execution provider, such as `cuda`, `tensorrt` or `openvino`."
