@@ -1,6 +1,7 @@
 """From labels to training pictures, the split, and the scores."""
 
 import cv2
+import jax
 import numpy as np
 import pytest
 from training.tiny_yolox import scene, write_data_set
@@ -58,23 +59,24 @@ def test_unlabelled_frames_are_not_taken_for_empty_ones(tmp_path, network, caplo
 
 
 def test_augmented_boxes_stay_on_their_objects_and_ignored_ones_are_no_background(
-    tmp_path, network
+    tmp_path, network, monkeypatch
 ):
     from sparse_tracking.training.augmentation import SHAPE, Augmenter
     from sparse_tracking.training.loss import Cells, detection_loss
 
+    monkeypatch.setattr("sparse_tracking.training.augmentation._retoned", lambda p, _: p[..., None])
     (one,) = read(write_data_set(tmp_path / "data", "a", 1), network).examples
     cells, one = Cells.of(SHAPE, (8, 16, 32)), one._replace(classes=np.array([0, 0, IGNORED]))
     augmenter, random = Augmenter([one], cells, inverted=False), np.random.default_rng(0)
     drawn = [augmenter.draw(random) for _ in range(20)]
     for picture, targets in drawn:
         for left, top, right, bottom in targets.corners[targets.classes >= 0].round().astype(int):
-            assert picture[top:bottom, left:right].mean() > 140
+            assert picture[top:bottom, left:right].mean() > 190
     targets = next(targets for _, targets in drawn if not targets.background.all())
     targets = targets._replace(classes=np.full_like(targets.classes, -1))
     logits, loss = (
         np.full((len(cells.centres), 6), -20, "f"),
-        pytest.importorskip("jax").jit(detection_loss),
+        jax.jit(detection_loss),
     )
     logits[targets.background == 0, 4] = 5
     assert loss(logits, targets, cells)[0] < 0.01
