@@ -23,8 +23,7 @@ from sparse_tracking.training.loss import Cells, Targets, detection_loss
 BATCH = 4
 """Pictures a step. Each has a pass of its own, so this many cores can share a step."""
 
-# Tuned on held-out thermal street scenes.
-_LEARNING_RATE = 1.5e-3  # As a share of a filter's RMS.
+_LEARNING_RATE = 1.5e-3  # As a share of a filter's RMS. Tuned on held-out thermal streets.
 _LAST_RATE = 0.05  # The share of that at which the cosine schedule ends.
 _WARM_UP = 0.04  # The share of the budget in which the rate rises.
 _FROZEN_STRIDE = 4  # Layers this fine or finer cost most. They stay, and run in ONNX Runtime.
