@@ -14,7 +14,7 @@ Table = NDArray[np.float64]
 
 BORDER = 2.0  # Pixels from the picture's edge within which it has cut a box off. Tuned on traffic.
 _IOU_GATE = 0.25  # A confident detection's least IoU, after `_SEEN_ADVANTAGE`. Tuned on traffic.
-_WEAK_IOU_GATE = 0.35  # That of a weak one, which is often clutter. Tuned on traffic.
+_WEAK_IOU_GATE = 0.45  # That of a weak one, which is often clutter. Tuned on traffic.
 _SEEN_ADVANTAGE = 1.1  # Of two tracks that fit alike, the one in sight wins. Tuned on traffic.
 _WIDEST_BUFFER = 0.8  # Sizes by which boxes are widened for an unsure track. Tuned on traffic.
 _SIZE_RATIO = 1.8  # No target grows or shrinks by more between two passes. Tuned on traffic.

@@ -60,7 +60,7 @@ class ManagerSettings(Settings):
         live=True,
     )
     start_score: float = setting(
-        0.17,
+        0.19,
         "A network's or an outside detector's score from which a detection may start a track. "
         "It rises where the detector usually scores high and runs often. "
         "Weaker ones only continue a track. Lower finds more vehicles, and more that are none.",
