@@ -26,7 +26,7 @@ function(add_program name module function)
 endfunction()
 
 add_program(sparse-tracking cli.main main)
-foreach(node tracker detector locator composed player vision_bridge)
+foreach(node tracker detector locator counter composed player vision_bridge)
   add_program(${node}_node nodes.programs ${node})
 endforeach()
 install(PROGRAMS "${PROJECT_BINARY_DIR}/programs/sparse-tracking" DESTINATION bin)

@@ -1,4 +1,4 @@
-"""The tracker, the detector and the locator, for one camera.
+"""The tracker, the detector, the locator and the counter, for one camera.
 
 An argument that is left empty leaves its parameter to `params_file`.
 """
@@ -24,7 +24,8 @@ ARGUMENTS = {
     "image": ("image", "The camera's image topic, without the transport's name."),
     "camera_info": ("", "The calibration's topic; by default camera_info beside the image topic."),
     "transport": ("", "raw, compressed, or for H.264 and H.265 ffmpeg or foxglove."),
-    "network": ("", "A detection network: an ONNX file, or `detr`."),
+    "network": ("", "A detection network: `yolox-nano`, `detr` or an ONNX file."),
+    "network_size": ("", "Its `net.size`: it sees frames at about this many pixels squared."),
     "network_rate": ("", "The most frames a second that the network runs on."),
     "detection_wait": ("", "The most seconds that a frame waits for its own detections."),
     "crop": ("", "Only this part of a frame is picture, as x,y,w,h."),
@@ -38,6 +39,9 @@ ARGUMENTS = {
     "world_frame": ("", "The frame of the locator's positions, such as odom."),
     "camera_height": ("", "Metres above the road, where TF does not say."),
     "camera_pitch": ("", "Degrees down from level, with `camera_height`."),
+    "lines": ("", "Run the counter on these lines: NAME=X1,Y1,X2,Y2, with ; between."),
+    "zones": ("", "Run it on these zones: NAME=X1,Y1,X2,Y2,X3,Y3,..., likewise."),
+    "counter": ("false", "Run it on the lines and zones of `params_file`."),
     "composed": ("false", "Run the tracker, the detector and any locator in one process."),
     "vision_bridge": ("false", "Run the bridge to vision_msgs."),
     "required": ("true", "End the launch when one of these nodes ends: with 1 if it failed."),
@@ -53,7 +57,7 @@ ARGUMENTS = {
 PASSED_AS_TEXT = (
     *("transport", "network", "network_rate", "detection_wait", "crop", "mask", "palette"),
     *("model", "gallery", "initial_box", "detect_every", "detect_delay"),
-    *("world_frame", "camera_height", "camera_pitch"),
+    *("world_frame", "camera_height", "camera_pitch", "lines", "zones"),
 )
 
 
@@ -77,6 +81,10 @@ def nodes(context: LaunchContext) -> list[Node]:
         name: ParameterValue(given[name], value_type=str) for name in PASSED_AS_TEXT if given[name]
     }
     values.update({name: is_on(name) for name in ("use_sim_time", "lossless") if given[name]})
+    if given["network_size"]:
+        values["net.size"] = ParameterValue(given["network_size"], value_type=str)
+    if given["lines"] or given["zones"]:
+        given["counter"] = "true"
     if values.get("lossless"):
         values["use_detections"] = is_on("detector")
     if given["network"] and not is_on("detector"):
@@ -114,7 +122,7 @@ def executables(is_on: Callable[[str], bool]) -> list[str]:
     names = ["tracker_node", *(f"{name}_node" for name in ("detector", "locator") if is_on(name))]
     if is_on("composed") and is_on("detector"):
         names = ["composed_node"]
-    return [*names, "vision_bridge_node"] if is_on("vision_bridge") else names
+    return [*names, *(f"{name}_node" for name in ("counter", "vision_bridge") if is_on(name))]
 
 
 def end_with_node(event: ProcessExited, context: LaunchContext) -> list[Shutdown]:

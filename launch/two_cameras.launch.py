@@ -17,6 +17,9 @@ TRACKING = Path(get_package_share_directory("sparse_tracking"), "launch", "track
 
 EACH = {
     "network": "Its detection network, in place of `network`.",
+    "network_size": "The size at which that network sees its frames.",
+    "lines": "Lines to count at, in its pixels.",
+    "zones": "Zones to count in, likewise.",
     "gallery": "Its gallery file.",
     "crop": "The part of its frames that is picture, as x,y,w,h.",
     "mask": "A picture file; what is black in it is ignored.",

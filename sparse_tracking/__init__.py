@@ -19,15 +19,19 @@ if TYPE_CHECKING:
     from sparse_tracking.api.detections import Detections
     from sparse_tracking.api.multi_tracker import MultiTracker
     from sparse_tracking.api.tracks import Track
+    from sparse_tracking.counting.counter import Event, TrafficCounter
     from sparse_tracking.errors import InputError
     from sparse_tracking.geometry.locator import Position
     from sparse_tracking.imaging.boxes import Box
+    from sparse_tracking.outputs.annotator import Annotator
     from sparse_tracking.tracks.result import TrackResult, TrackState
     from sparse_tracking.tracks.single.tracker import Tracker
 
 __all__ = [
+    "Annotator",
     "Box",
     "Detections",
+    "Event",
     "InputError",
     "MultiTracker",
     "Position",
@@ -35,12 +39,15 @@ __all__ = [
     "TrackResult",
     "TrackState",
     "Tracker",
+    "TrafficCounter",
 ]
 
 # Loaded on first use, so that a node which only reads our messages needs neither JAX nor OpenCV.
 _HOMES = {
+    "Annotator": "outputs.annotator",
     "Box": "imaging.boxes",
     "Detections": "api.detections",
+    "Event": "counting.counter",
     "InputError": "errors",
     "MultiTracker": "api.multi_tracker",
     "Position": "geometry.locator",
@@ -48,6 +55,7 @@ _HOMES = {
     "TrackResult": "tracks.result",
     "TrackState": "tracks.result",
     "Tracker": "tracks.single.tracker",
+    "TrafficCounter": "counting.counter",
 }
 
 

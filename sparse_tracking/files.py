@@ -9,6 +9,14 @@ from pathlib import Path
 from sparse_tracking.errors import InputError
 
 
+def cache_folder() -> Path:
+    """Return our folder in the user's cache, which may not exist yet."""
+    try:
+        return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "sparse_tracking")
+    except RuntimeError as error:
+        raise InputError("there is no home folder for a cache; set XDG_CACHE_HOME") from error
+
+
 @contextlib.contextmanager
 def written_whole(path: Path) -> Iterator[Path]:
     """Yield a scratch file beside `path`, with its suffix, that becomes `path` on success."""

@@ -34,8 +34,8 @@ class MultiTracker:
     """Tracks every target that a network, your own detector or the motion detector finds.
 
     Args:
-        network: An ONNX file or a network's name. Without one, tracks start from the detections
-            that `update` is given, and until the first of those from whatever moves.
+        network: `yolox-nano`, `detr` or an ONNX file. Without one, tracks start from the
+            detections that `update` is given, and until the first of those from whatever moves.
         detect_every: The network sees frames 0, `detect_every`, twice that and so on.
         frame_rate: Frames a second, for frames that come without a stamp.
         model: The visual tracker: `guided`, or one of the papers'.
@@ -157,7 +157,8 @@ class MultiTracker:
         for track in tracks:
             if track.label not in class_ids:
                 class_ids[track.label] = max(class_ids.values(), default=-1) + 1
-        return Tracks(tracks, {track.label: class_ids[track.label] for track in tracks})
+        known = {track.label: class_ids[track.label] for track in tracks}
+        return Tracks(tracks, known, now, np.shape(frame)[:2])
 
     def start_track(self, box: Iterable[float], *, stamp: Stamp | None = None) -> int:
         """Start a track that lasts until it is stopped, and return its id.

@@ -2,15 +2,17 @@
 
 import dataclasses
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sparse_tracking.errors import InputError
 from sparse_tracking.geometry.locator import Position
 from sparse_tracking.imaging.boxes import Box
-from sparse_tracking.tracks.multi.report import TrackReport
 from sparse_tracking.tracks.result import TrackState
+
+if TYPE_CHECKING:
+    from sparse_tracking.tracks.multi.report import TrackReport
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,6 +29,8 @@ class Track:
         velocity: Of the box's centre, in pixels a frame.
         age: Frames since the track started.
         position: Its place and velocity in metres; None where that is not known.
+        manual: Whether a user started it, so that it lasts until it is stopped.
+        corners: Four `x, y`, clockwise from the top left; rotated for the affine models.
     """
 
     id: int
@@ -38,6 +42,8 @@ class Track:
     velocity: tuple[float, float]
     age: int
     position: Position | None = None
+    manual: bool = False
+    corners: tuple[tuple[float, float], ...] = dataclasses.field(default=(), repr=False)
 
     @property
     def xyxy(self) -> tuple[float, float, float, float]:
@@ -47,13 +53,23 @@ class Track:
 
 
 class Tracks(list[Track]):
-    """The tracks of one frame, in the order of their ids."""
+    """The tracks of one frame, in the order of their ids.
+
+    Attributes:
+        stamp: The frame's, in nanoseconds.
+        frame_shape: Its rows and columns.
+    """
 
     def __init__(
-        self, tracks: Iterable[Track] = (), class_ids: Mapping[str, int] | None = None
+        self,
+        tracks: Iterable[Track] = (),
+        class_ids: Mapping[str, int] | None = None,
+        stamp: int | None = None,
+        frame_shape: tuple[int, ...] | None = None,
     ) -> None:
         super().__init__(tracks)
         self._class_ids = class_ids or {}
+        self.stamp, self.frame_shape = stamp, frame_shape
 
     def to_supervision(self, states: Iterable[str] = ("tracking",)) -> Any:
         """Return those in the given `states` as supervision's `Detections`, with `tracker_id`."""
@@ -72,7 +88,7 @@ class Tracks(list[Track]):
         )
 
 
-def flattened(report: TrackReport, position: Position | None = None) -> Track:
+def flattened(report: "TrackReport", position: Position | None = None) -> Track:
     """Return a track of the manager's in plain Python values."""
     result, named = report.result, report.result.vehicle_class
     return Track(
@@ -85,4 +101,6 @@ def flattened(report: TrackReport, position: Position | None = None) -> Track:
         velocity=(float(result.velocity[0]), float(result.velocity[1])),
         age=report.age,
         position=position,
+        manual=getattr(report, "manual", False),
+        corners=tuple((x, y) for x, y in np.asarray(result.corners).tolist()),
     )

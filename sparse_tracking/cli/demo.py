@@ -1,25 +1,26 @@
-"""`sparse-tracking demo`: the player and the other nodes as real ROS processes."""
+"""`sparse-tracking demo`: the nodes as real ROS processes, or without ROS the same in one."""
 
 import argparse
 import importlib.util
-import sys
-import types
 from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
-from sparse_tracking.cli import detecting, options
+from sparse_tracking.cli import counting, detecting, options
 from sparse_tracking.errors import InputError
+
+_SCENE_LINE = "gate=200,70,200,500"
+_SCENE_ZONE = "grove=240,300,430,280,430,370,240,390"
 
 
 def register(subparsers: Any) -> None:
     """Add the command."""
     parser = subparsers.add_parser(
         "demo",
-        help="run the ROS nodes on a generated thermal scene, or on your footage",
-        description="Play footage through the ROS nodes, on this machine alone; then print what "
-        "was tracked and write an annotated video.",
+        help="track and count in a generated thermal scene, or in your footage",
+        description="Play footage through the ROS nodes, on this machine alone, or without ROS "
+        "through one process; then print what was tracked and write an annotated video.",
     )
     parser.add_argument(
         "--source",
@@ -38,37 +39,44 @@ def register(subparsers: Any) -> None:
     options.add_tracker_options(parser)
     detecting.add_options(parser, recorded=False)
     options.add_source_options(parser)
+    counting.add_options(parser)
     parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Run the graph, write the video and print the summary."""
-    if not all(map(importlib.util.find_spec, ("rclpy", "sparse_tracking.msg"))):
-        raise InputError(
-            "the demo needs ROS 2 and our messages: run `scripts/run sparse-tracking demo` in the "
-            "checkout, or source the workspace. `sparse-tracking track` needs neither"
-        )
-    from sparse_tracking.cli import demo_summary
-    from sparse_tracking.nodes.graph import Graph
-    from sparse_tracking.outputs.drawing import draw_tracks
+    """Track, write the video and print the summary."""
+    with_ros = all(map(importlib.util.find_spec, ("rclpy", "sparse_tracking.msg")))
+    if not with_ros:
+        from sparse_tracking.runtime import claim_process
+
+        claim_process()
+    from sparse_tracking.api.tracks import Tracks
+    from sparse_tracking.cli import demo_runs, demo_summary
+    from sparse_tracking.counting import totals
+    from sparse_tracking.outputs.annotator import Annotator
     from sparse_tracking.outputs.video import video_writer
 
+    if arguments.source is None and not (arguments.line or arguments.zone):
+        arguments.line, arguments.zone = [_SCENE_LINE], [_SCENE_ZONE]
+    counter, annotator = counting.counter_from(arguments), Annotator()
     source = _open(arguments)
-    with Graph() as graph, video_writer(arguments.video, source.rate) as append:
-        messages, located = _replay(graph, arguments, source)
-        frames = tqdm(source, "drawing", len(messages), leave=False, unit=" frames", disable=None)
-        for count, frame in enumerate(frames):
-            graph.wait(lambda: len(messages) > count, "the last tracks", 30)  # noqa: B023
-            append(draw_tracks(frame.image, map(_drawable, messages[count].tracks)))
-        if arguments.source is None:
-            last = messages[-1].header.stamp
-            graph.wait(lambda: located and located[-1].header.stamp == last, "positions", 30)
+    counter.check_in(next(iter(source)).image.shape)
+    frames, places = [], []
+    tracking = demo_runs.through_nodes if with_ros else demo_runs.in_one_process
+    with video_writer(arguments.video, source.rate) as append, tracking(arguments, source) as track:
+        for frame in tqdm(source, "tracking", source.length, False, unit=" frames", disable=None):
+            tracks, placed = track(frame)
+            counter.update(tracks, frame.stamp)
+            append(annotator.draw(frame.image, Tracks(tracks, stamp=frame.stamp), counter))
+            frames.append(tracks)
+            places.append(placed)
+    counter.finish()
     if arguments.source is None:
-        print(demo_summary.against_truth(messages, source))
-        print(demo_summary.in_metres(messages, located, source))
+        print(demo_summary.against_truth(frames, source))
+        print(demo_summary.in_metres(frames, places, source))
     else:
-        print(demo_summary.by_track(messages))
-    print(f"Annotated video: {arguments.video}")
+        print(demo_summary.by_track(frames))
+    print(*totals.in_full(counter), f"Annotated video: {arguments.video}", sep="\n")
 
 
 def _open(arguments: argparse.Namespace) -> Any:
@@ -100,62 +108,3 @@ def _open(arguments: argparse.Namespace) -> Any:
         ).open_network(source)
     options.warn_of_slips(arguments)
     return source
-
-
-def _replay(graph: Any, arguments: argparse.Namespace, source: Any) -> tuple[list[Any], list[Any]]:
-    """Return each frame's `TrackArray`, and for the scene its positions. Some may be to come."""
-    from sparse_tracking import msg  # type: ignore[attr-defined]
-    from sparse_tracking.nodes.following import Quality
-    from sparse_tracking.nodes.lockstep import DEPTH
-    from sparse_tracking.recognition.building import build_gallery
-    from sparse_tracking.scene.terrain import CAMERA_HEIGHT, ELEVATION
-    from sparse_tracking.scene.world import gallery_crops
-
-    gallery = arguments.gallery or ""
-    if not gallery and arguments.source is None:
-        gallery = graph.folder / "gallery.npz"
-        build_gallery(gallery_crops()).save(gallery)
-    shared = {**dict(arguments.settings), "lossless": True, "timeout": 60}
-    for name in ("network", "detect_every", "detect_delay", "crop", "mask", "palette"):
-        shared[name] = getattr(arguments, name)
-    tracking = {"model": arguments.model, "seed": arguments.seed, "gallery": gallery}
-    tracking["initial_box"] = ",".join(map(str, arguments.box or ()))
-    footage = {
-        name: getattr(arguments, name) for name in ("source", "topic", "start", "end", "fps")
-    }
-    playing = {name: str(value) for name, value in footage.items() if value}
-
-    messages: list[Any] = []
-    quality = Quality(reliable=True, latched=True).profile(DEPTH)
-    graph.node.create_subscription(msg.TrackArray, "tracks", messages.append, quality)
-    located: list[Any] = []
-    others = "detector_node" if arguments.source else "detector_node, locator_node"
-    print(f"Starting tracker_node, {others} and player_node ...", file=sys.stderr)
-    if arguments.source is None:
-        graph.node.create_subscription(
-            msg.LocatedTrackArray, "located_tracks", located.append, quality
-        )
-        mounting = {"camera_height": CAMERA_HEIGHT, "camera_pitch": ELEVATION}
-        graph.start("locator_node", {**mounting, "lossless": True, "crop": arguments.crop})
-    graph.start("tracker_node", {**shared, **tracking})
-    graph.start("detector_node", shared)
-    player = graph.start("player_node", {**playing, "lossless": True, "bag_time": True, "rate": 0})
-    with tqdm(
-        desc="tracking", total=source.length, leave=False, unit=" frames", disable=None
-    ) as bar:
-        while player.poll() != 0:
-            count = len(messages)
-            graph.wait(lambda: len(messages) > count or player.poll() == 0, "tracks")  # noqa: B023
-            bar.update(len(messages) - count)
-    return messages, located
-
-
-def _drawable(track: Any) -> Any:
-    """Return a `Track` message in the shape that `draw_tracks` reads."""
-    result = types.SimpleNamespace(
-        state=track.state,
-        confidence=track.confidence,
-        vehicle_class=track.vehicle_class,
-        corners=track.corners.reshape(4, 2),
-    )
-    return types.SimpleNamespace(id=track.id, result=result)

@@ -23,7 +23,8 @@ def add_options(
         "--network",
         default="",
         metavar="M",
-        help="find and name vehicles with a network: an ONNX file, or detr to download one",
+        help="find and name vehicles with a network: an ONNX file, or yolox-nano or detr, "
+        "which are downloaded once",
     )
     if recorded:
         either.add_argument(

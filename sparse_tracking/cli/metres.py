@@ -17,13 +17,14 @@ if TYPE_CHECKING:
     from sparse_tracking.tracks.multi.report import TrackReport
 
 _OPTIONS = ("camera", "fov", "camera_height", "camera_pitch", "ground_points", "poses")
+_SHOWING = ("positions", "video", "events", "rrd", "view")
 _LOG = logging.getLogger(__name__)
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     """Add the options that `locating_from` reads."""
     group = parser.add_argument_group(
-        "metres", "For --positions and --video. A bag's camera_info and TF serve without these."
+        "metres", "For positions, speeds and views. A bag's camera_info and TF serve without these."
     )
     group.add_argument("--camera", type=Path, metavar="F.yaml", help="a ROS calibration file")
     group.add_argument(
@@ -100,14 +101,15 @@ def locating_from(
     """Return what the options and the footage ask for; None for a run in pixels alone."""
     said = [getattr(arguments, name) for name in _OPTIONS]
     asked = bool(arguments.positions) or any(value is not None for value in said)
-    if not (asked or (arguments.video and source.topic)):
+    shown = any(getattr(arguments, name) for name in _SHOWING)
+    if not (asked or (shown and source.topic)):
         return None
     from sparse_tracking.api.locating import placer_for, setup_of, with_bag
     from sparse_tracking.geometry.road import GeometryError
 
     setup = setup_of(*said, rectified=arguments.rectified)
-    if not (arguments.positions or arguments.video):
-        _LOG.warning("metres show only in --positions and --video, and neither is given")
+    if not shown:
+        _LOG.warning("metres show only in --%s, and none is given", ", --".join(_SHOWING))
         return None
     placer = placer_for(with_bag(setup, source, rectified=arguments.rectified), view)
     try:
@@ -115,6 +117,6 @@ def locating_from(
     except GeometryError as error:
         if not asked:
             return None
-        if not any(getattr(arguments, name) for name in OUTPUTS if name != "positions"):
+        if not any(getattr(arguments, name) for name in {*OUTPUTS, "view"} - {"positions"}):
             raise GeometryError(f"no positions: {error}") from error
     return Locating(placer, asked=asked)

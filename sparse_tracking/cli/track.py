@@ -3,11 +3,12 @@
 import argparse
 import contextlib
 import sys
+import time
 from pathlib import Path
 from typing import Any
 
-from sparse_tracking.cli import detecting, metres, options
-from sparse_tracking.cli.writers import OUTPUTS, Tracked, open_writers
+from sparse_tracking.cli import counting, detecting, metres, options
+from sparse_tracking.cli.writers import OUTPUTS, Tracked, check_viewing, open_writers
 from sparse_tracking.errors import InputError
 
 
@@ -31,6 +32,7 @@ def register(subparsers: Any) -> None:
     detecting.add_options(parser)
     options.add_source_options(parser)
     metres.add_options(parser)
+    counting.add_options(parser)
     group = parser.add_argument_group("outputs", "With none, the CSV goes to standard output.")
     group.add_argument("--out", type=Path, metavar="F.csv", help="a row per live track per frame")
     group.add_argument(
@@ -39,6 +41,11 @@ def register(subparsers: Any) -> None:
     group.add_argument(
         "--positions", type=Path, metavar="F.csv", help="each track's place and velocity in metres"
     )
+    group.add_argument(
+        "--events", type=Path, metavar="F.csv", help="a row for each crossing, entry and exit"
+    )
+    group.add_argument("--view", action="store_true", help="watch it in Rerun's viewer")
+    group.add_argument("--rrd", type=Path, metavar="F.rrd", help="a recording for that viewer")
     group.add_argument("--video", type=Path, metavar="F.mp4", help="the footage with its tracks")
     group.add_argument(
         "--out-bag",
@@ -51,12 +58,16 @@ def register(subparsers: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Track, and write the outputs."""
+    counter = counting.counter_from(arguments)
+    check_viewing(arguments)
     source = options.source_from(arguments)
     outputs = [getattr(arguments, name) for name in OUTPUTS]
     inputs = [*source.files, arguments.gallery, *detecting.inputs(arguments, source)]
     options.check_outputs(outputs, [*inputs, *metres.inputs(arguments)])
 
     from sparse_tracking.api.configuration import Configuration
+    from sparse_tracking.api.tracks import Tracks, flattened
+    from sparse_tracking.counting import totals
     from sparse_tracking.imaging.boxes import check_box
 
     chosen = Configuration.of(
@@ -70,30 +81,39 @@ def run(arguments: argparse.Namespace) -> None:
     shape = next(iter(source)).image.shape
     try:
         box = arguments.box and check_box(arguments.box, shape)
+        counter.check_in(shape)
     except InputError as error:
         raise InputError(f"{source.path}: {error}") from error
     locating = metres.locating_from(arguments, source, chosen.view, shape)
-    frames, tracked, ids, warned = 0, 0, set[int](), False
+    frames, tracked, warned = 0, 0, False
     with options.writing(outputs), contextlib.ExitStack() as stack:
-        writers = open_writers(arguments, source, stack, from_above=locating is not None)
+        writers = open_writers(arguments, source, stack, counter, metres=locating is not None)
         options.warn_of_slips(arguments)
         pipeline = chosen.pipeline(make_tracker, box, network)
+        began = time.perf_counter()
         for frame in options.progress(source):
-            tracks = pipeline.process(frame.image, frame.stamp, frame.index)
+            reports = pipeline.process(frame.image, frame.stamp, frame.index)
             if pipeline.manager.trouble and not warned:
                 warned = True
                 source.warn(f"frame {frame.index}: {pipeline.manager.trouble}")
-            positions, viewpoint = locating.update(frame, tracks) if locating else ({}, None)
-            for write in writers:
-                write(Tracked(frame, tracks, positions, viewpoint))
+            positions, viewpoint = locating.update(frame, reports) if locating else ({}, None)
+            tracks = Tracks((flattened(r, positions.get(r.id)) for r in reports), stamp=frame.stamp)
+            events = counter.update(tracks)
+            now = Tracked(frame, reports, tracks, pipeline.detections, events, viewpoint)
+            for write in writers.each_frame:
+                write(now)
             frames += 1
-            tracked += any(track.result.state == "tracking" for track in tracks)
-            ids.update(track.id for track in tracks)
+            tracked += any(track.state == "tracking" for track in tracks)
+        if frames:
+            writers.last_events(now._replace(events=counter.finish()))
+        rate = frames / (time.perf_counter() - began)
     if locating:
         locating.report()
     written = ", ".join(str(path) for path in outputs if path)
-    print(
-        f"frames: {frames} ({tracked} with a target in sight); tracks: {len(ids)}"
+    summary = [
+        f"frames: {frames} ({tracked} with a target in sight); "
+        f"tracks: {totals.by_class(counter.vehicles)}; {rate:.1f} frames a second"
         + (f"; wrote {written}" if written else ""),
-        file=sys.stderr,
-    )
+        *totals.in_full(counter),
+    ]
+    print("\n".join(summary), file=sys.stderr)

@@ -1,84 +1,158 @@
-"""The outputs of `track`, as a list of writers that each take every frame."""
+"""The outputs of `track`, as writers that each take every frame."""
 
 import argparse
 import contextlib
-from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from sparse_tracking.errors import InputError
 
 if TYPE_CHECKING:
-    from sparse_tracking.geometry.locator import Position
+    from sparse_tracking.api.tracks import Track
+    from sparse_tracking.counting.counter import Event, TrafficCounter
+    from sparse_tracking.detection.messages import Detection
     from sparse_tracking.geometry.road import Viewpoint
+    from sparse_tracking.outputs.rerun_log import Snapshot
     from sparse_tracking.sources.frame import Frame, Source
     from sparse_tracking.tracks.multi.report import TrackReport
 
-OUTPUTS = ("out", "mot", "positions", "video", "out_bag")
+OUTPUTS = ("out", "mot", "positions", "events", "video", "out_bag", "rrd")
 """The arguments that name one."""
 
 
 class Tracked(NamedTuple):
-    """A frame with its tracks, their positions by id, and the camera's viewpoint if known."""
+    """A frame and all that was found in it. `tracks` are the `reports`, with their positions."""
 
     frame: "Frame"
-    tracks: Sequence["TrackReport"]
-    positions: Mapping[int, "Position"]
+    reports: Sequence["TrackReport"]
+    tracks: Sequence["Track"]
+    detections: Sequence["Detection"]
+    events: Sequence["Event"]
     viewpoint: "Viewpoint | None"
 
 
 Writer = Callable[[Tracked], None]
 
 
+class Writers(NamedTuple):
+    """Those for every frame, and the one for the events that the footage's end settles."""
+
+    each_frame: list[Writer]
+    last_events: Writer
+
+
+def check_viewing(arguments: argparse.Namespace) -> None:
+    """Refuse `--view` and `--rrd` where they cannot work, before anything is loaded."""
+    if arguments.rrd and arguments.rrd.suffix != ".rrd":
+        raise InputError(f"cannot write {arguments.rrd}: the viewer opens only a name in .rrd")
+    if arguments.rrd or arguments.view:
+        from sparse_tracking.outputs import rerun_log, viewer
+
+        viewer.check_viewable() if arguments.view else rerun_log.import_rerun()
+
+
 def open_writers(
     arguments: argparse.Namespace,
     source: "Source",
     stack: contextlib.ExitStack,
+    counter: "TrafficCounter",
     *,
-    from_above: bool,
-) -> list[Writer]:
-    """Open the outputs on `stack`. With `from_above`, the video has that view too."""
-    from sparse_tracking.outputs import tables
+    metres: bool,
+) -> Writers:
+    """Open the outputs on `stack`. With `metres`, the video and the viewer show those too."""
+    kinds = _Kinds(source, counter, metres)
+    named = {name: path for name in OUTPUTS if (path := getattr(arguments, name))}
+    if not named and not arguments.view:
+        named = {"out": None}
+    writers = {name: stack.enter_context(getattr(kinds, name)(at)) for name, at in named.items()}
+    if arguments.view:
+        writers["view"] = stack.enter_context(kinds.view())
+    return Writers(list(writers.values()), writers.get("events", lambda _: None))
 
-    writers: list[Writer] = []
-    if arguments.video:
-        writers.append(_video(arguments, source, stack, from_above))
-    if arguments.out_bag:
+
+class _Kinds:
+    """For each of `OUTPUTS`, a method of its name that opens it."""
+
+    def __init__(self, source: "Source", counter: "TrafficCounter", metres: bool) -> None:
+        from sparse_tracking.outputs import tables
+
+        self._source, self._counter, self._metres, self._tables = source, counter, metres, tables
+
+    def out(self, path: Path | None) -> Any:
+        row, columns = self._tables.track_row, self._tables.TRACK_COLUMNS
+        return self._table(path, columns, lambda now: (row(now.frame, t) for t in now.reports))
+
+    def mot(self, path: Path) -> Any:
+        return self._table(path, (), lambda now: self._tables.mot_rows(now.frame, now.reports))
+
+    def positions(self, path: Path) -> Any:
+        def rows(now: Tracked) -> Iterator[Any]:
+            for report, track in zip(now.reports, now.tracks, strict=True):
+                if track.position:
+                    yield self._tables.position_row(now.frame, report, track.position)
+
+        return self._table(path, self._tables.POSITION_COLUMNS, rows)
+
+    def events(self, path: Path) -> Any:
+        row, columns = self._tables.event_row, self._tables.EVENT_COLUMNS
+        return self._table(path, columns, lambda now: (row(now.frame, e) for e in now.events))
+
+    @contextlib.contextmanager
+    def video(self, path: Path) -> Iterator[Writer]:
+        from sparse_tracking.outputs.annotator import Annotator
+        from sparse_tracking.outputs.top_view import TopView
+        from sparse_tracking.outputs.video import video_writer
+
+        annotator, top_view = Annotator(), TopView()
+
+        def write(now: Tracked) -> None:
+            picture = annotator.draw(now.frame.image, now.tracks, self._counter)
+            if self._metres:
+                picture = top_view.beside(picture, now.tracks, now.viewpoint)
+            append(picture, now.frame.stamp)
+
+        with video_writer(path, self._source.rate) as append:
+            yield write
+
+    @contextlib.contextmanager
+    def out_bag(self, path: Path) -> Iterator[Writer]:
+        from sparse_tracking.outputs.annotator import Annotator
         from sparse_tracking.outputs.bag_writer import bag_writer
 
-        bag = stack.enter_context(bag_writer(arguments.out_bag, source))
-        writers.append(lambda now: bag(now.frame, now.tracks))
-    if arguments.mot:
-        mot = stack.enter_context(tables.csv_writer(arguments.mot, ()))
-        writers.append(lambda now: mot(tables.mot_rows(now.frame, now.tracks)))
-    if arguments.positions:
-        places = stack.enter_context(
-            tables.csv_writer(arguments.positions, tables.POSITION_COLUMNS)
-        )
-        writers.append(
-            lambda now: places(
-                tables.position_row(now.frame, track, now.positions[track.id])
-                for track in now.tracks
-                if track.id in now.positions
+        draw = Annotator(enlarge=False).draw  # Its pixels are those of /image and /tracks.
+        with bag_writer(path, self._source) as append:
+            yield lambda now: append(
+                now.frame, now.reports, draw(now.frame.image, now.tracks, self._counter)
             )
-        )
-    if arguments.out or not writers:
-        table = stack.enter_context(tables.csv_writer(arguments.out, tables.TRACK_COLUMNS))
-        writers.append(lambda now: table(tables.track_row(now.frame, t) for t in now.tracks))
-    return writers
 
+    @contextlib.contextmanager
+    def rrd(self, path: Path) -> Iterator[Writer]:
+        from sparse_tracking.files import written_whole
+        from sparse_tracking.outputs.rerun_log import rrd_writer
 
-def _video(
-    arguments: argparse.Namespace, source: "Source", stack: contextlib.ExitStack, from_above: bool
-) -> Writer:
-    from sparse_tracking.outputs.drawing import draw_tracks
-    from sparse_tracking.outputs.top_view import TopView
-    from sparse_tracking.outputs.video import video_writer
+        with (
+            written_whole(path) as scratch,
+            rrd_writer(scratch, self._counter, metres=self._metres) as append,
+        ):
+            yield lambda now: append(self._snapshot(now))
 
-    append, top_view = stack.enter_context(video_writer(arguments.video, source.rate)), TopView()
+    @contextlib.contextmanager
+    def view(self) -> Iterator[Writer]:
+        from sparse_tracking.outputs.viewer import Viewer
 
-    def write(now: Tracked) -> None:
-        picture = draw_tracks(now.frame.image, now.tracks, now.positions)
-        if from_above:
-            states = {track.id: str(track.result.state) for track in now.tracks}
-            picture = top_view.beside(picture, now.positions, states, now.viewpoint)
-        append(picture, now.frame.stamp)
+        with contextlib.closing(Viewer(self._counter, metres=self._metres)) as viewer:
+            yield lambda now: viewer.show(self._snapshot(now))
 
-    return write
+    @contextlib.contextmanager
+    def _table(
+        self, path: Path | None, columns: Sequence[str], rows: Callable[[Tracked], Iterable[Any]]
+    ) -> Iterator[Writer]:
+        with self._tables.csv_writer(path, columns) as append:
+            yield lambda now: append(rows(now))
+
+    def _snapshot(self, now: Tracked) -> "Snapshot":
+        from sparse_tracking.outputs.rerun_log import Snapshot
+
+        totals = self._counter.totals()
+        return Snapshot(now.frame, now.tracks, now.detections, now.events, totals, now.viewpoint)

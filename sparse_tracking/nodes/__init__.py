@@ -7,16 +7,25 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from sparse_tracking.nodes.counter import CounterNode
     from sparse_tracking.nodes.detector import DetectorNode
     from sparse_tracking.nodes.locator import LocatorNode
     from sparse_tracking.nodes.player import PlayerNode
     from sparse_tracking.nodes.tracker import TrackerNode
     from sparse_tracking.nodes.vision_bridge import VisionBridgeNode
 
-__all__ = ["DetectorNode", "LocatorNode", "PlayerNode", "TrackerNode", "VisionBridgeNode"]
+__all__ = [
+    "CounterNode",
+    "DetectorNode",
+    "LocatorNode",
+    "PlayerNode",
+    "TrackerNode",
+    "VisionBridgeNode",
+]
 
 # Loaded on first use: the detector needs no JAX, and a launch file needs not even NumPy.
 _HOMES = {
+    "CounterNode": "counter",
     "DetectorNode": "detector",
     "LocatorNode": "locator",
     "PlayerNode": "player",

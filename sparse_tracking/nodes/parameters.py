@@ -19,6 +19,8 @@ from sparse_tracking.sources.addresses import redacted
 
 _LISTS = ("initial_box", "classes", "crop", "net.labels", "net.names")
 """Text settings that may also be given as arrays."""
+_SHAPES = ("lines", "zones")
+"""The same, for those whose items hold commas."""
 
 
 def given_for(node: Node, settings: Settings) -> dict[str, object]:
@@ -68,11 +70,11 @@ def _given(node: Node) -> Mapping[str, object]:
 
 
 def _plain(name: str, value: Any) -> object:
-    if name in _LISTS and not isinstance(value, str):
+    if name in _LISTS + _SHAPES and not isinstance(value, str):
         if value is None:  # How an empty YAML list arrives.
             return ""
         if isinstance(value, Sequence):
-            return ",".join(map(str, value))
+            return (";" if name in _SHAPES else ",").join(map(str, value))
     return value
 
 

@@ -47,6 +47,11 @@ def locator() -> int:
     return _run(_LOCATOR)
 
 
+def counter() -> int:
+    """Run `counter_node`."""
+    return _run("counter.CounterNode")
+
+
 def composed() -> int:
     """Run `composed_node`: the tracker and the detector, and with `--locator` that one too."""
     wanted = [_LOCATOR] if "--locator" in sys.argv else []

@@ -15,7 +15,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from sparse_tracking.errors import InputError
 from sparse_tracking.files import written_whole
-from sparse_tracking.outputs.drawing import draw_tracks
+from sparse_tracking.outputs.captions import Picture
 from sparse_tracking.outputs.track_messages import track_array
 from sparse_tracking.sources.encodings import encode_image
 from sparse_tracking.sources.frame import SECOND, Frame, Source
@@ -61,14 +61,14 @@ class _Types:
 @contextlib.contextmanager
 def bag_writer(
     path: Path, source: Source
-) -> Iterator[Callable[[Frame, Sequence["TrackReport"]], None]]:
-    """Yield a function that appends a frame and its tracks. `path` appears once it is whole.
+) -> Iterator[Callable[[Frame, Sequence["TrackReport"], Picture], None]]:
+    """Yield a function that appends a frame, its tracks and the picture of both.
 
     A `path` that ends in `.mcap` is a single file; any other is a new bag folder.
     """
     types, latest = _Types(), 0
 
-    def append(frame: Frame, tracks: Sequence["TrackReport"]) -> None:
+    def append(frame: Frame, tracks: Sequence["TrackReport"], picture: Picture) -> None:
         nonlocal latest
         latest = max(latest, frame.stamp)  # Players go by this time; it must not run backwards.
         seconds, nanoseconds = divmod(frame.stamp, SECOND)
@@ -89,7 +89,7 @@ def bag_writer(
             "sensor_msgs/msg/CompressedImage",
             header=header,
             format="jpeg",
-            data=cv2.imencode(".jpg", draw_tracks(frame.image, tracks))[1].ravel(),
+            data=cv2.imencode(".jpg", picture)[1].ravel(),
         )
         messages = (image, track_array(types, header, tracks, source.rate), annotated)
         for connection, message in zip(writer.connections, messages, strict=True):

@@ -5,19 +5,16 @@ from typing import TYPE_CHECKING
 
 import cv2
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from sparse_tracking.api.tracks import flattened
 from sparse_tracking.imaging.images import Image
 from sparse_tracking.imaging.levels import to_bytes
+from sparse_tracking.outputs.captions import Colour, Picture
 
 if TYPE_CHECKING:
     from sparse_tracking.geometry.locator import Position
     from sparse_tracking.tracks.multi.report import TrackReport
-
-Picture = NDArray[np.uint8]
-"""8-bit BGR, ready to show."""
-
-Colour = tuple[int, int, int]
 
 STATE_COLOURS: dict[str, Colour] = {
     "tracking": (80, 220, 60),
@@ -39,21 +36,11 @@ def to_picture(image: Image) -> Picture:
 def draw_tracks(
     image: Image, tracks: Iterable["TrackReport"], positions: Mapping[int, "Position"] | None = None
 ) -> Picture:
-    """Return `image` with each track's outline, id, confidence and class, coloured by state.
+    """Return `image` at its own size with the manager's tracks. Trails need an `Annotator`."""
+    from sparse_tracking.outputs.annotator import Annotator
 
-    One that has a position shows its range and speed in place of the confidence and probability.
-    """
-    picture = to_picture(image)
-    for track in tracks:
-        result = track.result
-        state, verdict = str(result.state), result.vehicle_class
-        words = [f"#{track.id}", f"{result.confidence:.2f}" if state == "tracking" else state]
-        if positions and (at := positions.get(track.id)):
-            words[1:] = filter(None, [verdict.label, range_and_speed(at)])
-        elif verdict.label:
-            words.append(f"{verdict.label} {verdict.probability:.0%}")
-        draw_outline(picture, result.corners, STATE_COLOURS[state], " ".join(words))
-    return picture
+    flat = [flattened(track, (positions or {}).get(track.id)) for track in tracks]
+    return Annotator(enlarge=False).draw(image, flat)
 
 
 def range_and_speed(position: "Position") -> str:

@@ -11,6 +11,7 @@ from sparse_tracking.files import written_whole
 from sparse_tracking.sources.frame import SECOND, Frame
 
 if TYPE_CHECKING:
+    from sparse_tracking.counting.counter import Event
     from sparse_tracking.detection.messages import Detection
     from sparse_tracking.geometry.locator import Position
     from sparse_tracking.tracks.multi.report import TrackReport
@@ -24,6 +25,7 @@ POSITION_COLUMNS = (
     *("range", "heading", "length", "width", "height"),
     *("var_x", "cov_xy", "var_y", "var_vx", "cov_vxvy", "var_vy"),
 )
+EVENT_COLUMNS = ("frame", "stamp", "track_id", "label", "name", "event", "speed", "dwell")
 DETECTION_COLUMNS = ("frame", "stamp", "x", "y", "w", "h", "score")
 LABELLED_DETECTION_COLUMNS = (*DETECTION_COLUMNS, "label")
 
@@ -56,6 +58,15 @@ def position_row(frame: Frame, track: "TrackReport", at: "Position") -> Row:
         *(str(track.result.state), as_text(track.result.vehicle_class.label)),
         *(f"{value:.3f}" for value in (at.range, at.heading, at.length, at.width, at.height)),
         *(f"{at.covariance[index]:.6g}" for index in (0, 1, 5, 10, 11, 15)),
+    )
+
+
+def event_row(frame: Frame, event: "Event") -> Row:
+    """Return a row of `EVENT_COLUMNS`."""
+    return (
+        *(frame.index, _seconds(frame.stamp), event.track_id),
+        *(as_text(event.label), as_text(event.name), event.event),
+        *("" if value is None else f"{value:.3f}" for value in (event.speed, event.dwell)),
     )
 
 

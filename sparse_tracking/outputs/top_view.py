@@ -1,14 +1,16 @@
 """The tracks seen from above, with the camera at the bottom and looking up the picture."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import cv2
 import numpy as np
 
+from sparse_tracking.api.tracks import Track
 from sparse_tracking.geometry.locator import ELLIPSE_95, Position
 from sparse_tracking.geometry.road import Viewpoint
-from sparse_tracking.outputs.drawing import STATE_COLOURS, Colour, Picture
+from sparse_tracking.outputs.annotator import id_colour
+from sparse_tracking.outputs.captions import Colour, Picture
 
 _BACKGROUND, _GRID, _TEXT = (32, 32, 32), (72, 72, 72), (190, 190, 190)
 _SPANS = (10, 25, 50, 100, 150, 250, 500, 1000)
@@ -24,11 +26,7 @@ class TopView:
         self._span = _SPANS[0]
 
     def beside(
-        self,
-        picture: Picture,
-        positions: Mapping[int, Position],
-        states: Mapping[int, str],
-        viewpoint: Viewpoint | None,
+        self, picture: Picture, tracks: Sequence[Track], viewpoint: Viewpoint | None
     ) -> Picture:
         """Return `picture` with the view, a square of its height, on its right."""
         side = picture.shape[0]
@@ -36,6 +34,8 @@ class TopView:
         if viewpoint is None:
             _write(panel, "no positions", (8, side / 2), _TEXT)
         else:
+            positions = {track.id: track.position for track in tracks if track.position}
+            states = {track.id: str(track.state) for track in tracks}
             self._draw(panel, positions, states, viewpoint)
         return np.hstack([picture, panel])
 
@@ -61,10 +61,8 @@ class TopView:
             _write(panel, f"{metres:g} m", (4, origin[1] - scale * metres), _TEXT)
         _line(panel, origin + np.array([(-6, -9), (0, 0), (6, -9), (-6, -9)]), _TEXT)
         for number, at in positions.items():
-            colour, centre = (
-                STATE_COLOURS[states[number]],
-                origin + to_panel @ (at[:2] - pose[:2, 3]),
-            )
+            colour = id_colour(number) if states[number] == "tracking" else _TEXT
+            centre = origin + to_panel @ (at[:2] - pose[:2, 3])
             values, vectors = np.linalg.eigh(np.reshape(at.covariance, (4, 4))[:2, :2])
             axes = vectors * np.sqrt(ELLIPSE_95 * values.clip(0))
             _line(panel, centre + circle @ (to_panel @ axes).T, _GRID)

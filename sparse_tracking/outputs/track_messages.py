@@ -11,9 +11,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sparse_tracking.api.tracks import Track
 from sparse_tracking.detection.messages import Detection, TrackHint
 from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.sources.frame import DEFAULT_RATE
+from sparse_tracking.tracks.result import TrackState
 
 if TYPE_CHECKING:
     from sparse_tracking.tracks.multi.report import TrackReport
@@ -48,6 +50,22 @@ def box_of(message: Any) -> Box:
 def detection_of(message: Any) -> Detection:
     """Return a `Detection` message as the track manager takes it, unchecked."""
     return Detection(box_of(message.box), message.score, message.track_id, message.label)
+
+
+def track_of(message: Any, rate: float = DEFAULT_RATE) -> Track:
+    """Return a `Track` message as `MultiTracker` would give it. An unknown state is `lost`."""
+    named, (across, down) = message.vehicle_class, message.velocity
+    return Track(
+        id=message.id,
+        box=box_of(message.box),
+        label=named.label,
+        state=next((state for state in TrackState if state == message.state), TrackState.LOST),
+        confidence=message.confidence,
+        label_probability=named.probability,
+        velocity=(across / rate, down / rate),
+        age=message.age,
+        corners=tuple((x, y) for x, y in np.reshape(message.corners, (4, 2)).tolist()),
+    )
 
 
 def hint_of(message: Any) -> TrackHint | None:

@@ -19,7 +19,7 @@ from sparse_tracking.msg import Detection, DetectionArray
 from sparse_tracking.nodes.graph import Graph
 from sparse_tracking.nodes.images import to_array
 from sparse_tracking.nodes.logs import QUIET_SECONDS
-from sparse_tracking.outputs.drawing import STATE_COLOURS
+from sparse_tracking.outputs.annotator import id_colour
 from sparse_tracking.outputs.track_messages import box_of
 from sparse_tracking.sources.encodings import stamp_of
 
@@ -195,7 +195,7 @@ def test_the_debug_image_shows_the_track(rig):
     rig.start_track()
     pictures = rig.listen(Image, "debug_image")
     rig.repeat(rig.show, lambda: pictures)
-    drawn = (to_array(pictures[-1]) == STATE_COLOURS["tracking"]).all(axis=-1)
+    drawn = (to_array(pictures[-1]) == id_colour(rig.tracks[-1].tracks[0].id)).all(axis=-1)
     assert drawn[40:90, 55:105].any() and not drawn[100:].any()
 
 

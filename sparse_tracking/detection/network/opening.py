@@ -1,9 +1,10 @@
 """From the name that a user gives to a graph that is ready to use."""
 
+import dataclasses
 from pathlib import Path
 from typing import Any
 
-from sparse_tracking.detection.network import require
+from sparse_tracking.detection.network import download, require
 from sparse_tracking.detection.network.model import Model, description, examine
 from sparse_tracking.detection.network.session import Session
 from sparse_tracking.detection.network.settings import NetworkSettings
@@ -22,8 +23,20 @@ def open_model(name: str, settings: NetworkSettings) -> Model:
     path = Path(name).expanduser()
     if name.lower() in _DETR and not (path / _WEIGHTS).is_file():
         path = _detr().fetch()
+    elif (release := download.RELEASES.get(name.lower())) and not path.is_file():
+        require("onnx")
+        settings = dataclasses.replace(settings, size=settings.size or release.size)
+        path = download.fetch(release, lambda file: _open_file(file, settings))
+        try:
+            return _open_file(path, settings)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from error
     elif path.is_dir():
         path = _network_in(path)
+    return _open_file(path, settings)
+
+
+def _open_file(path: Path, settings: NetworkSettings) -> Model:
     _check_file(path)
     graph: Path | bytes = path
     if path.suffix == ".safetensors":
@@ -89,7 +102,8 @@ def _check_file(path: Path) -> None:
             head = stream.read(64).lstrip().lower()
     except OSError as error:
         raise InputError(
-            f"cannot be read: {error.strerror}; give an ONNX file, detr, or a folder that holds it"
+            f"cannot be read: {error.strerror}; give yolox-nano, an ONNX file, detr, or a folder "
+            "that holds it"
         ) from error
     if head.startswith((b"version https://git-lfs", b"<!doctype", b"<html")):
         raise InputError(

@@ -1,0 +1,1 @@
+"""Counting tracks over lines and in zones."""

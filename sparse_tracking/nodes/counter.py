@@ -1,0 +1,125 @@
+"""`counter_node`: counts the tracks that cross lines and that enter and leave zones."""
+
+import dataclasses
+import math
+import time
+import types
+from typing import Any
+
+from rclpy.clock import Clock, ClockType
+from sensor_msgs.msg import CameraInfo
+
+from sparse_tracking import msg  # type: ignore[attr-defined]
+from sparse_tracking.counting.counter import TrafficCounter
+from sparse_tracking.errors import InputError
+from sparse_tracking.nodes import lockstep, parameters
+from sparse_tracking.nodes.counter_settings import CounterSettings
+from sparse_tracking.nodes.following import Follower, Quality
+from sparse_tracking.nodes.managed import SUCCESS, ManagedNode
+from sparse_tracking.outputs.track_messages import track_of
+from sparse_tracking.sources.encodings import stamp_of
+
+_DEPTH = 100
+"""Events come in bursts, and none may be lost."""
+
+
+class CounterNode(ManagedNode):
+    """Takes `tracks`, and gives `count_events`. `options` are those of rclpy's `Node`.
+
+    Raises:
+        InputError: There is no line or zone, or one is malformed.
+    """
+
+    settings: CounterSettings
+
+    def __init__(self, name: str = "counter_node", **options: Any) -> None:
+        super().__init__(name, **options)
+        self.settings = parameters.adopt(
+            self, CounterSettings(), lambda changed: setattr(self, "settings", changed)
+        )
+        self._depth = lockstep.DEPTH if self.settings.lossless else _DEPTH
+        quality = Quality(True, self.settings.lossless).profile(self._depth)
+        self._events = self.create_publisher(msg.CountEvent, "count_events", quality)
+        self._followers: list[Follower] = []
+        self._counter, self._misfit = TrafficCounter(), ""
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self.create_timer(1.0, self._report, clock=steady)
+        self.create_timer(0.2, self._refresh, clock=steady)
+        self.start()
+
+    def configure(self) -> None:
+        """Read the shapes, and count from zero."""
+        self._counter = TrafficCounter(self.settings.lines, self.settings.zones)
+        if not self._counter.counts:
+            raise InputError("there is nothing to count at: set `lines` or `zones`")
+        self._speeds: dict[int, Any] = {}
+
+    def on_activate(self, state: Any) -> Any:
+        """Subscribe."""
+        lossless, self._heard = self.settings.lossless, time.monotonic()
+        self._followers = [
+            Follower(self, msg.TrackArray, "tracks", self._count, self._depth, backlog=lossless),
+            Follower(self, msg.LocatedTrackArray, "located_tracks", self._note_speeds, 1),
+            Follower(self, CameraInfo, "camera_info", self._check_size, 1, backlog=True),
+        ]
+        self.get_logger().info(f"active, reading {self._followers[0].name}")
+        return SUCCESS
+
+    def on_deactivate(self, state: Any) -> Any:
+        """Unsubscribe. The totals stay."""
+        while self._followers:
+            self._followers.pop().close()
+        return SUCCESS
+
+    def _check_size(self, info: Any, _: int | None) -> None:
+        try:
+            if info.width and info.height:
+                self._counter.check_in((info.height, info.width))
+            self._misfit = ""
+        except InputError as error:
+            self._misfit = str(error)
+            self.warnings.warn("shapes", self._misfit)
+
+    def _note_speeds(self, located: Any, _: int | None) -> None:
+        velocities = ((track.id, track.twist.twist.linear) for track in located.tracks)
+        self._speeds = {
+            number: types.SimpleNamespace(speed=math.hypot(v.x, v.y)) for number, v in velocities
+        }
+
+    def _count(self, message: Any, _: int | None) -> None:
+        self._heard = time.monotonic()
+        if not self._followers[1].publishers:
+            self._speeds = {}
+        tracks = [
+            dataclasses.replace(track_of(track), position=self._speeds.get(track.id))
+            for track in message.tracks
+        ]
+        events = self._counter.update(tracks, stamp_of(message.header))
+        for place, event in enumerate(events):
+            kind = event.name, event.event
+            to_come = sum((later.name, later.event) == kind for later in events[place + 1 :])
+            self._events.publish(
+                msg.CountEvent(
+                    header=message.header,
+                    track_id=event.track_id,
+                    label=event.label,
+                    name=event.name,
+                    event=event.event,
+                    total=self._counter.total(*kind) - to_come,
+                    speed=math.nan if event.speed is None else event.speed,
+                    dwell=math.nan if event.dwell is None else event.dwell,
+                )
+            )
+
+    def _refresh(self) -> None:
+        for follower in self._followers:
+            follower.refresh()
+
+    def _report(self) -> None:
+        totals = {" ".join(key): count for key, count in self._counter.totals().items()}
+        if not self._followers:
+            self.publish_status("not active", totals)
+            return
+        topic, silence = self._followers[0].name, time.monotonic() - self._heard
+        silent = silence > self.settings.timeout and f"no tracks on {topic} for {silence:.0f} s"
+        self.publish_status(self._misfit or silent or "ok", totals, topic)

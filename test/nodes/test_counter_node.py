@@ -1,0 +1,57 @@
+import math
+
+from nodes.rig import Rig, bounding_box
+from sensor_msgs.msg import CameraInfo
+
+from sparse_tracking.msg import (
+    CountEvent,
+    LocatedTrack,
+    LocatedTrackArray,
+    Track,
+    TrackArray,
+    VehicleClass,
+)
+
+
+def car(number, x, state="tracking"):
+    box, named = bounding_box((x - 20, 70, 40, 30)), VehicleClass(label="car")
+    return Track(id=number, state=state, box=box, vehicle_class=named)
+
+
+def test_tracks_become_events_and_totals(graph):
+    shapes = {
+        "lines": ["gate=100,0,100,200", "far=900,0,900,9"],
+        "zones": "bay=120,9,300,9,200,300",
+    }
+    process = graph.start("counter_node", shapes)
+    rig = Rig(graph, camera=None)
+    events = rig.listen(CountEvent, "count_events")
+    tracks, info = rig.publisher(TrackArray, "tracks"), rig.publisher(CameraInfo, "camera_info")
+    located, moving = rig.publisher(LocatedTrackArray, "located_tracks"), LocatedTrack(id=1)
+    moving.twist.twist.linear.x, moving.twist.twist.linear.y = 3.0, 4.0
+
+    def drive():
+        located.publish(LocatedTrackArray(tracks=[moving]))
+        for x in (50, math.nan, 200, None):
+            cars = [car(1, x), car(2, x), car(3, x, "nonsense")] if x else []
+            tracks.publish(TrackArray(header=rig.header(), tracks=cars))
+
+    rig.repeat(drive, lambda: any(e.event == "exit" and e.speed == 5 for e in events), period=0.2)
+    crossings = [event for event in events if event.name == "gate"]
+    assert {(e.track_id, e.label, e.event) for e in crossings} == {
+        (number, "car", CountEvent.RIGHT) for number in (1, 2)
+    }
+    first = crossings[0].total
+    assert [e.total for e in crossings] == list(range(first, first + len(crossings)))
+    assert all(math.isnan(e.speed) for e in events if e.track_id == 2)
+    rig.repeat(
+        lambda: info.publish(CameraInfo(width=320, height=300)),
+        lambda: any("'far' lies outside" in d.status[0].message for d in rig.diagnostics),
+    )
+    assert "bay inside" in [value.key for value in rig.diagnostics[-1].status[0].values]
+    assert process.stop() == 0
+
+
+def test_a_malformed_line_is_refused_at_the_start(graph):
+    process = graph.start("counter_node", {"lines": "gate=1,2,3"})
+    assert process.wait(60) == 1 and "line 'gate' needs pairs" in process.log
