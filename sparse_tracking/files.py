@@ -1,7 +1,11 @@
-"""Writing a file so that it is whole or absent."""
+"""Writing a file so that it is whole, absent, or named as partial."""
 
 import contextlib
+import errno
+import io
+import itertools
 import os
+import sys
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
@@ -30,8 +34,39 @@ def written_whole(path: Path) -> Iterator[Path]:
         raise InputError(f"cannot write {path}: {error.strerror}") from error
     try:
         yield scratch
-        with scratch.open("rb") as stream:
-            os.fsync(stream.fileno())
-        scratch.replace(path)
+        put_in_place(scratch, path)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def put_in_place(done: Path, path: Path) -> None:
+    """Give a finished file or folder its name, once its contents are on the disk."""
+    for file in done.iterdir() if done.is_dir() else [done]:
+        with file.open("rb") as stream:
+            os.fsync(stream.fileno())
+    done.replace(path)
+
+
+def new_file(path: Path, *, folder: bool = False) -> bool:
+    """Make an empty file or folder; or return False, if something has that name."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        path.mkdir() if folder else path.touch(exist_ok=False)
+    except FileExistsError:
+        return False
+    return True
+
+
+def new_partial(path: Path, *, folder: bool = False) -> Path:
+    """Make and return `NAME.partial.EXT`; numbered, so that an earlier run's is never replaced."""
+    if path.is_dir() and not folder:
+        raise IsADirectoryError(errno.EISDIR, "it is a folder")
+    marks = itertools.chain([".partial"], (f".partial-{number}" for number in itertools.count(2)))
+    names = (path.with_name(path.stem + mark + path.suffix) for mark in marks)
+    return next(name for name in names if new_file(name, folder=folder))
+
+
+def print_in_utf8() -> None:
+    """Make standard output take any label, whatever the locale."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")

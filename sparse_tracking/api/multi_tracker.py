@@ -14,6 +14,7 @@ from sparse_tracking.api.configuration import Configuration
 from sparse_tracking.api.detections import Detections, Stamp, as_messages, nanoseconds
 from sparse_tracking.api.locating import kind_of, observations, placer_for, setup_of
 from sparse_tracking.api.pipeline import Pipeline
+from sparse_tracking.api.slips import without_effect
 from sparse_tracking.api.tracks import Tracks, flattened
 from sparse_tracking.detection.plan import Plan
 from sparse_tracking.errors import InputError
@@ -99,6 +100,11 @@ class MultiTracker:
             Plan(os.fspath(network or ""), every=int(detect_every), delay=0),
             ViewSettings(str(crop or ""), os.fspath(mask or ""), palette),
         )
+        slips = without_effect(
+            settings or {}, [model], network=bool(network), gallery=bool(gallery)
+        )
+        for slip in slips:
+            _LOG.warning("%s", slip)
         said = (camera, fov, camera_height, camera_pitch, ground_points, poses)
         self._placer: Placer | None = None
         if any(value is not None for value in said):

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sparse_tracking.cli import options
+from sparse_tracking.cli.keeping import Run
 from sparse_tracking.errors import InputError
 
 if TYPE_CHECKING:
@@ -31,8 +32,8 @@ def register(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Classify, and return 1 if any picture could not be read."""
-    from sparse_tracking.outputs.tables import as_text, csv_writer
+    """Classify, and return the exit status: 1 if any picture could not be read."""
+    from sparse_tracking.outputs.tables import as_text, growing_csv
     from sparse_tracking.recognition.classifier import Classifier
     from sparse_tracking.recognition.gallery import Gallery
     from sparse_tracking.tracks.settings import resolve
@@ -41,8 +42,10 @@ def run(arguments: argparse.Namespace) -> int:
     names = [name for given in arguments.images for name in _pictures_in(given)]
     classifier = Classifier(gallery, settings.recognition, settings.device)
     status = 0
-    with csv_writer(None, ("path", "label", "probability")) as write:
-        for name in names:
+    options.warn_of_tracker_settings(arguments)
+    with Run() as job:
+        job.add(None, lambda _: growing_csv(None, ("path", "label", "probability")))
+        for name in job.until_stopped(names):
             try:
                 best, probability = _best_class(classifier, Path(name))
             except InputError as error:
@@ -50,8 +53,10 @@ def run(arguments: argparse.Namespace) -> int:
                 status = 1
             else:
                 printable = name.encode(errors="backslashreplace").decode()
-                write([(as_text(printable), as_text(gallery.labels[best]), f"{probability:.4f}")])
-    return status
+                job.write(
+                    [(as_text(printable), as_text(gallery.labels[best]), f"{probability:.4f}")]
+                )
+    return job.status or status
 
 
 def _pictures_in(given: str) -> list[str]:

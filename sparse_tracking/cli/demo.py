@@ -1,14 +1,15 @@
 """`sparse-tracking demo`: the nodes as real ROS processes, or without ROS the same in one."""
 
 import argparse
+import contextlib
 import importlib.util
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
-
 from sparse_tracking.cli import counting, detecting, options
+from sparse_tracking.cli.keeping import Run
 from sparse_tracking.errors import InputError
+from sparse_tracking.files import print_in_utf8
 
 _SCENE_LINE = "gate=200,70,200,500"
 _SCENE_ZONE = "grove=240,300,430,280,430,370,240,390"
@@ -43,8 +44,8 @@ def register(subparsers: Any) -> None:
     parser.set_defaults(run=run)
 
 
-def run(arguments: argparse.Namespace) -> None:
-    """Track, write the video and print the summary."""
+def run(arguments: argparse.Namespace) -> int:
+    """Track, write the video, print the summary and return the exit status."""
     with_ros = all(map(importlib.util.find_spec, ("rclpy", "sparse_tracking.msg")))
     if not with_ros:
         from sparse_tracking.runtime import claim_process
@@ -54,7 +55,7 @@ def run(arguments: argparse.Namespace) -> None:
     from sparse_tracking.cli import demo_runs, demo_summary
     from sparse_tracking.counting import totals
     from sparse_tracking.outputs.annotator import Annotator
-    from sparse_tracking.outputs.video import video_writer
+    from sparse_tracking.outputs.video import growing_video
 
     if arguments.source is None and not (arguments.line or arguments.zone):
         arguments.line, arguments.zone = [_SCENE_LINE], [_SCENE_ZONE]
@@ -63,20 +64,24 @@ def run(arguments: argparse.Namespace) -> None:
     counter.check_in(next(iter(source)).image.shape)
     frames, places = [], []
     tracking = demo_runs.through_nodes if with_ros else demo_runs.in_one_process
-    with video_writer(arguments.video, source.rate) as append, tracking(arguments, source) as track:
-        for frame in tqdm(source, "tracking", source.length, False, unit=" frames", disable=None):
-            tracks, placed = track(frame)
+    with Run() as job, contextlib.ExitStack() as stack:
+        job.add(arguments.video, lambda path: growing_video(path, source.rate), bulky=True)
+        track = stack.enter_context(tracking(arguments, source))
+        footage = options.with_bar(source, "tracking", source.length)
+        for frame, (tracks, placed) in job.until_stopped((one, track(one)) for one in footage):
             counter.update(tracks, frame.stamp)
-            append(annotator.draw(frame.image, Tracks(tracks, stamp=frame.stamp), counter))
+            job.write(annotator.draw(frame.image, Tracks(tracks, stamp=frame.stamp), counter))
             frames.append(tracks)
             places.append(placed)
     counter.finish()
+    print_in_utf8()
     if arguments.source is None:
         print(demo_summary.against_truth(frames, source))
         print(demo_summary.in_metres(frames, places, source))
     else:
         print(demo_summary.by_track(frames))
-    print(*totals.in_full(counter), f"Annotated video: {arguments.video}", sep="\n")
+    print(*totals.in_full(counter), f"Annotated video: {job.written}", sep="\n")
+    return job.status
 
 
 def _open(arguments: argparse.Namespace) -> Any:
@@ -106,5 +111,5 @@ def _open(arguments: argparse.Namespace) -> Any:
         Configuration.of(
             dict(arguments.settings), plan=detecting.plan_from(arguments)
         ).open_network(source)
-    options.warn_of_slips(arguments)
+    options.warn_of_slips(arguments, gallery=arguments.source is None)
     return source

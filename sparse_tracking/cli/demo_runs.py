@@ -62,6 +62,9 @@ def through_nodes(arguments: argparse.Namespace, source: Any) -> Iterator[Tracki
     arrays, located = list[Any](), list[Any]()
 
     def track(_: Frame) -> tuple[list[Track], Places]:
+        heard = -1
+        while heard < (heard := len(arrays) + len(located)):  # The nodes may outrun the drawing.
+            graph.executor.spin_once(0)
         graph.wait(lambda: arrays and (located or arguments.source), "tracks")
         tracks = [track_of(message, source.rate) for message in arrays.pop(0).tracks]
         if arguments.box:

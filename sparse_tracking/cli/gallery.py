@@ -7,7 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sparse_tracking.cli import options
+from sparse_tracking.cli.keeping import Run
+from sparse_tracking.cli.stopping import noting_signals
 from sparse_tracking.errors import InputError
+from sparse_tracking.files import new_partial, print_in_utf8
 
 if TYPE_CHECKING:
     from sparse_tracking.recognition.gallery import Gallery
@@ -99,13 +102,16 @@ def run_build(arguments: argparse.Namespace) -> None:
     examples, files = folder_examples(arguments.folder)
     options.check_outputs([arguments.out], files)
     gallery = select_gallery(examples, arguments.per_class or PER_CLASS)
-    gallery.save(arguments.out)
+    options.warn_of_tracker_settings(arguments)
+    with noting_signals():  # The work is done, so a signal that comes now does not cost it.
+        gallery.save(arguments.out)
+    print_in_utf8()
     print(f"Wrote {arguments.out}: {len(gallery)} of {len(examples)} pictures.")
     _print_validation(gallery, settings)
 
 
-def run_add(arguments: argparse.Namespace) -> None:
-    """Track a target, and add its views to a gallery."""
+def run_add(arguments: argparse.Namespace) -> int:
+    """Track a target, add its views to a gallery, and return the exit status."""
     from sparse_tracking.api.pipeline import Pipeline
     from sparse_tracking.cli.crops import class_name, clip_views
     from sparse_tracking.recognition.building import extend_gallery
@@ -120,17 +126,27 @@ def run_add(arguments: argparse.Namespace) -> None:
         Gallery.load(path)  # Refuses a damaged file before the clip is tracked.
     options.warn_of_slips(arguments)
     make_tracker = functools.partial(Tracker, arguments.model, settings=settings)
-    pipeline = Pipeline(make_tracker, arguments.box, detector=None)
-    views, clear = clip_views(options.progress(source), pipeline, arguments.views)
-    if not views:
-        raise InputError(f"{source.path}: the target was never whole and clearly seen; check --box")
-    # With its folder, since many data sets call every clip video.mp4.
-    clip = "/".join(source.path.resolve().parts[-2:])
-    examples = [Example(label, view, clip) for view in views]
-    # Read again, as another clip may have been added in the meantime.
-    before = Gallery.load(path) if path.exists() else None
-    gallery = extend_gallery(before, examples, arguments.per_class, replace=arguments.replace)
-    gallery.save(path)
+    pipeline = Pipeline(
+        make_tracker, arguments.box, detector=None, view=options.view_from(arguments)
+    )
+    with Run(source if source.live else None) as job:
+        frames = job.until_stopped(options.with_bar(source, source.path.name, source.length))
+        views, clear = clip_views(frames, pipeline, arguments.views)
+        if not views and job.status:
+            return job.status
+        if not views:
+            raise InputError(
+                f"{source.path}: the target was never whole and clearly seen; check --box"
+            )
+        # With its folder, since many data sets call every clip video.mp4.
+        clip = "/".join(source.path.resolve().parts[-2:])
+        examples = [Example(label, view, clip) for view in views]
+        # Read again, as another clip may have been added in the meantime.
+        before = Gallery.load(path) if path.exists() else None
+        gallery = extend_gallery(before, examples, arguments.per_class, replace=arguments.replace)
+        path = new_partial(path) if job.status else path
+        gallery.save(path)
+    print_in_utf8()
     count = int((gallery.classes == gallery.labels.index(label)).sum())
     print(
         f"Wrote {path}: {len(views)} views of {label}, chosen from {clear} clear frames; "
@@ -139,7 +155,9 @@ def run_add(arguments: argparse.Namespace) -> None:
     for other in gallery.labels:
         if other != label and other.casefold() == label.casefold():
             _LOG.warning("%r and %r are two classes", label, other)
-    _print_validation(gallery, settings)
+    if not job.status:
+        _print_validation(gallery, settings)
+    return job.status
 
 
 def run_show(arguments: argparse.Namespace) -> None:
@@ -150,7 +168,9 @@ def run_show(arguments: argparse.Namespace) -> None:
     gallery = Gallery.load(arguments.gallery)
     out = arguments.out or arguments.gallery.with_name(arguments.gallery.name + ".png")
     options.check_outputs([out], [arguments.gallery])
-    save_sheet(gallery, out)
+    with options.writing([out]):
+        save_sheet(gallery, out)
+    print_in_utf8()
     print(f"{contents_table(gallery)}\n\nWrote {out}.")
 
 

@@ -10,7 +10,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from tqdm import tqdm
 
@@ -124,16 +124,32 @@ def add_tracker_options(parser: argparse.ArgumentParser) -> None:
     add_settings_option(parser, "preset=paper, l1.particles=600 or keeper.max_tracks=4")
 
 
-def warn_of_slips(arguments: argparse.Namespace) -> None:
-    """Warn of a box or a setting that is valid, but can hardly be what was meant."""
-    from sparse_tracking.models.registry import MODEL_NAMES
+def warn_of_slips(arguments: argparse.Namespace, *, gallery: bool = False) -> None:
+    """Warn of a box or a setting that is valid, but can hardly be what was meant.
+
+    `gallery` says that there is one, even without `--gallery`.
+    """
+    from sparse_tracking.api.slips import without_effect
 
     if arguments.box and max(arguments.box) <= 1:
         _LOG.warning("--box is in pixels, not in shares of the image; this one is under a pixel")
+    for slip in without_effect(
+        dict(arguments.settings),
+        [model.strip() for model in arguments.model.split(",")],
+        network=bool(getattr(arguments, "network", "")),
+        gallery=gallery or bool(arguments.gallery),
+        box=bool(arguments.box),
+        recorded=bool(getattr(arguments, "detections", None)),
+        dashes="--",
+    ):
+        _LOG.warning("%s", slip)
+
+
+def warn_of_tracker_settings(arguments: argparse.Namespace) -> None:
+    """Warn of settings that only tracking uses, in a command that only classifies."""
     for name, _ in arguments.settings:
-        model = name.partition(".")[0]
-        if model in MODEL_NAMES and model not in map(str.strip, arguments.model.split(",")):
-            _LOG.warning("%s has no effect without --model %s", name, model)
+        if not name.startswith(("recognition.", "device")):
+            _LOG.warning("%s has no effect here, as nothing is tracked", name)
 
 
 def parse_box(text: str) -> tuple[float, ...]:
@@ -192,9 +208,12 @@ def progress(source: "Source") -> Iterable["Frame"]:
     end the iteration. The loss is logged as an error.
     """
     frames = _until_stopped(source) if source.live else source
-    bar: Iterable[Frame] = tqdm(
-        frames, source.path.name, source.length, leave=False, unit=" frames", disable=None
-    )
+    return with_bar(frames, source.path.name, source.length)
+
+
+def with_bar(frames: Iterable[Any], title: str, length: int | None) -> Iterable[Any]:
+    """Return `frames` under a progress bar, where standard error is a terminal."""
+    bar: Iterable[Any] = tqdm(frames, title, length, leave=False, unit=" frames", disable=None)
     return bar
 
 

@@ -1,13 +1,13 @@
 """`sparse-tracking track`: the tracker and the detector together, on recorded footage."""
 
 import argparse
-import contextlib
 import sys
 import time
 from pathlib import Path
 from typing import Any
 
 from sparse_tracking.cli import counting, detecting, metres, options
+from sparse_tracking.cli.keeping import Run
 from sparse_tracking.cli.writers import OUTPUTS, Tracked, check_viewing, open_writers
 from sparse_tracking.errors import InputError
 
@@ -56,8 +56,8 @@ def register(subparsers: Any) -> None:
     parser.set_defaults(run=run)
 
 
-def run(arguments: argparse.Namespace) -> None:
-    """Track, and write the outputs."""
+def run(arguments: argparse.Namespace) -> int:
+    """Track, write the outputs, and return the exit status."""
     counter = counting.counter_from(arguments)
     check_viewing(arguments)
     source = options.source_from(arguments)
@@ -66,6 +66,7 @@ def run(arguments: argparse.Namespace) -> None:
     options.check_outputs(outputs, [*inputs, *metres.inputs(arguments)])
 
     from sparse_tracking.api.configuration import Configuration
+    from sparse_tracking.api.locating import kind_of
     from sparse_tracking.api.tracks import Tracks, flattened
     from sparse_tracking.counting import totals
     from sparse_tracking.imaging.boxes import check_box
@@ -85,35 +86,33 @@ def run(arguments: argparse.Namespace) -> None:
     except InputError as error:
         raise InputError(f"{source.path}: {error}") from error
     locating = metres.locating_from(arguments, source, chosen.view, shape)
-    frames, tracked, warned = 0, 0, False
-    with options.writing(outputs), contextlib.ExitStack() as stack:
-        writers = open_writers(arguments, source, stack, counter, metres=locating is not None)
+    pipeline, tracked, said = chosen.pipeline(make_tracker, box, network), 0, set[str]()
+    with Run(source if source.live else None) as job:
+        write_events = open_writers(arguments, source, job, counter, metres=locating is not None)
         options.warn_of_slips(arguments)
-        pipeline = chosen.pipeline(make_tracker, box, network)
         began = time.perf_counter()
-        for frame in options.progress(source):
+        for frame in job.until_stopped(options.with_bar(source, source.path.name, source.length)):
             reports = pipeline.process(frame.image, frame.stamp, frame.index)
-            if pipeline.manager.trouble and not warned:
-                warned = True
-                source.warn(f"frame {frame.index}: {pipeline.manager.trouble}")
+            for cause in filter(None, pipeline.manager.trouble.split("; ")):
+                if kind_of(cause) not in said:
+                    said.add(kind_of(cause))
+                    source.warn(f"frame {frame.index}: {cause}")
             positions, viewpoint = locating.update(frame, reports) if locating else ({}, None)
             tracks = Tracks((flattened(r, positions.get(r.id)) for r in reports), stamp=frame.stamp)
             events = counter.update(tracks)
             now = Tracked(frame, reports, tracks, pipeline.detections, events, viewpoint)
-            for write in writers.each_frame:
-                write(now)
-            frames += 1
+            job.write(now)
             tracked += any(track.state == "tracking" for track in tracks)
-        if frames:
-            writers.last_events(now._replace(events=counter.finish()))
-        rate = frames / (time.perf_counter() - began)
+        if job.count:
+            write_events(now._replace(events=counter.finish()))
+        rate = job.count / (time.perf_counter() - began)
     if locating:
         locating.report()
-    written = ", ".join(str(path) for path in outputs if path)
     summary = [
-        f"frames: {frames} ({tracked} with a target in sight); "
+        f"frames: {job.count} ({tracked} with a target in sight); "
         f"tracks: {totals.by_class(counter.vehicles)}; {rate:.1f} frames a second"
-        + (f"; wrote {written}" if written else ""),
+        + (f"; wrote {job.written}" if job.written else ""),
         *totals.in_full(counter),
     ]
     print("\n".join(summary), file=sys.stderr)
+    return job.status

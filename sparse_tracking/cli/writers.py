@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from sparse_tracking.cli.keeping import Run
 from sparse_tracking.errors import InputError
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 OUTPUTS = ("out", "mot", "positions", "events", "video", "out_bag", "rrd")
 """The arguments that name one."""
+_BULKY = ("video", "out_bag", "rrd")
 
 
 class Tracked(NamedTuple):
@@ -35,13 +37,6 @@ class Tracked(NamedTuple):
 Writer = Callable[[Tracked], None]
 
 
-class Writers(NamedTuple):
-    """Those for every frame, and the one for the events that the footage's end settles."""
-
-    each_frame: list[Writer]
-    last_events: Writer
-
-
 def check_viewing(arguments: argparse.Namespace) -> None:
     """Refuse `--view` and `--rrd` where they cannot work, before anything is loaded."""
     if arguments.rrd and arguments.rrd.suffix != ".rrd":
@@ -55,29 +50,41 @@ def check_viewing(arguments: argparse.Namespace) -> None:
 def open_writers(
     arguments: argparse.Namespace,
     source: "Source",
-    stack: contextlib.ExitStack,
+    run: Run,
     counter: "TrafficCounter",
     *,
     metres: bool,
-) -> Writers:
-    """Open the outputs on `stack`. With `metres`, the video and the viewer show those too."""
-    kinds = _Kinds(source, counter, metres)
-    named = {name: path for name in OUTPUTS if (path := getattr(arguments, name))}
-    if not named and not arguments.view:
-        named = {"out": None}
-    writers = {name: stack.enter_context(getattr(kinds, name)(at)) for name, at in named.items()}
+) -> Writer:
+    """Add the outputs to `run`, and return the writer of the events alone.
+
+    With `metres`, the video and the viewer show those too.
+    """
+    kinds, writers = _Kinds(source, counter, metres, arguments.out_bag), {}
+    for name in OUTPUTS:
+        if path := getattr(arguments, name):
+            folder = False
+            if name == "out_bag":
+                from sparse_tracking.outputs.bag_writer import is_bag_folder
+
+                folder = is_bag_folder(path)
+            writers[name] = run.add(path, getattr(kinds, name), bulky=name in _BULKY, folder=folder)
     if arguments.view:
-        writers["view"] = stack.enter_context(kinds.view())
-    return Writers(list(writers.values()), writers.get("events", lambda _: None))
+        run.add(None, kinds.view)
+    elif not writers:
+        run.add(None, kinds.out)
+    return writers.get("events", lambda _: None)
 
 
 class _Kinds:
     """For each of `OUTPUTS`, a method of its name that opens it."""
 
-    def __init__(self, source: "Source", counter: "TrafficCounter", metres: bool) -> None:
+    def __init__(
+        self, source: "Source", counter: "TrafficCounter", metres: bool, bag: Path
+    ) -> None:
         from sparse_tracking.outputs import tables
 
         self._source, self._counter, self._metres, self._tables = source, counter, metres, tables
+        self._bag = bag
 
     def out(self, path: Path | None) -> Any:
         row, columns = self._tables.track_row, self._tables.TRACK_COLUMNS
@@ -102,7 +109,7 @@ class _Kinds:
     def video(self, path: Path) -> Iterator[Writer]:
         from sparse_tracking.outputs.annotator import Annotator
         from sparse_tracking.outputs.top_view import TopView
-        from sparse_tracking.outputs.video import video_writer
+        from sparse_tracking.outputs.video import growing_video
 
         annotator, top_view = Annotator(), TopView()
 
@@ -112,7 +119,7 @@ class _Kinds:
                 picture = top_view.beside(picture, now.tracks, now.viewpoint)
             append(picture, now.frame.stamp)
 
-        with video_writer(path, self._source.rate) as append:
+        with growing_video(path, self._source.rate, live=self._source.live) as append:
             yield write
 
     @contextlib.contextmanager
@@ -121,24 +128,20 @@ class _Kinds:
         from sparse_tracking.outputs.bag_writer import bag_writer
 
         draw = Annotator(enlarge=False).draw  # Its pixels are those of /image and /tracks.
-        with bag_writer(path, self._source) as append:
+        with bag_writer(path, self._bag.name, self._source) as append:
             yield lambda now: append(
                 now.frame, now.reports, draw(now.frame.image, now.tracks, self._counter)
             )
 
     @contextlib.contextmanager
     def rrd(self, path: Path) -> Iterator[Writer]:
-        from sparse_tracking.files import written_whole
         from sparse_tracking.outputs.rerun_log import rrd_writer
 
-        with (
-            written_whole(path) as scratch,
-            rrd_writer(scratch, self._counter, metres=self._metres) as append,
-        ):
+        with rrd_writer(path, self._counter, metres=self._metres) as append:
             yield lambda now: append(self._snapshot(now))
 
     @contextlib.contextmanager
-    def view(self) -> Iterator[Writer]:
+    def view(self, _: None) -> Iterator[Writer]:
         from sparse_tracking.outputs.viewer import Viewer
 
         with contextlib.closing(Viewer(self._counter, metres=self._metres)) as viewer:
@@ -148,7 +151,7 @@ class _Kinds:
     def _table(
         self, path: Path | None, columns: Sequence[str], rows: Callable[[Tracked], Iterable[Any]]
     ) -> Iterator[Writer]:
-        with self._tables.csv_writer(path, columns) as append:
+        with self._tables.growing_csv(path, columns) as append:
             yield lambda now: append(rows(now))
 
     def _snapshot(self, now: Tracked) -> "Snapshot":

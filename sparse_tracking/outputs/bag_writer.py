@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import tempfile
+import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,7 +15,6 @@ from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, W
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.files import written_whole
 from sparse_tracking.outputs.captions import Picture
 from sparse_tracking.outputs.track_messages import track_array
 from sparse_tracking.sources.encodings import encode_image
@@ -23,6 +23,7 @@ from sparse_tracking.sources.frame import SECOND, Frame, Source
 if TYPE_CHECKING:
     from sparse_tracking.tracks.multi.report import TrackReport
 
+_HELD_SECONDS = 0.5
 _TOPICS = {
     "/image": "sensor_msgs/msg/Image",
     "/tracks": "sparse_tracking/msg/TrackArray",
@@ -60,16 +61,16 @@ class _Types:
 
 @contextlib.contextmanager
 def bag_writer(
-    path: Path, source: Source
+    path: Path, name: str, source: Source
 ) -> Iterator[Callable[[Frame, Sequence["TrackReport"], Picture], None]]:
     """Yield a function that appends a frame, its tracks and the picture of both.
 
-    A `path` that ends in `.mcap` is a single file; any other is a new bag folder.
+    `path` is a single file, or an empty folder for a bag that is to be called `name`.
     """
-    types, latest = _Types(), 0
+    types, latest, flushed = _Types(), 0, time.monotonic()
 
     def append(frame: Frame, tracks: Sequence["TrackReport"], picture: Picture) -> None:
-        nonlocal latest
+        nonlocal latest, flushed
         latest = max(latest, frame.stamp)  # Players go by this time; it must not run backwards.
         seconds, nanoseconds = divmod(frame.stamp, SECOND)
         stamp = types.build("builtin_interfaces/msg/Time", sec=seconds, nanosec=nanoseconds)
@@ -94,33 +95,40 @@ def bag_writer(
         messages = (image, track_array(types, header, tracks, source.rate), annotated)
         for connection, message in zip(writer.connections, messages, strict=True):
             writer.write(connection, latest, types.store.serialize_cdr(message, connection.msgtype))
+        if source.live and time.monotonic() > flushed + _HELD_SECONDS:
+            flushed = time.monotonic()
+            _flush(writer.storage)
 
-    with _scratch_bag(path) as folder:
+    # rosbags insists on a folder of its own making; the file is moved out of that while it is open.
+    with tempfile.TemporaryDirectory(prefix=".partial-", dir=path.parent) as scratch:
+        folder = Path(scratch, name)
         writer = Writer(folder, version=8, storage_plugin=StoragePlugin.MCAP)
         writer.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)
-        with writer:
+        writer.open()
+        try:
+            (file,) = folder.glob("*.mcap")
+            file.replace(path / file.name if path.is_dir() else path)
             for topic, kind in _TOPICS.items():
                 writer.add_connection(topic, kind, typestore=types.store)
             yield append
+        finally:
+            writer.close()
+            if path.is_dir():
+                (folder / "metadata.yaml").replace(path / "metadata.yaml")
 
 
-@contextlib.contextmanager
-def _scratch_bag(path: Path) -> Iterator[Path]:
-    """Yield the name of a bag folder to make, which or whose file becomes `path` on success."""
+def _flush(storage: Any) -> None:
+    """Write the messages that rosbags holds back until it has a megabyte; it has no call for it."""
+    with contextlib.suppress(AttributeError):
+        if storage.chunk.bio.tell():
+            storage.close_chunk()
+        storage.bio.flush()
+
+
+def is_bag_folder(path: Path) -> bool:
+    """Return whether a bag of that name is a folder, or raise `InputError` if it can be neither."""
     if path.suffix in (".bag", ".db3"):
         raise InputError(f"cannot write {path}: the bag is MCAP; name a .mcap file or a new folder")
     if path.suffix != ".mcap" and path.exists():
         raise InputError(f"cannot write {path}: it exists; name a .mcap file or a new folder")
-    with contextlib.ExitStack() as stack:
-        file = stack.enter_context(written_whole(path)) if path.suffix == ".mcap" else None
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            scratch = tempfile.TemporaryDirectory(prefix=".partial-", dir=path.parent)
-        except OSError as error:
-            raise InputError(f"cannot write {path}: {error.strerror}") from error
-        folder = Path(stack.enter_context(scratch)) / path.name
-        yield folder
-        if file:
-            (folder / f"{path.name}.mcap").replace(file)
-        else:
-            folder.rename(path)
+    return path.suffix != ".mcap"

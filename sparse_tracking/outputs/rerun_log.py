@@ -2,6 +2,8 @@
 
 import contextlib
 import importlib
+import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -22,7 +24,9 @@ if TYPE_CHECKING:
 
 _GREY = (170, 170, 170)
 _JPEG = (cv2.IMWRITE_JPEG_QUALITY, 85)
-_FLUSH_SECONDS = 10.0
+_BLOCK = 2**16
+_PARTING = 30.0
+"""Seconds that the last bytes get to reach the file."""
 
 
 class Snapshot(NamedTuple):
@@ -149,26 +153,39 @@ def rrd_writer(
     path: Path, counter: TrafficCounter, *, metres: bool
 ) -> Iterator[Callable[[Snapshot], None]]:
     """Yield a function that appends a frame to a recording, which is readable as it grows."""
-    recording = RerunLog()
+    # The SDK hangs for good once its own file cannot be written, so it writes to a pipe.
+    recording, failures = RerunLog(), list[OSError]()
+    outlet, inlet = os.pipe()
 
-    def flush() -> None:
-        try:  # The SDK writes in a thread of its own, whose errors show only here.
-            recording.stream.flush(timeout_sec=_FLUSH_SECONDS)
-        except RuntimeError as error:
-            raise OSError(f"Rerun could not write it ({error})") from error
+    def copy() -> None:
+        with os.fdopen(outlet, "rb", buffering=0) as pipe:
+            try:
+                with path.open("wb") as file:
+                    while block := pipe.read(_BLOCK):
+                        file.write(block)
+                        file.flush()
+            except OSError as error:
+                failures.append(error)
+            while pipe.read(_BLOCK):
+                pass
 
     def append(now: Snapshot) -> None:
+        if failures:
+            raise failures[0]
         recording.log(now)
-        if now.frame.index % 10 == 0:
-            flush()
 
-    recording.stream.save(path)
+    copier = threading.Thread(target=copy, name="rrd", daemon=True)
+    copier.start()
     try:
+        with os.fdopen(inlet, "wb"):
+            recording.stream.save(f"/dev/fd/{inlet}")
         recording.begin(counter, metres=metres)
         yield append
-        flush()
     finally:
         recording.stream.disconnect()
+        copier.join(_PARTING)
+    if failures:
+        raise failures[0]
 
 
 def _rgba(track: "Track") -> tuple[int, ...]:

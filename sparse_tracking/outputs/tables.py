@@ -2,12 +2,13 @@
 
 import contextlib
 import csv
+import io
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sparse_tracking.files import written_whole
+from sparse_tracking.files import print_in_utf8, written_whole
 from sparse_tracking.sources.frame import SECOND, Frame
 
 if TYPE_CHECKING:
@@ -93,17 +94,50 @@ def detection_row(frame: Frame, detection: "Detection") -> Row:
 
 @contextlib.contextmanager
 def csv_writer(path: Path | None, columns: Row) -> Iterator[Callable[[Iterable[Row]], None]]:
-    """Yield a function that appends rows to `path`, or to standard output without one."""
-    with contextlib.ExitStack() as stack:
-        stream = sys.stdout
-        if path is not None:
-            scratch = stack.enter_context(written_whole(path))
-            stream = stack.enter_context(
-                scratch.open("w", encoding="utf-8", errors="replace", newline="")
-            )
-        writer = csv.writer(stream, lineterminator="\n")
-        writer.writerows([columns] if columns else [])
-        yield writer.writerows
+    """The same as `growing_csv`, but `path` appears only once it is whole."""
+    with (
+        written_whole(path) if path else contextlib.nullcontext() as scratch,
+        growing_csv(scratch, columns) as append,
+    ):
+        yield append
+
+
+@contextlib.contextmanager
+def growing_csv(path: Path | None, columns: Row) -> Iterator[Callable[[Iterable[Row]], None]]:
+    """Yield a function that appends rows to `path`, or to standard output without one.
+
+    Nothing is held back, and on a full disk the file ends with the last call that fitted.
+    """
+
+    def append(rows: Iterable[Row]) -> None:
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows(rows)
+        data = _encoded(text.getvalue())
+        if file is None:
+            sys.stdout.write(data.decode())
+            sys.stdout.flush()
+            return
+        whole = file.tell()
+        try:
+            while data:
+                data = data[file.write(data) :]
+        except OSError:
+            file.truncate(whole)
+            raise
+
+    if path is None:
+        print_in_utf8()
+    with path.open("wb", buffering=0) if path else contextlib.nullcontext() as file:
+        append([columns] if columns else [])
+        yield append
+
+
+def _encoded(text: str) -> bytes:
+    """Return valid UTF-8. Under the C locale, that of a command line arrives as surrogates."""
+    try:
+        return text.encode(errors="surrogateescape").decode(errors="replace").encode()
+    except UnicodeEncodeError:
+        return text.encode(errors="replace")
 
 
 def _seconds(stamp: int) -> str:
