@@ -139,7 +139,7 @@ class RerunLog:
             sizes=sizes,
             quaternions=np.reshape(turns, (-1, 4)),
             colors=colours,
-            labels=[f"{track.id} {range_and_speed(at)}" for track, at in placed],
+            labels=[f"#{track.id} {range_and_speed(at)}" for track, at in placed],
         )
         self.stream.log("world/vehicles", vehicles)
         arrows = rr.Arrows3D(origins=centres, vectors=velocities, colors=colours)

@@ -20,12 +20,8 @@ _BACKLOG = 30
 _PARTING = 3.0
 """Seconds that it gets for those at the end."""
 _OPTIONS = ("--bind", "127.0.0.1", "--port", "auto", "--memory-limit", "25%")
-_STATE = (
-    '{"app": "(app_options: (check_for_updates_on_startup: false, '
-    'custom_window_decorations: false))"}'
-)
-"""The viewer takes these only as its saved state. Its own decorations need a transparent window,
-which stays black under Mesa's software renderer."""
+_STATE = '{"app": "(app_options: (check_for_updates_on_startup: false))"}'
+"""The viewer has no option for this, only its saved state."""
 _LOG = logging.getLogger(__name__)
 
 
