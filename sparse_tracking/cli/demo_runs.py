@@ -20,6 +20,11 @@ from sparse_tracking.sources.frame import Frame
 
 Tracking = Callable[[Frame], tuple[list[Track], Places]]
 
+_BACKLOG = 1000
+"""Messages that may come while one frame is drawn."""
+_QUIET_SPINS = 3
+"""rclpy may end a spin empty-handed while messages wait, so one such proves nothing."""
+
 
 @contextlib.contextmanager
 def in_one_process(arguments: argparse.Namespace, source: Any) -> Iterator[Tracking]:
@@ -57,14 +62,16 @@ def through_nodes(arguments: argparse.Namespace, source: Any) -> Iterator[Tracki
     from sparse_tracking import msg  # type: ignore[attr-defined]
     from sparse_tracking.nodes.following import Quality
     from sparse_tracking.nodes.graph import Graph
-    from sparse_tracking.nodes.lockstep import DEPTH
 
     arrays, located = list[Any](), list[Any]()
 
     def track(_: Frame) -> tuple[list[Track], Places]:
-        heard = -1
-        while heard < (heard := len(arrays) + len(located)):  # The nodes may outrun the drawing.
-            graph.executor.spin_once(0)
+        # The nodes may outrun the drawing, and the subscriptions hold only so many messages.
+        quiet = 0
+        while quiet < _QUIET_SPINS:
+            heard = len(arrays) + len(located)
+            graph.executor.spin_once(0.001)
+            quiet = quiet + 1 if heard == len(arrays) + len(located) else 0
         graph.wait(lambda: arrays and (located or arguments.source), "tracks")
         tracks = [track_of(message, source.rate) for message in arrays.pop(0).tracks]
         if arguments.box:
@@ -73,7 +80,7 @@ def through_nodes(arguments: argparse.Namespace, source: Any) -> Iterator[Tracki
         return tracks, {n: (pose.position.x, pose.position.y) for n, pose in poses.items()}
 
     with Graph() as graph:
-        quality = Quality(reliable=True, latched=True).profile(DEPTH)
+        quality = Quality(reliable=True, latched=True).profile(_BACKLOG)
         graph.node.create_subscription(msg.TrackArray, "tracks", arrays.append, quality)
         graph.node.create_subscription(
             msg.LocatedTrackArray, "located_tracks", located.append, quality

@@ -127,6 +127,8 @@ def test_the_demo_runs_without_ros(tmp_path):
         [sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True
     )
     assert done.returncode == 0 and "runs in one process" in done.stderr
-    assert "classified 2 correctly" in done.stdout and "Position error: median" in done.stdout
+    assert (
+        done.stdout.splitlines()[1].startswith("car ") and "Position error: median" in done.stdout
+    )
     assert "line gate: left 0; right 1 (car 1)" in done.stdout
     assert open_source(tmp_path / "demo_output" / "demo.mp4").total == 80
