@@ -14,6 +14,7 @@ from sparse_tracking.api.configuration import Configuration
 from sparse_tracking.api.detections import Detections, Stamp, as_messages, nanoseconds
 from sparse_tracking.api.locating import kind_of, observations, placer_for, setup_of
 from sparse_tracking.api.pipeline import Pipeline
+from sparse_tracking.api.slips import without_effect
 from sparse_tracking.api.tracks import Tracks, flattened
 from sparse_tracking.detection.plan import Plan
 from sparse_tracking.errors import InputError
@@ -34,8 +35,8 @@ class MultiTracker:
     """Tracks every target that a network, your own detector or the motion detector finds.
 
     Args:
-        network: An ONNX file or a network's name. Without one, tracks start from the detections
-            that `update` is given, and until the first of those from whatever moves.
+        network: `yolox-nano`, `detr` or an ONNX file. Without one, tracks start from the
+            detections that `update` is given, and until the first of those from whatever moves.
         detect_every: The network sees frames 0, `detect_every`, twice that and so on.
         frame_rate: Frames a second, for frames that come without a stamp.
         model: The visual tracker: `guided`, or one of the papers'.
@@ -99,6 +100,11 @@ class MultiTracker:
             Plan(os.fspath(network or ""), every=int(detect_every), delay=0),
             ViewSettings(str(crop or ""), os.fspath(mask or ""), palette),
         )
+        slips = without_effect(
+            settings or {}, [model], network=bool(network), gallery=bool(gallery)
+        )
+        for slip in slips:
+            _LOG.warning("%s", slip)
         said = (camera, fov, camera_height, camera_pitch, ground_points, poses)
         self._placer: Placer | None = None
         if any(value is not None for value in said):
@@ -157,7 +163,8 @@ class MultiTracker:
         for track in tracks:
             if track.label not in class_ids:
                 class_ids[track.label] = max(class_ids.values(), default=-1) + 1
-        return Tracks(tracks, {track.label: class_ids[track.label] for track in tracks})
+        known = {track.label: class_ids[track.label] for track in tracks}
+        return Tracks(tracks, known, now, np.shape(frame)[:2])
 
     def start_track(self, box: Iterable[float], *, stamp: Stamp | None = None) -> int:
         """Start a track that lasts until it is stopped, and return its id.
