@@ -101,6 +101,6 @@ def flattened(report: "TrackReport", position: Position | None = None) -> Track:
         velocity=(float(result.velocity[0]), float(result.velocity[1])),
         age=report.age,
         position=position,
-        manual=getattr(report, "manual", False),
+        manual=report.manual,
         corners=tuple((x, y) for x, y in np.asarray(result.corners).tolist()),
     )

@@ -13,6 +13,7 @@ from sensor_msgs.msg import CameraInfo
 from sensor_msgs.msg import Image as ImageMessage
 
 from sparse_tracking import msg, srv  # type: ignore[attr-defined]
+from sparse_tracking.api.tracks import Tracks, flattened
 from sparse_tracking.detection.messages import Detection, TileDetections
 from sparse_tracking.detection.network.settings import NetworkSettings
 from sparse_tracking.errors import InputError
@@ -26,7 +27,7 @@ from sparse_tracking.nodes.camera import CameraNode
 from sparse_tracking.nodes.camera_settings import CameraSettings
 from sparse_tracking.nodes.images import to_message
 from sparse_tracking.nodes.turns import Schedule
-from sparse_tracking.outputs.drawing import draw_tracks
+from sparse_tracking.outputs.annotator import Annotator
 from sparse_tracking.outputs.track_messages import box_of, detection_of, track_array
 from sparse_tracking.recognition.gallery import Gallery
 from sparse_tracking.settings import Settings, override, setting
@@ -141,6 +142,7 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
         self._manager.reset()
         if self._first_box is not None:
             self._manager.start_track(self._first_box)
+        self._annotator = Annotator(enlarge=False)
         self._frame_id = ""
         self._camera_info: Any = None
         self._latest: list[TrackReport] = []
@@ -175,7 +177,8 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
         self._tracks.publish(message)
         self._latest, self._frame_id = tracks, header.frame_id
         if self._debug_image.get_subscription_count():
-            self._debug_image.publish(to_message(draw_tracks(image, tracks), header))
+            shown = Tracks(map(flattened, tracks), stamp=stamp_of(header))
+            self._debug_image.publish(to_message(self._annotator.draw(image, shown), header))
         manager.catch_up(began + budget - time.perf_counter())
 
     def diagnose(self) -> tuple[dict[str, object], str]:
