@@ -102,7 +102,7 @@ class BagSource(Source):
             for stamp, message in self._stamped():
                 yield Pending(stamp, functools.partial(self._decode, message))
             return
-        decoder, begun = PacketDecoder(), False
+        decoder, begun = PacketDecoder(self.warn), False
         for frame in self._video_frames(decoder):
             if not begun and decoder.lead_in:
                 self.total = self._count - decoder.lead_in

@@ -24,17 +24,22 @@ def open_container(name: str, **options: Any) -> Any:
     return av.open(name, "r", **_ANY_TAGS, **options)
 
 
-def main_stream(container: Any) -> Any:
-    """Return the largest video, the first of equals: not a cover, a preview or telemetry."""
+def videos_in(container: Any) -> list[Any]:
+    """Return the streams of moving pictures: not a cover or telemetry."""
     videos = [stream for stream in container.streams.video if stream.codec_context is not None]
     if container.streams.video and not videos:
         raise InputError("its video codec is unknown; convert it to H.264")
-    videos = [
+    return [
         stream
         for stream in videos
         if not stream.disposition & av.stream.Disposition.attached_pic
         and stream.codec_context.name not in _TEXT_CODECS
     ]
+
+
+def main_stream(container: Any) -> Any:
+    """Return the largest video, the first of equals, and so not a preview."""
+    videos = videos_in(container)
     if not videos:
         raise InputError("not a video: it holds no moving pictures")
     chosen = max(
@@ -53,6 +58,12 @@ def stated_rate(stream: Any) -> float:
 def is_mp4(container: Any) -> bool:
     """Say whether it is of the family of MP4 and QuickTime, whose index lists every frame."""
     return "mp4" in container.format.name.split(",")
+
+
+def is_fragmented(container: Any, stream: Any) -> bool:
+    """Say whether it is an MP4 whose header lists none of its frames, or only the first."""
+    brands = container.metadata.get("compatible_brands", "")
+    return is_mp4(container) and (not stream.frames or "iso5" in brands or "iso6" in brands)
 
 
 def stated_total(container: Any, stream: Any) -> int | None:

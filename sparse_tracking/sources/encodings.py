@@ -137,8 +137,9 @@ def decode_compressed(message: Any) -> Image:
         image = decode_picture(_bytes_of(message.data))
     except InputError as error:
         raise InputError(f"compressed image of format {message.format!r}: {error}") from error
-    # image_transport writes "<encoding>; <codec> compressed <encoding as stored>".
-    if image.ndim == 3 and re.search(r"compressed\s+rgb", spelled):
+    # image_transport writes "<encoding>; <codec> compressed <encoding as stored>". For TIFF
+    # it converts nothing, and leaves the last out.
+    if image.ndim == 3 and re.search(r"compressed\s+rgb|^\s*rgb.*tiff compressed\s*$", spelled):
         return np.ascontiguousarray(image[..., ::-1])
     mosaic = re.match(r"\s*bayer_(rggb|bggr|gbrg|grbg)", spelled)
     if mosaic and image.ndim == 2 and image.dtype.kind == "u":

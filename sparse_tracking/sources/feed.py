@@ -2,6 +2,7 @@
 
 import collections
 import errno
+import re
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -25,6 +26,10 @@ _UNTIMED = ("mpjpeg", "mjpeg", "jpeg_pipe", "png_pipe", "image2", "h264", "hevc"
 """Formats that carry no times. FFmpeg makes some up, at 25 a second."""
 _SEGMENTED = ("hls", "dash")
 """Formats that deliver seconds of frames at once."""
+_PICTURES = re.compile(r"mjpeg|image2|\w+_pipe")
+"""Formats in which a reply of a stated length is a camera's snapshot."""
+_ENDLESS = re.compile(rf"{2**31 - 1}|{2**32 - 1}|9{{8,}}|\d{{13,}}")
+"""Lengths that a camera states for a stream with no end."""
 _SNAPSHOT = "it sends single pictures"
 """No break: such an address is simply asked again."""
 
@@ -52,6 +57,18 @@ class Arrival(NamedTuple):
     number: int
     stamp: int
     decoded: Decoded
+
+
+def _has_an_end(container: Any, stream: Any) -> bool:
+    """Tell a file behind an HTTP address from a camera's stream."""
+    kind = container.format.name
+    if kind in (*_SEGMENTED, "sdp"):  # The length is that of the list, not of the video.
+        return bool(container.duration)
+    if (container.size or 0) > 0:
+        return not (_PICTURES.fullmatch(kind) or _ENDLESS.fullmatch(str(container.size)))
+    # FFmpeg gives fragmented MP4 the duration of the fragments that it has seen.
+    guessed = kind in _UNTIMED or containers.is_fragmented(container, stream)
+    return bool(container.duration) and not guessed
 
 
 class Feed:
@@ -118,15 +135,15 @@ class Feed:
             with containers.open_container(self._name, **self._options) as container:
                 stream = containers.main_stream(container)
                 kind = container.format.name
-                if self._name.startswith("http") and container.duration and kind not in _UNTIMED:
+                if self._name.startswith("http") and _has_an_end(container, stream):
                     self.recording = self.newest is None
                     return "it is a recording"
                 self.rate = self.rate or containers.stated_rate(stream)
                 self.trouble = "it sends no picture that can be decoded"
                 count = self._receive(self._frames(container, stream), kind)
         except av.FFmpegError as error:  # Its own text holds the address, and so any password.
-            plain = f"{error.strerror}{_ADVICE.get(error.errno or 0, '')}"
-            return _REASONS.get(type(error), plain)
+            advice = "" if self.newest else _ADVICE.get(error.errno or 0, "")  # It has worked.
+            return _REASONS.get(type(error), f"{error.strerror}{advice}")
         except InputError as error:
             return str(error)
         if count == 0:

@@ -8,6 +8,7 @@ from typing import Any
 
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.images import Image
+from sparse_tracking.sources import dropped
 from sparse_tracking.sources.addresses import Address, is_address, redacted, repaired
 from sparse_tracking.sources.feed import Arrival, Feed
 from sparse_tracking.sources.frame import SECOND, Frame, Pending, Source
@@ -22,6 +23,7 @@ _PARTING = 0.5
 """Seconds that a camera gets to be let go in good order."""
 _PROBE = {"analyzeduration": "100000", "fpsprobesize": "0"}
 """FFmpeg would watch a stream for five seconds before it gave the first frame."""
+_OVERTAKEN = "frames that the camera sent faster than they were worked on (see --detect-every)"
 
 
 class LiveSource(Source):
@@ -92,7 +94,9 @@ class LiveSource(Source):
             if elapsed >= self.start:
                 yield Frame(arrival.number - first.number, arrival.stamp, self._image(arrival))
             self._peeked = None
-            arrival = self._after(arrival.number)
+            last, arrival = arrival.number, self._after(arrival.number)
+            if arrival and elapsed >= self.start:
+                dropped.count(arrival.number - last - 1, _OVERTAKEN, routine=True)
         self._let_go()
 
     def _image(self, arrival: Arrival) -> Image:

@@ -17,3 +17,18 @@ def explain_narrowing(spelled: str, image: Image) -> str:
         "levels; ask for PNG: set the camera node's parameter image_raw.compressed.format (on "
         "Humble image_raw.format; named after its topic) to png"
     )
+
+
+def explain_video_narrowing(spelled: str, bits: int) -> str:
+    """Return a warning if video of `bits` a sample, in packets of that encoding, has lost depth."""
+    # ffmpeg_image_transport writes "<codec>;<pixel format>;<as converted>;<as given>".
+    *_, converted, given = ["", *spelled.split(";")]
+    if not _DEEP.match(f"{given};"):
+        return ""
+    bits = min(bits, 8) if converted.strip().endswith("8") else bits
+    if bits >= 16:
+        return ""
+    return (
+        f"the video encoder has cut the camera's {given.strip()} pictures to {bits} bits, which "
+        "leaves a thermal scene few levels; use the raw topic, or the compressed one with PNG"
+    )

@@ -3,7 +3,9 @@
 Messages are duck-typed: those of rclpy and of rosbags both work.
 """
 
+import logging
 import re
+from collections.abc import Callable
 from typing import Any
 
 import av
@@ -12,6 +14,7 @@ from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.images import LONGEST_SIDE
 from sparse_tracking.sources.decoding import Decoded, Decoder
 from sparse_tracking.sources.frame import SECOND
+from sparse_tracking.sources.narrowing import explain_video_narrowing
 from sparse_tracking.sources.pixels import Converter
 
 PACKET_TYPES = ("foxglove_msgs/msg/CompressedVideo", "ffmpeg_image_transport_msgs/msg/FFMPEGPacket")
@@ -21,6 +24,7 @@ _CODECS = {"h264": r"[hx]\.?264|avc", "hevc": r"[hx]\.?265|hevc", "vp9": "vp9", 
 _UNIT_START = re.compile(b"\0\0\1(.)", re.DOTALL)
 _LONGEST_PREAMBLE = 4096
 """Bytes. Parameter sets and an encoder's notes are far shorter."""
+_LOG = logging.getLogger(__name__)
 
 
 def header_of(message: Any) -> tuple[int, str]:
@@ -39,9 +43,14 @@ def codec_of(message: Any) -> str | None:
 
 
 class PacketDecoder:
-    """Decodes one topic. Give it every message, in order, since frames build on earlier ones."""
+    """Decodes one topic. Give it every message, in order, since frames build on earlier ones.
 
-    def __init__(self) -> None:
+    Args:
+        warn: Is told, once, if the encoder has cut the pictures' depth.
+    """
+
+    def __init__(self, warn: Callable[[str], object] = _LOG.warning) -> None:
+        self._warn, self._depth_known = warn, False
         self._codec: str | None = None
         self._decoder: Decoder | None = None
         self._preamble = b""
@@ -80,7 +89,12 @@ class PacketDecoder:
         packet = av.Packet(len(data))  # Allocated by FFmpeg, with the padding that it reads.
         packet.update(data)
         own, frame_id = header_of(message)
-        return frames + self._decoder.decode(packet, own if stamp is None else stamp, frame_id)
+        frames += self._decoder.decode(packet, own if stamp is None else stamp, frame_id)
+        if not self._depth_known and frames and (shown := frames[-1].frame):
+            self._depth_known, bits = True, shown.format.components[0].bits
+            if narrowed := explain_video_narrowing(_format_of(message), bits):
+                self._warn(narrowed)
+        return frames
 
     @property
     def lead_in(self) -> int:

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import logging
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,6 +12,7 @@ import av
 
 from sparse_tracking.errors import InputError
 from sparse_tracking.sources import containers
+from sparse_tracking.sources.addresses import is_address
 from sparse_tracking.sources.decoding import Decoded, Decoder
 from sparse_tracking.sources.frame import SECOND, Pending, Source
 from sparse_tracking.sources.pixels import Converter
@@ -28,6 +30,7 @@ _END_SLACK = SECOND // 5
 """By how much a whole file may end before its stated duration, beyond a step between frames."""
 _LONGEST_GAP = 3600 * SECOND
 """A longer step between two frames is a clock that was set, not a pause."""
+_LOG = logging.getLogger(__name__)
 
 
 class VideoSource(Source):
@@ -49,6 +52,8 @@ class VideoSource(Source):
         with self._opened() as (container, stream):
             self.total = containers.stated_total(container, stream)
             self.rate = rate or containers.stated_rate(stream)
+            if (count := len(containers.videos_in(container))) > 1:
+                _LOG.info("%s: of its %d videos, only the largest is read", path, count)
         self._evenly_spaced = rate is not None
 
     def pending(self) -> Iterator[Pending]:
@@ -90,12 +95,22 @@ class VideoSource(Source):
                     continue
                 yield from rest[max(done - count, 0) :]
                 count += len(rest)
-                if count and reading.fell_short():
-                    whole = f" of its {self.total}" if (self.total or 0) > count else ""
-                    self.warn(f"it is cut short or damaged: {count}{whole} frames are readable")
-                elif reading.flawed():
-                    self.warn("parts of it are damaged, and frames may be missing there")
+                if not count and is_address(self._name) and containers.is_mp4(container):
+                    raise InputError(
+                        f"{self.path}: no frame can be read from it, as when an MP4's index is at "
+                        "its end and the server serves no ranges; download it"
+                    )
+                self._tell_losses(reading, count, decoder.lead_in)
                 return
+
+    def _tell_losses(self, reading: "_Reading", count: int, lead_in: int) -> None:
+        if count and lead_in:
+            _LOG.info("%s: left out %d packets before the first key frame", self.path, lead_in)
+        if count and reading.fell_short():
+            whole = f" of its {self.total}" if (self.total or 0) > count else ""
+            self.warn(f"it is cut short or damaged: {count}{whole} frames are readable")
+        elif reading.flawed():
+            self.warn("parts of it are damaged, and frames may be missing there")
 
     @contextlib.contextmanager
     def _opened(self) -> Iterator[tuple[Any, Any]]:

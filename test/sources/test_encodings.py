@@ -191,3 +191,12 @@ def test_encoding_then_decoding_changes_nothing(sample, shape):
     back = decoded(raw(image, encoding, step=step, data=data))
     assert back.dtype == image.dtype
     np.testing.assert_array_equal(back, image)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "red"), [("rgb8", (9, 0, 0)), ("rgba8", (9, 0, 0, 255)), ("bgr8", (0, 0, 9))]
+)
+def test_a_tiff_is_in_the_order_of_the_cameras_encoding(encoding, red):
+    data = cv2.imencode(".tiff", np.full((4, 4, len(red)), red, np.uint8))[1].tobytes()
+    message = SimpleNamespace(format=f"{encoding}; tiff compressed ", data=data)
+    assert decode_compressed(message)[0, 0].tolist() == [0, 0, 9]

@@ -133,6 +133,29 @@ def test_a_file_behind_an_address_is_read_whole(tmp_path):
     assert not source.live and not source.warnings
 
 
+FRAGMENTED = {"movflags": "empty_moov+default_base_moof+frag_keyframe"}
+
+
+@pytest.mark.parametrize("name", ["a.ts", "a.h264", "fragmented.mp4"])
+def test_a_reply_of_a_stated_length_is_a_file(tmp_path, name):
+    path = videos.write(tmp_path / name, FRAMES[:30], container=FRAGMENTED if "mp4" in name else {})
+    with Camera("http", reply("video/any", path.read_bytes())) as camera:
+        source = open_source(camera.address)
+        numbers = [number_of(frame.image) for frame in itertools.islice(source, 40)]
+    assert numbers == list(range(30)) and not source.live
+
+
+@pytest.mark.parametrize("length", [b"", b"Content-Length: 2147483647\r\n"])
+def test_fragmented_mp4_with_no_end_is_a_camera(tmp_path, length):
+    body = videos.write(tmp_path / "a.mp4", FRAMES[:30], container=FRAGMENTED).read_bytes()
+    with Camera("http", b"HTTP/1.0 200 OK\r\n" + length + b"\r\n" + body) as camera:
+        source = open_source(camera.address)
+        later = next(frame for frame in source if frame.index >= 30)
+        source.close()
+    assert source.live and abs(later.stamp / 1e9 - time.time()) < 60
+    assert "reconnecting" in source.warnings[0]
+
+
 def test_a_camera_has_no_whole_to_score():
     with Camera("http") as camera, pytest.raises(InputError, match="needs a recording"):
         open_source(camera.address).stamps()

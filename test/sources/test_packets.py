@@ -63,6 +63,14 @@ def test_every_frame_has_its_own_stamp(tmp_path, kind, ros, codec, spelled, b_fr
     assert (source.rate, source.frame_id, source.warnings) == (25, "eye", [])
 
 
+@pytest.mark.parametrize("converted", ["bgr8", "mono16"])
+def test_sixteen_bits_that_the_encoder_cut_draw_one_warning(tmp_path, converted):
+    spelled = f"h264;yuv420p;{converted};mono16"
+    source = open_source(video_bag(tmp_path, packets(FRAMES), spelled, FFMPEG))
+    assert len(list(source)) == 30
+    assert ["mono16 pictures to 8 bits" in text for text in source.warnings] == [True]
+
+
 def test_reordered_packets_that_were_stamped_as_sent(tmp_path):
     sent = [(order, data) for order, (_, data) in enumerate(packets(FRAMES, b_frames=2))]
     source = open_source(video_bag(tmp_path, sent), start=0.5)
