@@ -75,6 +75,12 @@ def read_lines(path: Path) -> list[tuple[int, str]]:
     return lines
 
 
+def class_key(name: str) -> str:
+    """Return what the spellings of one class share: `fire truck`, of ` Fire_Truck` too."""
+    folded = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", name).casefold())
+    return " ".join(re.sub(r"[-_]", " ", folded.translate(_TIDY)).split()) or name.strip()
+
+
 def split_at(line: str, delimiter: str) -> list[str]:
     """Split a line that may have quoted cells. A space stands for any white space."""
     line = " ".join(line.split()) if delimiter == " " else line

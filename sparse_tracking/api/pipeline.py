@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 from sparse_tracking.detection.detector import Detector, DetectorSettings
 from sparse_tracking.detection.messages import Detection, ObjectDetector, TrackHint
+from sparse_tracking.detection.schedule import Schedule
 from sparse_tracking.imaging.boxes import check_box
 from sparse_tracking.imaging.images import Image, check_frame
 from sparse_tracking.imaging.view import View, ViewSettings
@@ -31,7 +32,8 @@ class Pipeline:
         detector: How motion and lost targets are found, or None for neither.
         network: A network or a recording that finds the targets. `every` and `delay` are then its
             alone, as a slow network never holds up the search for lost targets.
-        every: The detector sees frames 0, `every`, twice `every` and so on.
+        every: The detector sees frames 0, `every`, twice `every` and so on. A recording is asked
+            only for frames that its detector saw.
         delay: What it found in a frame first acts this many frames later.
         view: The part of a frame that is picture; by default all of it, as it is.
         period: The seconds from frame to frame where stamps do not say.
@@ -60,7 +62,7 @@ class Pipeline:
         self.manager = TrackManager(make_tracker, settings, own_view, period=period)
         self.detections: list[Detection] = []
         self._detector = Detector(detector, detectors_view) if detector else None
-        self._network, self._every, self._delay = network, every, delay
+        self._network, self._schedule, self._delay = network, Schedule(every, network), delay
         self._first_box, self._finds_objects = box, network is not None
         self._hints: list[TrackHint] = []
         self._on_the_way = collections.defaultdict[int, list[tuple[int, list[Detection], str]]](
@@ -102,7 +104,7 @@ class Pipeline:
         return tracks
 
     def _detect(self, image: Image, stamp: int, index: int, outside: bool) -> None:
-        due, beside = self._count % self._every == 0, self._finds_objects or outside
+        due, beside = self._schedule.is_due(index), self._finds_objects or outside
         self.detections = []
         if self._detector is not None and (due or beside):
             found = self._detector.detect(image, stamp, self._hints, beside_network=beside)

@@ -17,6 +17,7 @@ from tqdm import tqdm
 
 from sparse_tracking import __version__
 from sparse_tracking.errors import InputError
+from sparse_tracking.sources import dropped
 from sparse_tracking.sources.addresses import redacted, redacted_text
 
 PROGRAM = "sparse-tracking"
@@ -55,7 +56,8 @@ class _Messages(logging.Handler):
         self._said: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        text = f"{PROGRAM}: {record.levelname.lower()}: {redacted_text(record.getMessage())}"
+        level = "note" if record.levelno == logging.INFO else record.levelname.lower()
+        text = f"{PROGRAM}: {level}: {redacted_text(record.getMessage())}"
         self.errors += record.levelno >= logging.ERROR
         if record.levelno <= logging.DEBUG:
             tqdm.write(text, file=sys.stderr)
@@ -85,13 +87,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     with _reporting(messages) as log:
         try:
             arguments = build_parser().parse_args(argv)
-            if getattr(arguments, "debug", False):
-                log.setLevel(logging.DEBUG)
+            log.setLevel(logging.DEBUG if getattr(arguments, "debug", False) else logging.INFO)
             if arguments.command not in _WITHOUT_JAX:
                 from sparse_tracking.runtime import claim_process
 
                 claim_process()
-            status = arguments.run(arguments)
+            with dropped.totals():
+                status = arguments.run(arguments)
             sys.stdout.flush()
         except SystemExit as stop:
             if isinstance(stop.code, str):

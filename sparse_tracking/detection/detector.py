@@ -16,6 +16,7 @@ from sparse_tracking.imaging.boxes import shifted
 from sparse_tracking.imaging.images import Floats, Image, check_frame, fill_gaps, to_grey
 from sparse_tracking.imaging.view import View
 from sparse_tracking.settings import Settings, setting
+from sparse_tracking.sources import dropped
 
 _LARGEST_VALUE = 1e12
 
@@ -174,7 +175,10 @@ class Detector:
         faint = sum(blob.score < _FAINT for blob in blobs)
         self._clutter += 0.15 * (faint - self._clutter)
         least = np.interp(self._clutter, (1.0, 2.0), (0.5, _STRONG))
-        return [blob for blob in blobs if blob.score >= least]
+        strong = [blob for blob in blobs if blob.score >= least]
+        what = f"moving things too faint for detector.threshold={settings.threshold:g} in clutter"
+        dropped.count(len(blobs) - len(strong), what, routine=True)
+        return strong
 
 
 def _shrunk(image: Image, scale: int) -> Floats:

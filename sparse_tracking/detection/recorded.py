@@ -3,6 +3,7 @@
 import configparser
 import contextlib
 import itertools
+import logging
 import math
 import re
 from collections.abc import Mapping, Sequence
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sparse_tracking.detection.messages import Detection, TileDetections
+from sparse_tracking.detection.schedule import Looks
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box, share_inside
 from sparse_tracking.imaging.images import Image
@@ -33,13 +35,21 @@ _STAMP_SLACK = 0.02  # Seconds; a spreadsheet rounds them.
 _MOST_OUTSIDE = 0.02  # The share of boxes that may lie wholly outside the picture.
 _LARGEST_MARGIN = 10.0  # Scores above this are percentages; DPM's margins stay under it.
 _REMEDY = "give the detections that were made from this footage"
+_LONG = 30  # Frames: a second. Fewer at a file's ends without a detection are not worth a word.
+_LOG = logging.getLogger(__name__)
 
 
 class Recorded:
-    """An `ObjectDetector` that gives what was found earlier, by the number of the frame."""
+    """An `ObjectDetector` that gives what was found earlier, by the number of the frame.
 
-    def __init__(self, by_index: Mapping[int, Sequence[Detection]]) -> None:
-        self.by_index = by_index
+    Attributes:
+        looks: The frames that the detector saw, where that was not every one.
+    """
+
+    def __init__(
+        self, by_index: Mapping[int, Sequence[Detection]], looks: Looks | None = None
+    ) -> None:
+        self.by_index, self.looks = by_index, looks
 
     def find(self, image: Image, index: int) -> list[Detection]:
         """Return the detections of frame `index`."""
@@ -78,7 +88,10 @@ def read_detections(path: Path, source: Source) -> Recorded:
     """
     path = Path(path)
     try:
-        rows = _parse(read_lines(path))
+        listed = _parse(read_lines(path))
+        rows = [row for row in listed if row.box.w > 0 and row.box.h > 0]
+        if rows and all(max(row.box.w, row.box.h) <= 1 for row in rows):
+            raise InputError("its boxes are shares of the picture; write them in pixels")
         if not all(row.label.isascii() for row in rows) and is_in_code_page(path):
             raise InputError("its labels are in an unknown code page; save it as UTF-8")
     except InputError as error:
@@ -88,7 +101,24 @@ def read_detections(path: Path, source: Source) -> Recorded:
     by_index: dict[int, list[Detection]] = {}
     for row, score in zip(rows, _on_one_scale([row.score for row in rows]), strict=True):
         by_index.setdefault(row.frame, []).append(Detection(row.box, score, 0, row.label))
-    return Recorded(by_index)
+    if flat := sum(row.box.w == 0 or row.box.h == 0 for row in listed):
+        _LOG.warning("%s: left out %d boxes that have no area", path, flat)
+    looks = Looks.among({row.frame for row in listed})
+    if looks:
+        _LOG.info(
+            "%s: its rows are %d frames apart, as with --detect-every %d; the frames between "
+            "count as not looked at",
+            *(path, looks.step, looks.step),
+        )
+    if by_index and source.length:
+        first, last = min(by_index), max(by_index)
+        if source.length - (last - first + 1) > max(_LONG, source.length / 2):
+            _LOG.warning(
+                "%s: it has rows only for frames %d to %d of %d, and the rest count as empty; if "
+                "it was made from a part of the footage, give the same --start and --end",
+                *(path, first, last, source.length),
+            )
+    return Recorded(by_index, looks)
 
 
 def _parse(lines: list[tuple[int, str]]) -> list[_Row]:
@@ -106,9 +136,6 @@ def _parse(lines: list[tuple[int, str]]) -> list[_Row]:
             rows.append(_row(line, cells, places))
         except InputError as error:
             raise InputError(f"line {line}: {error}") from error
-    rows = [row for row in rows if row.box.w > 0 and row.box.h > 0]
-    if rows and all(max(row.box.w, row.box.h) <= 1 for row in rows):
-        raise InputError("its boxes are shares of the picture; write them in pixels")
     return rows
 
 

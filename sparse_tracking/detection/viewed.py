@@ -1,20 +1,29 @@
 """Detecting in the part of a frame that is picture."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from sparse_tracking.detection.messages import Detection, ObjectDetector, TileDetections
 from sparse_tracking.imaging.boxes import shifted
 from sparse_tracking.imaging.images import Image
 from sparse_tracking.imaging.view import View
+from sparse_tracking.sources import dropped
+
+
+def admitted(detections: Sequence[Detection], view: View) -> list[Detection]:
+    """Return the detections, in the frame's pixels, that lie on picture. Count the others."""
+    shown = [found for found in detections if view.admits(found.box)]
+    hidden = len(detections) - len(shown)
+    dropped.count(hidden, "detections mostly outside the crop or under the mask", routine=True)
+    return shown
 
 
 def in_whole_frame(detections: Iterable[Detection], view: View) -> list[Detection]:
     """Return what was found in the picture of `view`, in the frame's pixels and if not masked."""
-    moved = (found._replace(box=shifted(found.box, *view.origin)) for found in detections)
-    admitted = [found for found in moved if view.admits(found.box)]
+    moved = [found._replace(box=shifted(found.box, *view.origin)) for found in detections]
+    shown = admitted(moved, view)
     if isinstance(detections, TileDetections):
-        return TileDetections(admitted, shifted(detections.region, *view.origin))
-    return admitted
+        return TileDetections(shown, shifted(detections.region, *view.origin))
+    return shown
 
 
 class Viewed:

@@ -11,6 +11,8 @@ import numpy as np
 
 from sparse_tracking.detection.messages import Detection, ObjectDetector, TileDetections
 from sparse_tracking.detection.recorded import Recorded
+from sparse_tracking.detection.schedule import Schedule
+from sparse_tracking.detection.viewed import admitted
 from sparse_tracking.errors import InputError
 from sparse_tracking.evaluation.history import Json
 from sparse_tracking.evaluation.jobs import Job
@@ -78,19 +80,20 @@ def _by_detections(job: Job, source: Source) -> Follower:
     network = _network(job, source)
     if network is None:
         raise InputError(f"{job.tracker} follows detections: give it --network or --detections")
-    peer = MotPeer(job.tracker, source.rate / plan.every, plan.delay)
+    schedule = Schedule(plan.every, network)
+    peer = MotPeer(job.tracker, source.rate / schedule.step, plan.delay)
     counter = itertools.count()  # As in the pipeline, a frame that is skipped does not count.
 
     def follow(frame: Frame) -> Results:
         count = next(counter)
-        if count % plan.every == 0:
+        if schedule.is_due(frame.index):
             picture, (x, y) = view.prepare(frame.image), view.origin
             found = network.find(frame.image, frame.index)
             if isinstance(found, TileDetections):
                 raise InputError(
                     f"{job.tracker} would take all beyond a tile for empty; leave net.tiles at 0"
                 )
-            found = [one for one in found if view.admits(one.box)]
+            found = admitted(found, view)
             peer.detected(count, picture, [_moved(one, -x, -y) for one in found])
         return {name: _moved(one, *view.origin) for name, one in peer.tracks(count).items()}
 

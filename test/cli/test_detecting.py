@@ -44,6 +44,8 @@ def test_a_network_and_its_recording_give_the_same_named_track(street, tmp_path,
         "track", source, tmp_path / "a.csv", "--network", network, "--mot", mot, *slow, *view
     )
     replayed = rows_of("track", source, tmp_path / "b.csv", "--detections", found, *slow, *view)
+    unscheduled = ("--detections", found, "--detect-delay", 3, *view)
+    assert rows_of("track", source, tmp_path / "c.csv", *unscheduled) == replayed
     for rows in (live, replayed):
         assert [(int(r["frame"]), r["track_id"], r["label"]) for r in rows] == [
             (index, "1", "car") for index in range(3, 14)

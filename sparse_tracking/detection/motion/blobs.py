@@ -11,6 +11,7 @@ from sparse_tracking.detection.messages import Detection
 from sparse_tracking.detection.motion.background import STRENGTH_UNIT, Foreground
 from sparse_tracking.detection.motion.camera import transform
 from sparse_tracking.imaging.boxes import Box, clipped, share_inside
+from sparse_tracking.sources import dropped
 
 _Rectangle = Sequence[int]
 
@@ -26,13 +27,18 @@ def find_blobs(
     outlines, _ = cv2.findContours(foreground.mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
     least = max(min_area / scale**2, _SMALLEST_BLOB)
 
-    def large(box: _Rectangle) -> bool:
-        return box[2] * box[3] >= least and min(box[2:]) >= _THINNEST_BLOB
+    def large(box: _Rectangle, area: float = least) -> bool:
+        return box[2] * box[3] >= area and min(box[2:]) >= _THINNEST_BLOB
 
-    chosen = [outline for outline in outlines if large(cv2.boundingRect(outline))]
+    solid = [outline for outline in outlines if large(cv2.boundingRect(outline), _SMALLEST_BLOB)]
+    chosen = [outline for outline in solid if large(cv2.boundingRect(outline))]
+    surplus = max(len(chosen) - most, 0)
     chosen = sorted(chosen, key=cv2.contourArea, reverse=True)[:most]
     boxes = filter(large, map(_tight_box, chosen))
     blobs = sorted(boxes, key=lambda box: -box[2] * box[3])
+    small = len(solid) - surplus - len(blobs)
+    dropped.count(small, f"moving things under detector.min_area={min_area:g}", routine=True)
+    dropped.count(surplus, f"moving things beyond detector.max_detections={most} a frame")
     detections = []
     for rank, (x, y, w, h) in enumerate(blobs):
         # A blob within a larger one's box is a piece of the same vehicle.

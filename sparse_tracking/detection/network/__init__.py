@@ -26,10 +26,13 @@ def open_network(name: str, settings: NetworkSettings | None = None) -> "ObjectD
     import_runtime()
     from sparse_tracking.detection.network.detector import Network
     from sparse_tracking.detection.network.opening import open_model
+    from sparse_tracking.detection.network.watch import Watch, tell_classes
 
     settings = settings or NetworkSettings()
     try:
-        return Network(open_model(str(name), settings))
+        model = open_model(str(name), settings)
+        reported = tell_classes(model.names, model.settings.labels)
+        return Network(model, Watch(reported))
     except InputError as error:
         raise InputError(f"network {name}: {error}") from error
 

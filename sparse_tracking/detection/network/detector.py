@@ -15,6 +15,7 @@ from sparse_tracking.detection.network.model import Model
 from sparse_tracking.detection.network.polarity import Polarity
 from sparse_tracking.detection.network.preprocessing import Bytes, as_bytes, is_grey, preprocess
 from sparse_tracking.detection.network.suppression import Suppression
+from sparse_tracking.detection.network.watch import Watch
 from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.imaging.images import Image
 
@@ -22,9 +23,10 @@ _LOG = logging.getLogger(__name__)
 
 
 class Network:
-    """An `ObjectDetector` for one camera or clip."""
+    """An `ObjectDetector` for one camera or clip. `watch` is told of all that it finds."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, watch: Watch | None = None) -> None:
+        self._watch = watch
         self._model, self._settings = model, model.settings
         self._suppression = Suppression(model.names, model.settings.labels, model.layout.threshold)
         self._polarity = Polarity()
@@ -34,6 +36,12 @@ class Network:
 
     def find(self, image: Image, index: int) -> list[Detection]:
         """Return all that is in a frame, or in the tile whose turn it is, the surest first."""
+        found = self._find(image)
+        if self._watch:
+            self._watch.note_pass(found)
+        return found
+
+    def _find(self, image: Image) -> list[Detection]:
         picture = as_bytes(image)
         polarity, tile = self._settings.polarity, self._next_tile(picture.shape[:2])
         if polarity == "auto":
@@ -75,6 +83,8 @@ class Network:
         picture = np.asarray(cv2.flip(picture, 1)) if mirrored else picture
         planes, place = preprocess(~picture if inverted else picture, shape, layout.preprocessing)
         candidates = layout.read(session.run(planes), shape)
+        if self._watch and self._watch.wants_scores:
+            self._watch.note_scores(self._suppression.best(candidates))
         origin = np.tile([[place.left, place.top]], 2)
         scale = np.tile([[width / place.width, height / place.height]], 2)
         corners = ((candidates.corners - origin) * scale).clip(0, np.tile([[width, height]], 2))

@@ -85,6 +85,11 @@ def recognise(outputs: Outputs, shape: Shape, classes: int | None) -> str:
     )
 
 
+def is_torchvision(outputs: Outputs) -> bool:
+    """Tell torchvision's outputs, whose classes count from 1, by their lack of a batch axis."""
+    return outputs.keys() >= _TRIPLE and outputs["boxes"].ndim == 2
+
+
 def describe(outputs: Outputs) -> str:
     """List the outputs' names and shapes."""
     return ", ".join(f"{n} {'x'.join(map(str, v.shape))}" for n, v in list(outputs.items())[:6])
@@ -169,9 +174,15 @@ def _are_numbers(values: Floats) -> bool:
 
 
 def _without_batch(table: Floats) -> Floats:
-    """Turn YOLOv7's rows of picture, box, class and score into rows of box, score and class."""
-    seventh = table.shape[1] == 7 and not table[:, 0].any() and _are_numbers(table[:, 5])
-    return table[:, [1, 2, 3, 4, 6, 5]] if seventh else table
+    """Turn rows that begin with the picture's number into rows of box, score and class.
+
+    YOLOv7's end in class and score, and YOLO-NAS's in score and class.
+    """
+    if table.shape[1] != 7 or table[:, 0].any():
+        return table
+    if _are_numbers(table[:, 5]) and _are_scores(table[:, 6]):
+        return table[:, [1, 2, 3, 4, 6, 5]]
+    return table[:, 1:] if _are_ranked(table[:, 1:]) else table
 
 
 def _corners(centred: NDArray[Any]) -> Floats:

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import logging
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -26,6 +27,7 @@ Sides = tuple[int | None, int | None]
 _STRIDE = 32
 _PROBE = (256, 320)  # Small, to be quick; oblong, to show up a graph that takes only squares.
 _USUAL_SIDE = 640
+_LOG = logging.getLogger(__name__)
 
 
 class Model(NamedTuple):
@@ -100,8 +102,35 @@ def examine(session: Session, folder: Path, settings: NetworkSettings) -> Model:
     )
     cells = len(found.corners) / (layouts.ANCHORS if kind == "yolov5" else 1)
     stride = max((_STRIDE, *layouts.pyramid(cells, shape)))
-    names = names or naming.guess(count)
+    names = _numbered(names, count, kind, layouts.is_torchvision(outputs))
     return Model(session, layout, names, sides, stride, settings, kind, own.polarity)
+
+
+def _numbered(names: list[str], count: int | None, kind: str, from_one: bool) -> list[str]:
+    """Return the names by class number, and say what had to be assumed for that."""
+    if from_one and not names:
+        _LOG.warning(
+            "the network has torchvision's outputs and names no classes, so COCO's 91 ids are "
+            "assumed; if it was trained on others, list them in net.names"
+        )
+        return list(naming.COCO_91)
+    if from_one and naming.is_used(names[0]):
+        _LOG.warning(
+            "the network has torchvision's outputs, whose class 0 is the background, so %s is "
+            "taken as class 1; to number them yourself, begin net.names with a dash",
+            names[0],
+        )
+        return ["-", *names]
+    if kind.startswith("detr") and count and 0 < len(names) < count:
+        _LOG.warning(
+            "the network has %d classes and %d names, and does not say whether the spare comes "
+            "first or last; it is taken as last, which names every class wrongly if it is first: "
+            "put a dash in its place in net.names, as in net.names=-,%s",
+            *(count, len(names), ",".join(names[:3]) + ",..." * (len(names) > 3)),
+        )
+    if not names and count is None:
+        _LOG.info("the network names no classes, so COCO's 80 are assumed; net.names gives others")
+    return names or naming.guess(count)
 
 
 def description(folder: Path, name: str) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.text import read_lines
+from sparse_tracking.text import class_key, read_lines
 
 # COCO's categories by their ids (Lin et al.). A dash is an id that the data set does not use.
 _COCO_IDS = (
@@ -20,20 +20,36 @@ _COCO_IDS = (
     "cell phone,microwave,oven,toaster,sink,refrigerator,-,book,clock,vase,scissors,teddy bear,"
     "hair drier,toothbrush"
 )
-_UNUSED = ("-", "n/a", "", "background", "__background__")
+_UNUSED = ("-", "n/a", "", "background", "bg")
 COCO_91 = tuple(_COCO_IDS.split(","))
 COCO_80 = tuple(name for name in COCO_91 if name not in _UNUSED)
 
-# As COCO, Pascal VOC, Open Images, KITTI, VisDrone, FLIR ADAS and DOTA spell them.
+# A name's last word says what it is: a `Pickup Truck` is one, and a `Car Battery` is none. This
+# covers COCO, Pascal VOC, Open Images, Objects365, LVIS, xView, DOTA, VisDrone, KITTI, BDD100K,
+# nuScenes, Argoverse and FLIR ADAS.
 _VEHICLE = re.compile(
-    r"(car|truck|lorry|bus|van|pickup|suv|taxi|motor(cycle|bike)?|(\w+[ _-]?)?vehicle)(e?s)?"
+    r"(.* )?(car|(fire)?truck|lorry|lorrie|(mini|school)?bus|(mini)?van|pick ?up|suv|taxi|jeep"
+    r"|sedan|hatchback|automobile|limousine|ambulance|fire engine|police cruiser|motor ?home"
+    r"|motor ?(cycle|bike|scooter)|moped|\w*vehicle)(e?s)?"
+    r"|motors?|truck (tractor|cab)|cement mixer|formula 1|vehicle\.(?!bicycle).+"
 )
+_OFF_THE_ROAD = re.compile(
+    r"\b(toy|train|rail(way|road)?|cable|elevator|aerial|hand|non motori[sz]ed)\b"
+    r"|^(cargo|flat|tank|freight) car$"
+)
+_QUALIFIER = re.compile(r" ?(\(|\bw/|\bwith\b|/).*")  # As in `Truck w/Box` and `bus (vehicle)`.
 _MOST_LISTED = 12
 
 
 def is_vehicle(name: str) -> bool:
     """Return whether a class is a road vehicle."""
-    return bool(_VEHICLE.fullmatch(name.lower()))
+    key = class_key(name)
+    return bool(_VEHICLE.fullmatch(_QUALIFIER.sub("", key))) and not _OFF_THE_ROAD.search(key)
+
+
+def is_used(name: str) -> bool:
+    """Return whether a name is a class's, and does not merely keep a place in the list."""
+    return class_key(name) not in _UNUSED
 
 
 def from_setting(text: str) -> list[str]:
@@ -67,8 +83,8 @@ def guess(count: int | None) -> list[str]:
 
 def wanted(names: Sequence[str], labels: str) -> set[int]:
     """Return the numbers of the classes that `net.labels` asks for."""
-    used = {n: name.lower() for n, name in enumerate(names) if name.lower() not in _UNUSED}
-    asked = [label.strip().lower() for label in labels.split(",") if label.strip()]
+    used = {n: class_key(name) for n, name in enumerate(names) if is_used(name)}
+    asked = [class_key(label) for label in labels.split(",") if label.strip()]
     if not asked:
         return {number for number, name in used.items() if is_vehicle(name)} or set(used)
     if asked == ["all"]:

@@ -13,6 +13,7 @@ from sparse_tracking.detection.messages import Detection
 from sparse_tracking.detection.network import names as naming
 from sparse_tracking.detection.network.layouts import CONFIDENT, Candidates
 from sparse_tracking.imaging.boxes import Box, overlap
+from sparse_tracking.sources import dropped
 
 WEAKEST = 0.05
 """The lowest score that is reported."""
@@ -38,7 +39,32 @@ class Suppression:
     def choose(self, candidates: Candidates) -> list[Detection]:
         """Return detections in the pixels of the candidates, the surest first."""
         found = [one for group in self._groups for one in self._of_group(candidates, group)]
+        dropped.count(
+            len(found) - _MOST_DETECTIONS,
+            f"the weakest detections beyond {_MOST_DETECTIONS} a pass (see net.labels, net.tiles)",
+        )
+        dropped.count(self._nameless(candidates), "confident boxes of a class not in net.names")
         return sorted(found, key=lambda one: -one.score)[:_MOST_DETECTIONS]
+
+    def best(self, candidates: Candidates) -> dict[str, float]:
+        """Return each named class's highest score, on the common scale."""
+        _, scores, presence, classes = candidates
+        highest = np.zeros(len(self._names))
+        if classes is None:
+            named = scores[:, : len(highest)] * (1.0 if presence is None else presence[:, None])
+            highest = np.fmax.reduce(named, axis=0, initial=0.0)
+        else:
+            known = (classes >= 0) & (classes < len(highest))
+            np.fmax.at(highest, classes[known], scores[known])
+        pairs = zip(self._names, self._rescaled(highest).tolist(), strict=True)
+        return {name: score for name, score in pairs if naming.is_used(name)}
+
+    def _nameless(self, candidates: Candidates) -> int:
+        """Count the confident rows of a class that has no name."""
+        if candidates.classes is None:  # Columns after the named ones may be masks.
+            return 0
+        beyond = candidates.classes >= len(self._names)
+        return int(np.sum(beyond & (candidates.scores >= self._threshold)))
 
     def _rescaled(self, scores: np.ndarray) -> np.ndarray:
         """Multiply the odds, so that the network's threshold becomes the common one."""
@@ -57,6 +83,10 @@ class Suppression:
         boxes = np.hstack([corners[rows, :2], corners[rows, 2:] - corners[rows, :2]])
         (left,) = np.nonzero((boxes[:, 2:] > 0).all(axis=1))
         shares, totals = shares[rows], totals[rows]
+        dropped.count(
+            int(np.sum(totals[left] >= self._threshold)) - _MOST_CANDIDATES,
+            f"confident boxes beyond {_MOST_CANDIDATES} before suppression (see net.threshold)",
+        )
         left = left[np.argsort(-totals[left], kind="stable")][:_MOST_CANDIDATES]
         found = []
         while len(left):

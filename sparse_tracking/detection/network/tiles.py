@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 
 from sparse_tracking.detection.messages import Detection, TileDetections
 from sparse_tracking.imaging.boxes import Box, shifted
+from sparse_tracking.sources import dropped
 
 LEAST_GAIN = 1.5
 """The enlargement under which tiles cost the whole frame more passes than they are worth."""
@@ -62,5 +63,7 @@ def in_frame(found: Iterable[Detection], tile: Box, shape: tuple[int, ...]) -> T
     def is_whole(box: Box) -> bool:
         return left < box.x and top < box.y and box.x + box.w < right and box.y + box.h < bottom
 
-    moved = (one._replace(box=shifted(one.box, x, y)) for one in found)
-    return TileDetections((one for one in moved if is_whole(one.box)), tile)
+    moved = [one._replace(box=shifted(one.box, x, y)) for one in found]
+    whole = TileDetections((one for one in moved if is_whole(one.box)), tile)
+    dropped.count(len(moved) - len(whole), "boxes cut by a tile's edge (net.tiles)", routine=True)
+    return whole
