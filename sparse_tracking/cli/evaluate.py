@@ -105,8 +105,8 @@ def _run_all(
     todo = [job for job in jobs if job not in finished]
     if finished:
         print(f"reusing {len(finished)} finished runs from {store.folder}", file=sys.stderr)
-    for warning in (warning for run in finished.values() for warning in run["warnings"]):
-        _LOG.warning("%s", warning)
+    for run in finished.values():
+        _tell(run)
     try:
         ready = _with_detections(todo, store, arguments, finished)
         _run(ready, store, arguments, finished, " runs")
@@ -131,6 +131,8 @@ def _with_detections(
     }
     passes = list(dict.fromkeys(needs.values()))
     found = {one: run for one in passes if (run := store.load(one))}
+    for run in found.values():
+        _tell(run)
     _run([one for one in passes if one not in found], store, arguments, found, " sources detected")
     failed.update({job: found[one] for job, one in needs.items() if "error" in found[one]})
     return [
@@ -167,9 +169,15 @@ def _run(
             finished[job] = run
 
 
-def _keep(store: "RunStore", job: "Job", run: "Json") -> None:
+def _tell(run: "Json") -> None:
+    for note in run["notes"]:
+        _LOG.info("%s", note)
     for warning in run["warnings"]:
         _LOG.warning("%s", warning)
+
+
+def _keep(store: "RunStore", job: "Job", run: "Json") -> None:
+    _tell(run)
     try:
         store.save(job, run)
     except (InputError, OSError):

@@ -1,5 +1,6 @@
 """From the paths that a user names to the footage that is evaluated."""
 
+import logging
 import os
 import re
 from collections.abc import Sequence
@@ -9,6 +10,9 @@ from sparse_tracking.errors import InputError
 from sparse_tracking.sources.folder import files_in, natural_key
 from sparse_tracking.sources.opening import bag_files_in, is_one_recording, truth_file_in
 from sparse_tracking.sources.pictures import PICTURE_SUFFIXES
+from sparse_tracking.sources.video import VIDEO_SUFFIXES
+
+_LOG = logging.getLogger(__name__)
 
 
 def find_sources(paths: Sequence[Path]) -> dict[str, Path]:
@@ -62,7 +66,20 @@ def _members(path: Path) -> list[Path]:
         return [path]  # Pictures, and a bag that was made from them.
     if not folders and (not bags or is_one_recording(bags)):
         return [path]
-    return [member for member in inner if member in folders or member in bags]
+    members = [member for member in inner if member in folders or member in bags]
+    if others := [one for one in inner if one not in members and _is_footage(one)]:
+        _LOG.warning(
+            "%s: left out %d sources that are no bags and have no truth, such as %s; name them "
+            "to evaluate them",
+            *(path, len(others), others[0].name),
+        )
+    return members
+
+
+def _is_footage(path: Path) -> bool:
+    if not path.is_dir():
+        return path.suffix.lower() in VIDEO_SUFFIXES
+    return os.access(path, os.R_OK) and bool(files_in(path, VIDEO_SUFFIXES | PICTURE_SUFFIXES))
 
 
 def _holds_bags(folder: Path) -> bool:

@@ -1,9 +1,12 @@
 """Running one job, and what it measured."""
 
 import array
+import contextlib
 import functools
 import itertools
+import logging
 import math
+import threading
 import time
 from collections.abc import Iterator
 
@@ -22,8 +25,9 @@ from sparse_tracking.imaging.boxes import Box, check_box, overlap
 from sparse_tracking.imaging.images import Image
 from sparse_tracking.imaging.view import View
 from sparse_tracking.recognition.verdict import VehicleClass
+from sparse_tracking.sources import dropped
 from sparse_tracking.sources.frame import SECOND, Frame, Source
-from sparse_tracking.truth.crowd import Crowd
+from sparse_tracking.truth.crowd import HIDDEN, Crowd
 from sparse_tracking.truth.matching import Truth
 
 
@@ -32,13 +36,35 @@ def run_job(job: Job) -> Json:
     threads = cv2.getNumThreads()
     cv2.setNumThreads(1)  # Times are compared, and our models use one core.
     try:
-        return _measure(job)
+        with _recording_messages() as messages, dropped.totals(f"{job.footage.name}: "):
+            run = _measure(job)
+        warnings = [*run["warnings"], *messages[logging.WARNING]]
+        return {**run, "warnings": [*dict.fromkeys(warnings)], "notes": messages[logging.INFO]}
     except InputError as error:
         return {"error": str(error)}
     except Exception as error:
         return {"error": f"{job.footage.path}: {job.tracker} failed: {error!r}"}
     finally:
         cv2.setNumThreads(threads)
+
+
+@contextlib.contextmanager
+def _recording_messages() -> Iterator[dict[int, list[str]]]:
+    """Yield what this thread logs, by level, since a worker's or a stored run's log is not seen."""
+    messages: dict[int, list[str]] = {logging.INFO: [], logging.WARNING: []}
+    log, thread = logging.getLogger("sparse_tracking"), threading.get_ident()
+
+    class Recorder(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            kept = messages.get(record.levelno) if record.thread == thread else None
+            if kept is not None and record.getMessage() not in kept:
+                kept.append(record.getMessage())
+
+    log.addHandler(recorder := Recorder())
+    try:
+        yield messages
+    finally:
+        log.removeHandler(recorder)
 
 
 def _measure(job: Job) -> Json:
@@ -98,6 +124,7 @@ def _truth(job: Job, source: Source, view: View) -> tuple[Truth | None, Crowd | 
         return None, file.many().within(view.admits)
     truth = file.one()
     hidden = [not (math.isnan(box[0]) or view.admits(Box(*box))) for box in truth.boxes.tolist()]
+    dropped.count(sum(hidden), HIDDEN, routine=True)
     truth.boxes[hidden], truth.labelled[hidden] = np.nan, False
     return truth, None
 
@@ -107,13 +134,14 @@ def _from_first_box(
 ) -> tuple[Iterator[Frame], Box | None]:
     """Return the frames from the one where tracking starts, and the target's box in it."""
     frames = iter(source)
-    for frame in frames:
+    for count, frame in enumerate(frames):
         box = given or (truth and _true_box(truth, frame.index))
         if box or not truth:
             try:
                 checked = check_box(box, frame.image.shape) if box else None
             except InputError as error:
                 raise InputError(f"{source.path}: frame {frame.index}: {error}") from error
+            dropped.count(count, "frames before the truth's first box", routine=True)
             return itertools.chain([frame], frames), checked
     raise InputError(f"{source.path}: the truth has no box in the frames that were read")
 

@@ -13,6 +13,7 @@ from sparse_tracking.evaluation import mot
 from sparse_tracking.evaluation.history import Json
 from sparse_tracking.imaging.boxes import Box, intersection, overlap
 from sparse_tracking.recognition.verdict import UNKNOWN
+from sparse_tracking.sources import dropped
 from sparse_tracking.truth.annotations import Label
 from sparse_tracking.truth.crowd import KINDLESS, Crowd, usual_name
 
@@ -23,6 +24,8 @@ SURE = 0.9
 """The probability from which a label counts as given with confidence."""
 
 _COUNT_POINTS = 600
+_UNASKED = "tracked boxes of people, bicycles or motorcycles (see --truth-classes)"
+_EXCUSED = f"tracked boxes on what is ignored, or unmatched and under {SMALLEST_AREA} square pixels"
 
 
 class Claim(NamedTuple):
@@ -47,7 +50,7 @@ class Scorecard:
         self._truth = truth
         self._frames: list[_Frame] = []
 
-    def add(self, index: int, claims: Iterable[Claim]) -> None:
+    def add(self, index: int, claims: Sequence[Claim]) -> None:
         """Note the claims in frame `index`, without those that the truth cannot judge."""
         truth = self._truth
         if index < len(truth.labelled) and truth.labelled[index]:
@@ -55,6 +58,8 @@ class Scorecard:
             wanted = [claim for claim in claims if usual_name(claim.label) not in truth.left_out]
             targets = [label for label in labels if not label.ignored]
             self._frames.append(_Frame(index, targets, _judged(wanted, labels)))
+            dropped.count(len(claims) - len(wanted), _UNASKED, routine=True)
+            dropped.count(len(wanted) - len(self._frames[-1].claims), _EXCUSED, routine=True)
 
     def summary(self) -> Json:
         """Return `mot.CrowdScores`, the tally of labels, and each target's course over time."""

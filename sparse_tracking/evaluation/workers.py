@@ -88,6 +88,7 @@ def on_cluster(jobs: Sequence[Job], address: str) -> Finished:
 
 def _run_in_worker(job: Job) -> Json:
     claim_process()
+    logging.getLogger("sparse_tracking").setLevel(logging.INFO)  # For the run's notes.
     return run_job(job)
 
 

@@ -1,8 +1,9 @@
 """What every reader of labels returns, whatever the format."""
 
+import collections
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
@@ -19,6 +20,9 @@ UNITS = {"pixels": None, "percent": (100.0, 100.0), "fractions": (1.0, 1.0)}
 
 FARTHEST = 1e6
 """Pixels. A larger coordinate is a misread column."""
+
+CVAT_MOT = "CVAT's MOT"
+"""`Annotations.format`, of the one whose frames may be a task's own or its pictures' names."""
 
 
 class Label(NamedTuple):
@@ -75,6 +79,7 @@ class Annotations:
         first_class: The lowest class number, where classes are numbers.
         rate: The frames a second at which the tool counted, where that need not be the video's.
         length: How many frames it counted at that rate.
+        warnings: What the reader left out, or had to assume.
     """
 
     format: str
@@ -88,6 +93,7 @@ class Annotations:
     first_class: int = 1
     rate: float | None = None
     length: int | None = None
+    warnings: tuple[str, ...] = ()
 
 
 EVERY_FRAME = range(-(1 << 62), 1 << 62)
@@ -115,6 +121,19 @@ def upright(box: Box, where: str, degrees: float = 0.0, pivot: Sequence[float] =
     centre = np.array(pivot or box.centre)
     corners = (box.corners - centre) @ np.array([[cos, sin], [-sin, cos]]) + centre
     return box_around(corners.ravel().tolist(), where)
+
+
+def around_ellipse(x: float, y: float, a: float, b: float, degrees: float, where: str) -> Box:
+    """Return the box around an ellipse with that centre and those radii, once it is turned."""
+    cos, sin = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
+    w, h = 2 * math.hypot(a * cos, b * sin), 2 * math.hypot(a * sin, b * cos)
+    return upright(Box.around(x, y, w, h), where)
+
+
+def tell_unread(kinds: Iterable[str]) -> tuple[str, ...]:
+    """Return a warning that counts the shapes, of those kinds, that give no box, if any do."""
+    listing = ", ".join(f"{n} {kind}" for kind, n in collections.Counter(kinds).items())
+    return (f"left out shapes that give no box: {listing}",) if listing else ()
 
 
 def identity(value: object) -> str:

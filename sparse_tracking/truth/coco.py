@@ -28,7 +28,7 @@ def read(document: Any, subject: Subject) -> Annotations:
             )
         notes = {**(entry.get("attributes") or {}), **entry}
         x, y, w, h = map(number, entry["bbox"])
-        category, crowd = identity(entry.get("category_id")), _is_set(entry.get("iscrowd"))
+        category, crowd = identity(entry.get("category_id")), _is_crowd(entry)
         labels.append(
             Label(
                 0,
@@ -43,7 +43,24 @@ def read(document: Any, subject: Subject) -> Annotations:
     # Some converters leave COCO's boxes as fractions, and those are not of the stated size.
     in_pixels = any(label.box.x + label.box.w > 1.5 for label in labels)
     size = one_size({size_of(image.get("width"), image.get("height")) for image in images})
-    return Annotations("COCO", labels, "picture", names, size=size if in_pixels else None)
+    crowds = sum(label.region for label in labels)
+    told = f"{crowds} boxes have iscrowd set, so they are regions to ignore and no targets"
+    return Annotations(
+        "COCO",
+        labels,
+        "picture",
+        names,
+        size=size if in_pixels else None,
+        warnings=(told,) if crowds else (),
+    )
+
+
+def _is_crowd(entry: Any) -> bool:
+    """Tell a crowd from CVAT's mask of one object, which has `iscrowd` as it is stored as RLE."""
+    attributes = entry.get("attributes") or {}
+    if "occluded" in attributes:  # CVAT gives it to every shape.
+        return _is_set(attributes.get("is_crowd"))
+    return _is_set(entry.get("iscrowd"))
 
 
 def _is_set(flag: object) -> bool:

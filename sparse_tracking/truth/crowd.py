@@ -1,5 +1,6 @@
 """The truth of many targets: which of them count, and under which class."""
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -8,6 +9,8 @@ from numpy.typing import NDArray
 
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.sources import dropped
+from sparse_tracking.text import class_key
 from sparse_tracking.truth.annotations import ABSENT, Annotations, Label
 from sparse_tracking.truth.options import TruthOptions
 from sparse_tracking.truth.placing import Placed
@@ -17,6 +20,8 @@ BYSTANDERS = frozenset({"person", "bicycle", "motorcycle"})
 
 KINDLESS = frozenset({"", "vehicle", "van", "other", "object", "target"})
 """True classes against which no label is right or wrong. COCO has vans among cars and trucks."""
+
+HIDDEN = "true boxes mostly outside --crop or under --mask"
 
 _SPELLINGS = {
     "car": "cars",
@@ -29,7 +34,7 @@ _SPELLINGS = {
     "bicycle": "bicycles bike bikes cyclist",
     "motorcycle": "motorcycles motorbike motorbikes motor",
 }
-_USUAL = {other: name for name, others in _SPELLINGS.items() for other in others.split()}
+_USUAL = {class_key(other): name for name, others in _SPELLINGS.items() for other in others.split()}
 
 
 class Crowd(NamedTuple):
@@ -55,12 +60,18 @@ class Crowd(NamedTuple):
             frame: [one if admits(one.box) else one._replace(ignored=True) for one in labels]
             for frame, labels in self.frames.items()
         }
+        before, after = (
+            sum(one.ignored for labels in table.values() for one in labels)
+            for table in (self.frames, frames)
+        )
+        dropped.count(after - before, HIDDEN, routine=True)
         return self._replace(frames=frames)
 
 
+@functools.lru_cache(4096)
 def usual_name(kind: str) -> str:
     """Return a class as networks name it: `car` for `Cars`."""
-    name = kind.strip().lower()
+    name = class_key(kind)
     return _USUAL.get(name, name)
 
 
@@ -90,6 +101,14 @@ def gather(placed: Placed, file: Annotations, options: TruthOptions) -> Crowd:
             raise InputError(
                 f"target {one.target} has two boxes on frame {frame} (from 0); give each its own id"
             )
+    marked = sum(one.ignored and not one.region for _, one in labels)
+    dropped.count(marked, "true boxes that are marked to be ignored", routine=True)
+    unasked = f"true boxes of {', '.join(sorted(present - scored))} (see --truth-classes)"
+    dropped.count(
+        len(labels) - len(counted) - sum(one.ignored for _, one in labels), unasked, routine=True
+    )
+    nameless = sum(not one.target for one in counted) if identified else 0
+    dropped.count(nameless, "true boxes that have no id, among tracks")
     notes = [f"{len({one.target for one in counted} - {''})} targets" if identified else "no ids"]
     notes += [f"{', '.join(sorted(present - scored))} not scored"] * bool(present - scored)
     named = all(kind and not kind.isdecimal() for kind in scored)

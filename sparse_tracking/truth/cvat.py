@@ -1,6 +1,7 @@
 """CVAT's XML 1.1, for video and for images. Frames and pixels count from 0."""
 
-import math
+import dataclasses
+import itertools
 import re
 from xml.etree.ElementTree import Element
 
@@ -12,14 +13,17 @@ from sparse_tracking.truth.annotations import (
     Annotations,
     Label,
     Subject,
+    around_ellipse,
     box_around,
     identity,
+    tell_unread,
     upright,
 )
 from sparse_tracking.truth.documents import number, one_size, size_of, whole
 
-_SHAPES = ("box", "polygon", "ellipse", "mask")
+_SHAPES = ("box", "polygon", "ellipse", "mask", "cuboid")
 """Those that enclose something."""
+_OTHER_SHAPES = ("polyline", "points", "skeleton")
 
 
 def read(root: Element, subject: Subject) -> Annotations:
@@ -28,21 +32,51 @@ def read(root: Element, subject: Subject) -> Annotations:
         raise InputError(f"its XML begins with <{root.tag[:40]}>; export it as CVAT 1.1 or as COCO")
     if len({child.get("task_id") for child in root if child.tag in ("track", "image")}) > 1:
         raise InputError("it holds several tasks of a project; export the one task")
-    return _video(root) if root.find("image") is None else _images(root)
+    file = _video(root) if root.find("image") is None else _images(root)
+    shapes = (shape for shape in root.iterfind("*/*") if shape.get("outside") != "1")
+    unread = tell_unread(shape.tag for shape in shapes if shape.tag in _OTHER_SHAPES)
+    return dataclasses.replace(file, warnings=file.warnings + unread)
 
 
 def _video(root: Element) -> Annotations:
-    labels = []
-    for place, track in enumerate(root.iterfind("track")):
+    labels, tracks = [], root.findall("track")
+    loose = _loose_shapes(tracks)
+    for place, track in enumerate(tracks):
         target = identity(track.get("id", place))
         shapes = [shape for shape in track if shape.tag in _SHAPES]
         frames = [whole(shape.attrib["frame"]) for shape in shapes]
         last = max(frames, default=0)
         for frame, shape in zip(frames, shapes, strict=True):
             label = _label(shape, frame, track.get("label", ""), f"track {target}, frame {frame}")
-            labels.append(label._replace(target=target, onward=frame < last))
+            if place < len(tracks) - loose:
+                labels.append(label._replace(target=target, onward=frame < last))
+            elif label.box is not ABSENT:
+                labels.append(label)
+    nameless = sum(not label.target for label in labels)
+    told = f"{nameless} boxes are shapes and not tracks, so they have no ids; CVAT can merge them"
     size = size_of(*(root.findtext(f"meta//original_size/{side}") for side in ("width", "height")))
-    return Annotations("CVAT for video", labels, first_frame=0, covered=_covered(root), size=size)
+    return Annotations(
+        "CVAT for video",
+        labels,
+        first_frame=0,
+        covered=_covered(root),
+        size=size,
+        warnings=(told,) if nameless else (),
+    )
+
+
+def _loose_shapes(tracks: list[Element]) -> int:
+    """Count the last tracks that stand for shapes: CVAT ends with a track of one frame for each.
+
+    One alone is as likely a target that came in on the last frame.
+    """
+
+    def is_shape(track: Element) -> bool:
+        shown = [shape.get("outside") not in ("1", "true") for shape in track]
+        return shown in ([True], [True, False])
+
+    count = sum(1 for _ in itertools.takewhile(is_shape, reversed(tracks)))
+    return count if count > 1 else 0
 
 
 def _covered(root: Element) -> range:
@@ -93,12 +127,13 @@ def _box(shape: Element, where: str) -> Box:
     degrees = number(shape.get("rotation", 0))
     if shape.tag == "polygon":
         return box_around([*map(number, re.split("[,;]", shape.attrib["points"]))], where)
+    if shape.tag == "cuboid":
+        corners = itertools.product("12", ("tl", "bl", "tr", "br"), "xy")
+        return box_around(values(*(axis + corner + face for face, corner, axis in corners)), where)
     if shape.tag == "mask":
         return upright(Box(*values("left", "top", "width", "height")), where)
     if shape.tag == "ellipse":
         x, y, a, b = values("cx", "cy", "rx", "ry")
-        cos, sin = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
-        w, h = 2 * math.hypot(a * cos, b * sin), 2 * math.hypot(a * sin, b * cos)
-        return upright(Box.around(x, y, w, h), where)
+        return around_ellipse(x, y, a, b, degrees, where)
     left, top, right, bottom = values("xtl", "ytl", "xbr", "ybr")
     return upright(Box(left, top, right - left, bottom - top), where, degrees)

@@ -10,7 +10,14 @@ from pathlib import Path
 from sparse_tracking import text
 from sparse_tracking.errors import InputError
 from sparse_tracking.truth import coco, cvat, documents, kitti, label_studio, yolo
-from sparse_tracking.truth.annotations import ABSENT, EVERY_FRAME, UNITS, Annotations, Subject
+from sparse_tracking.truth.annotations import (
+    ABSENT,
+    CVAT_MOT,
+    EVERY_FRAME,
+    UNITS,
+    Annotations,
+    Subject,
+)
 from sparse_tracking.truth.labels import read_table
 
 MOST_FILES = 500_000
@@ -21,7 +28,7 @@ _HEAD_BYTES = 4096
 _JSON = re.compile(r'((//|#|```).*\n\s*)*(\{|\[\s*(\{|\]|\[\s*\[|"))')
 """Also below a comment, to name that as the fault. A table's row may be in brackets too."""
 _FORM_NAMES = {"xywh": "x,y,w,h", "corners": "x1,y1,x2,y2", "centre": "cx,cy,w,h"}
-_REGION = re.compile(r"dontcare|ignored?([ _-]?(region|area|zone)s?)?", re.I)
+_REGION = re.compile(r"don'?t ?care|ignored?( ?(region|area|zone)s?)?")
 """Classes that mark a part of the picture as unlabelled."""
 
 
@@ -37,12 +44,16 @@ def read_annotations(path: Path, subject: Subject, form: str | None = None) -> A
         file = _read_folder(path, subject, form) if path.is_dir() else _read(path, subject, form)
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror or error}") from error
+    kinds = {label.kind for label in file.labels}
+    regions = {kind for kind in kinds if _REGION.fullmatch(text.class_key(kind))}
     labels = [
-        label._replace(ignored=True, region=True) if _REGION.fullmatch(label.kind) else label
+        label._replace(ignored=True, region=True) if label.kind in regions else label
         for label in file.labels
     ]
     if all(label.box is ABSENT or label.ignored for label in labels):
-        raise InputError(f"read as {file.format}, it has no box to score")
+        raise InputError(
+            "; ".join([f"read as {file.format}, it has no box to score", *file.warnings])
+        )
     return dataclasses.replace(file, labels=labels)
 
 
@@ -110,7 +121,7 @@ def _as_cvat_exports_it(table: Annotations, names_file: Path, path: Path) -> Ann
         return table
     names = {str(line): name for line, name in text.read_lines(names_file)}
     labels = [label._replace(kind=names.get(label.kind, label.kind)) for label in table.labels]
-    return dataclasses.replace(table, format="CVAT's MOT", labels=labels, pixel_origin=0)
+    return dataclasses.replace(table, format=CVAT_MOT, labels=labels, pixel_origin=0)
 
 
 def _read_folder(folder: Path, subject: Subject, form: str | None) -> Annotations:

@@ -1,5 +1,7 @@
 """Label Studio's JSON and JSON-MIN. Boxes are in percent, and a video's frames count from 1."""
 
+import collections
+import dataclasses
 import re
 from pathlib import PurePosixPath
 from typing import Any
@@ -14,7 +16,9 @@ from sparse_tracking.truth.annotations import (
     Annotations,
     Label,
     Subject,
+    around_ellipse,
     box_around,
+    tell_unread,
     upright,
 )
 from sparse_tracking.truth.documents import number, whole
@@ -23,24 +27,37 @@ Json = dict[str, Any]
 
 _MEDIA = re.compile(r"[^=?]*\.(jpe?g|png|bmp|tiff?|webp|mp4|webm|mov|avi|mkv)(?=$|[?&])", re.I)
 _LONGEST_ADDRESS = 2048
-_CLASS_KEYS = ("rectanglelabels", "polygonlabels", "labels")
+_CLASS_KEYS = ("rectanglelabels", "polygonlabels", "ellipselabels", "labels")
+_GEOMETRY = ("x", "y", "width", "height", "radiusX", "radiusY", "rotation", "points", "sequence")
 
 
 def read(document: Any, subject: Subject) -> Annotations:
     """Return the tracks of a video's task, or the boxes of pictures' tasks."""
     listed = document if isinstance(document, list) else [document]
-    tasks = [(_media(task), found) for task in listed if (found := _regions(task)) is not None]
+    # JSON-MIN repeats a task for each of its annotations, the newest first.
+    versions: dict[tuple[object, str], list[list[Json]]] = {}
+    for place, task in enumerate(listed):
+        versions.setdefault((task.get("id", place), _media(task)), []).extend(_annotations(task))
+    tasks = [(name, found[0]) for (_, name), found in versions.items() if found]
     videos = [task for task in tasks if any("sequence" in region for region in task[1])]
-    if videos:
-        return _video(_own_video(videos, subject), subject)
-    labels = [
-        Label(0, _box(region, subject, name), place, kind=_kind(region))
-        for place, (name, regions) in enumerate(tasks)
-        for region in regions
-        if "height" in region or "points" in region
-    ]
-    names = [name for name, _ in tasks]
-    return Annotations("Label Studio", labels, "picture", names, size=UNITS["percent"])
+    file = _video(_own_video(videos, subject), subject) if videos else _pictures(tasks, subject)
+    others = sum(len(found[1:]) for found in versions.values())
+    told = f"left out {others} annotations of tasks that have a later one, or one marked as truth"
+    return dataclasses.replace(file, warnings=file.warnings + (told,) * bool(others))
+
+
+def _pictures(tasks: list[tuple[str, list[Json]]], subject: Subject) -> Annotations:
+    labels, unread = [], []
+    for place, (name, regions) in enumerate(tasks):
+        for region in regions:
+            if region.keys() & {"height", "points", "radiusX"}:
+                labels.append(Label(0, _box(region, subject, name), place, kind=_kind(region)))
+            elif region.keys() & {"rle", "x"}:
+                unread.append("brush" if "rle" in region else "keypoint")
+    names, size = [name for name, _ in tasks], UNITS["percent"]
+    return Annotations(
+        "Label Studio", labels, "picture", names, size=size, warnings=tell_unread(unread)
+    )
 
 
 def _media(task: Json) -> str:
@@ -53,19 +70,33 @@ def _media(task: Json) -> str:
     return texts[0] if texts else ""
 
 
-def _regions(task: Json) -> list[Json] | None:
-    """Return the regions of a task's accepted or latest annotation; None if it has none."""
-    if "data" not in task:  # JSON-MIN has a list of regions under each control's name.
-        lists = [value for value in task.values() if isinstance(value, list)]
-        return [region for regions in lists for region in regions if isinstance(region, dict)]
+def _annotations(task: Json) -> list[list[Json]]:
+    """Return the regions of each of a task's annotations, the accepted or latest one first."""
+    if "data" not in task:
+        regions = _minimal_regions(task)
+        # A task that nobody has annotated is exported too, with no annotation's id.
+        return [regions] if regions or task.get("annotation_id", 0) not in (None, "") else []
     done = task.get("annotations") or task.get("completions") or ()
-    done = [annotation for annotation in done if not annotation.get("was_cancelled")]
-    if not done:
-        return None
-    chosen = next((annotation for annotation in done if annotation.get("ground_truth")), done[-1])
+    done = [one for one in reversed(done) if not (one.get("was_cancelled") or one.get("skipped"))]
+    return [_regions(one) for one in sorted(done, key=lambda one: not one.get("ground_truth"))]
+
+
+def _minimal_regions(task: Json) -> list[Json]:
+    """Return JSON-MIN's regions. It lists one under each control that describes it, with no id."""
+    regions: dict[object, Json] = {}
+    for listed in (value for value in task.values() if isinstance(value, list)):
+        seen = collections.Counter[str]()  # Two in one place under one control are two.
+        for region in (one for one in listed if isinstance(one, dict)):
+            place = repr([region.get(key) for key in (*_GEOMETRY, "rle")])
+            seen[place] += 1
+            regions.setdefault((place, seen[place]), {}).update(region)
+    return list(regions.values())
+
+
+def _regions(annotation: Json) -> list[Json]:
     # A region's box and its class may be two results with one id.
     regions: dict[object, Json] = {}
-    for place, result in enumerate(chosen["result"]):
+    for place, result in enumerate(annotation["result"] or ()):
         regions.setdefault(result.get("id", place), {}).update(result.get("value", {}))
     return list(regions.values())
 
@@ -108,11 +139,15 @@ def _video(regions: list[Json], subject: Subject) -> Annotations:
 def _box(region: Json, subject: Subject, where: str) -> Box:
     if "points" in region:
         return box_around([number(value) for point in region["points"] for value in point], where)
-    x, y, w, h = (number(region[name]) for name in ("x", "y", "width", "height"))
-    # It turns about its top-left corner, in a picture whose percents are not square.
-    aspect = subject.shape[1] / subject.shape[0]
-    wide = Box(x * aspect, y, w * aspect, h)
-    box = upright(wide, where, number(region.get("rotation") or 0), wide[:2])
+    # It turns in a picture whose percents are not square; a rectangle about its top-left corner.
+    aspect, degrees = subject.shape[1] / subject.shape[0], number(region.get("rotation") or 0)
+    if "radiusX" in region:
+        x, y, a, b = (number(region[name]) for name in ("x", "y", "radiusX", "radiusY"))
+        box = around_ellipse(x * aspect, y, a * aspect, b, degrees, where)
+    else:
+        x, y, w, h = (number(region[name]) for name in ("x", "y", "width", "height"))
+        wide = Box(x * aspect, y, w * aspect, h)
+        box = upright(wide, where, degrees, wide[:2])
     return box if box is ABSENT else box._replace(x=box.x / aspect, w=box.w / aspect)
 
 

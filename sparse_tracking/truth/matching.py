@@ -25,6 +25,8 @@ __all__ = ["TIME_UNITS", "Truth", "TruthFile", "TruthOptions", "load_truth", "se
 
 _ROUNDING = 1.02
 """How far two shapes may differ and be the same picture, resized to whole or even pixels."""
+_MANY_FRAMES = 10
+"""Fewer without a box are not worth a warning, however short the footage."""
 
 
 class Truth(NamedTuple):
@@ -68,6 +70,8 @@ class TruthFile:
         with self._naming_the_file():
             subject = Subject(annotations.names_of(source.path), self._shape)
             self._file = read_annotations(path, subject, self._options.form)
+        for text in self._file.warnings:
+            source.warn(f"{path}: {text}")
         self.several = annotations.has_several(self._file.labels)
         self.identified = bool(annotations.target_ids(self._file.labels))
 
@@ -101,6 +105,7 @@ class TruthFile:
                     f"the class names in {self._path} may be misread; save it as UTF-8"
                 )
             placed = placed._replace(reading=placed.reading + _unscored(placed.labelled))
+            self._warn_if_mostly_empty(placed)
             return gather(placed, self._file, self._options)
 
     def every(self) -> Placed:
@@ -121,6 +126,23 @@ class TruthFile:
         size = UNITS[self._options.units] if self._options.units else self._file.size
         return (shape[1] / self._shape[1], shape[0] / self._shape[0]) if size else (1.0, 1.0)
 
+    def _warn_if_mostly_empty(self, placed: Placed) -> None:
+        """Tools write a frame that nobody has labelled as they write one with nothing in it."""
+        labelled = int(placed.labelled.sum())
+        empty = labelled - len({frame for frame, one in placed.labels if one.box is not ABSENT})
+        if empty >= max(_MANY_FRAMES, labelled / 2) and not self._ends_early(placed):
+            self._source.warn(
+                f"{self._path} has no box on {empty} of its {labelled} frames, so a track there "
+                "counts as false; if they were never labelled, export only those that were"
+            )
+
+    def _ends_early(self, placed: Placed) -> bool:
+        """Say whether MOT's rows cover half the footage or less, as those of every nth frame do."""
+        if "MOT" not in self._file.format or "by name" in placed.reading:
+            return False
+        total, last = len(placed.labelled), max(int(one.key or 0) for one in self._file.labels)
+        return total - last >= max(_MANY_FRAMES, total // 2)
+
     def _both(self, first: Label, second: Label, frame: int) -> str:
         if self._file.keyed_by != "picture" and first.line:
             return (
@@ -136,6 +158,12 @@ class TruthFile:
         if not boxes:
             frames = f"{len(placed.labelled)} frames of {self._source.path}"
             raise InputError(f"none of its boxes falls on the {frames}")
+        if self._options.first_frame is None and self._ends_early(placed):
+            self._source.warn(
+                f"the rows of {self._path} end before the middle of the {len(placed.labelled)} "
+                "frames, and the rest count as empty; CVAT's MOT numbers the frames of a task "
+                "with a step or a later start 1, 2, 3, so export such a task as CVAT for video"
+            )
         size = self._size(np.array(boxes))
         origin = self._options.pixel_origin
         if size in (UNITS["percent"], UNITS["fractions"]):

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.sources.frame import SECOND, Source
-from sparse_tracking.truth.annotations import ABSENT, Annotations, Label, names_of
+from sparse_tracking.truth.annotations import ABSENT, CVAT_MOT, Annotations, Label, names_of
 from sparse_tracking.truth.options import TIME_UNITS, TruthOptions
 
 MOST_BOXES = 5_000_000
@@ -59,6 +59,10 @@ def place(file: Annotations, source: Source, options: TruthOptions) -> Placed:
             source.warn(f"--truth-{option} has no effect on a truth that goes by {file.keyed_by}")
     total = len(placed.labelled)
     labels = [(frame, label) for frame, label in placed.labels if 0 <= frame < total]
+    beyond = sum(one.box is not ABSENT and not 0 <= frame < total for frame, one in placed.labels)
+    if beyond and file.keyed_by in ("line", "frame"):  # The other matchers say what they lack.
+        option = "--truth-start" if file.keyed_by == "line" else "--truth-first-frame"
+        source.warn(f"left out {beyond} true boxes beyond its {total} frames (see {option})")
     placed.labelled[[frame for frame, _ in labels]] = True
     between = _between_keyframes(placed.labels, placed.labelled)
     return placed._replace(labels=labels + between)
@@ -88,6 +92,8 @@ def _by_line(file: Annotations, source: Source, options: TruthOptions) -> Placed
 def _by_frame(file: Annotations, source: Source, options: TruthOptions) -> Placed:
     numbers = [int(label.key or 0) for label in file.labels]
     low, high, first = min(numbers), max(numbers), options.first_frame
+    if file.format == CVAT_MOT and first is None and (named := _by_name(file, source, numbers)):
+        return named
     from_zero = low == 0 or file.first_frame == 0
     total = _frame_count(source, high + from_zero)
     pace = _pace(file, source, total)
@@ -108,6 +114,23 @@ def _by_frame(file: Annotations, source: Source, options: TruthOptions) -> Place
     return Placed(list(zip(frames, file.labels, strict=True)), labelled, reading, int(first != 0))
 
 
+def _by_name(file: Annotations, source: Source, numbers: list[int]) -> Placed | None:
+    """Place CVAT's MOT on pictures whose names are numbers, which it writes as the frames."""
+    frames = {int(p.stem): frame for frame, p in enumerate(source.pictures) if p.stem.isdecimal()}
+    if len(frames) < len(source.pictures) or not frames.keys() >= set(numbers):
+        return None
+    if all(frames[number] == number - 1 for number in numbers):
+        return None
+    if min(numbers) > 0 and max(numbers) <= len(frames):
+        source.warn(
+            "the truth's frames are taken to count from 1; if CVAT was given these very pictures "
+            f"they are the pictures' names, so add --truth-first-frame {min(frames)}"
+        )
+        return None
+    labels = [(frames[number], label) for number, label in zip(numbers, file.labels, strict=True)]
+    return Placed(labels, np.ones(len(frames), bool), "pictures by name")
+
+
 def _pace(file: Annotations, source: Source, total: int) -> float:
     """Return the source's frames for each of the tool's, which may count at a rate of its own."""
     counted_alike = file.length is not None and abs(file.length - total) <= 1
@@ -119,6 +142,8 @@ def _pace(file: Annotations, source: Source, total: int) -> float:
 
 def _by_picture(file: Annotations, source: Source, options: TruthOptions) -> Placed:
     stems = _own_pictures(file.pictures, names_of(source.path))
+    if others := len(file.pictures) - len(stems):
+        source.warn(f"left out {others} of the truth's pictures, which are in other clips' folders")
     # A picture without a box is labelled too.
     labels = [label for label in file.labels if label.key in stems]
     boxed = {label.key for label in labels}
@@ -152,7 +177,10 @@ def _own_pictures(pictures: Sequence[str], names: Sequence[str]) -> dict[int, st
         if own and len(set(own.values())) == len(own):
             return own
     twice = collections.Counter(stems.values()).most_common(1)[0][0]
-    raise InputError(f"it has several pictures named {twice!r}; export one clip at a time")
+    raise InputError(
+        f"it has several pictures named {twice!r}; export one clip at a time, with one annotation "
+        "of each picture"
+    )
 
 
 def _by_stamp(file: Annotations, source: Source, options: TruthOptions) -> Placed:

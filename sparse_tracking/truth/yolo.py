@@ -1,16 +1,18 @@
 """A folder of YOLO's labels: a text file a picture, with boxes in fractions of it."""
 
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from ruamel.yaml import YAML, YAMLError
 
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box
-from sparse_tracking.text import numbers_in, read_text, rows_of
+from sparse_tracking.sources.pictures import PICTURE_SUFFIXES
+from sparse_tracking.text import numbers_in, read_lines, read_text, rows_of
 from sparse_tracking.truth.annotations import UNITS, Annotations, Label, box_around, upright
 
 _NAME_FILES = ("classes.txt", "obj.names", "classes.names", "data.yaml", "dataset.yaml")
-_NOT_LABELS = {"classes", "labels", "train", "val", "valid", "validation", "test", "readme"}
+_SUBSETS = {"train", "val", "valid", "validation", "test", "default"}
+_NOT_LABELS = {"classes", "labels", "readme", *_SUBSETS}
 _LARGEST_NAME_FILE = 1 << 20
 
 
@@ -28,10 +30,12 @@ def names_file(folder: Path) -> Path | None:
 def read(files: list[Path], folder: Path) -> Annotations:
     """Return the boxes, or the boxes around the polygons, of `files` within `folder`."""
     rows = [(place, *row) for place, file in enumerate(files) for row in _rows(file)]
+    (names, keypoints), labels = _description(names_file(files[0].parent)), []
+    if keypoints:  # They follow the box, and are no polygon.
+        rows = [(place, line, row[:5] + row[5 + keypoints :]) for place, line, row in rows]
     # A track's id may end each row. So may a confidence, which is not whole or not unique.
-    ids = {(place, values[-1]) for place, _, values in rows if len(values) > 5}
+    ids = {(place, values[-1]) for place, _, values in rows if len(values) % 2 == 0}
     identified = len(ids) == len(rows) and all(last % 1 == 0 for _, last in ids)
-    names, labels = _class_names(names_file(files[0].parent)), []
     for place, line, (kind, *values) in rows:
         where = f"{files[place].name}, line {line}"
         target = f"{values.pop():.0f}" if identified else ""
@@ -44,10 +48,21 @@ def read(files: list[Path], folder: Path) -> Annotations:
         "YOLO",
         labels,
         "picture",
-        [file.relative_to(folder).as_posix() for file in files],
+        [file.relative_to(folder).as_posix() for file in files] + _only_listed(files, folder),
         size=UNITS["fractions"] if in_fractions else None,
         first_class=0,
     )
+
+
+def _only_listed(files: list[Path], folder: Path) -> list[str]:
+    """Return the listed pictures that have no file: CVAT's Ultralytics export omits empty ones."""
+    stems = {file.stem for file in files}
+    lists = [path for path in sorted(folder.glob("*.txt")) if path.stem.lower() in _SUBSETS]
+    listed = dict.fromkeys(
+        PurePosixPath(line.replace("\\", "/")) for path in lists for _, line in read_lines(path)
+    )
+    pictures = [path for path in listed if path.suffix.lower() in PICTURE_SUFFIXES]
+    return [str(path) for path in pictures if path.stem not in stems]
 
 
 def _rows(file: Path) -> list[tuple[int, list[float]]]:
@@ -61,14 +76,16 @@ def _rows(file: Path) -> list[tuple[int, list[float]]]:
     return rows
 
 
-def _class_names(file: Path | None) -> dict[str, str]:
+def _description(file: Path | None) -> tuple[dict[str, str], int]:
+    """Return the classes' names by number, and how many values of keypoints a row has."""
     if file is None:
-        return {}
+        return {}, 0
     try:
         text = read_text(file, _LARGEST_NAME_FILE)
         is_yaml = file.suffix == ".yaml"
-        names = YAML(typ="base").load(text)["names"] if is_yaml else text.strip().splitlines()
+        stated = YAML(typ="base").load(text) if is_yaml else {"names": text.strip().splitlines()}
+        names, (points, each) = stated["names"], stated.get("kpt_shape", (0, 0))
         pairs = names.items() if isinstance(names, dict) else enumerate(names)
-        return {str(number): name.strip() for number, name in pairs}
+        return {str(number): name.strip() for number, name in pairs}, int(points) * int(each)
     except (YAMLError, RecursionError, LookupError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{file.name} is no list of class names; correct or delete it") from error
