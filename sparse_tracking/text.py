@@ -78,7 +78,9 @@ def read_lines(path: Path) -> list[tuple[int, str]]:
 def class_key(name: str) -> str:
     """Return what the spellings of one class share: `fire truck`, of ` Fire_Truck` too."""
     folded = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", name).casefold())
-    return " ".join(re.sub(r"[-_]", " ", folded.translate(_TIDY)).split()) or name.strip()
+    return (
+        " ".join(re.sub(r"[-_]", " ", folded.translate(_TIDY)).split()).rstrip(".") or name.strip()
+    )
 
 
 def split_at(line: str, delimiter: str) -> list[str]:

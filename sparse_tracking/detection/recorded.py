@@ -99,7 +99,12 @@ def read_detections(path: Path, source: Source) -> Recorded:
     if mismatch := _other_length(rows, path, source) or _other_pictures(rows, source):
         raise InputError(f"{path} is not for {source.path}: {mismatch}; {_REMEDY}")
     by_index: dict[int, list[Detection]] = {}
-    for row, score in zip(rows, _on_one_scale([row.score for row in rows]), strict=True):
+    scores = _on_one_scale([row.score for row in rows])
+    if changed := sum(row.score != score for row, score in zip(rows, scores, strict=True)):
+        _LOG.info(
+            "%s: %d scores are absent and taken as 1, or are brought into 0..1", path, changed
+        )
+    for row, score in zip(rows, scores, strict=True):
         by_index.setdefault(row.frame, []).append(Detection(row.box, score, 0, row.label))
     if flat := sum(row.box.w == 0 or row.box.h == 0 for row in listed):
         _LOG.warning("%s: left out %d boxes that have no area", path, flat)
@@ -159,6 +164,8 @@ def _headed(lines: list[tuple[int, str]]) -> tuple[_Table, _Columns] | None:
         )
         body = [(n, split_at(row, mark)) for n, row in lines[place + 1 :] if row[0] != "#"]
         table = [(n, cells) for n, cells in body if cells != names]
+        if table and not re.search(r"\d", "".join(table[0][1])):  # Units, such as `s,px,px`.
+            del table[0]
         for line, cells in table:
             if any(cells[len(names) :]):
                 raise InputError(f"line {line} has {len(cells)} cells, the header {len(names)}")

@@ -34,6 +34,7 @@ def read(tmp_path):
         "3;-1;11,5;21;30;15;0,75\n;;;;;;\n",
         "frame,id,bb_left,bb_top,bb_width,bb_height,conf,x,y,z\n3,-1,11.5,21,30,15,0.75,-1,-1,-1",
         "frame,stamp,x,y,w,h,score\n2,0.066666667,10.5,20,30,15,0.75\n",
+        "frame,x,y,w,h,score\n-,px,px,px,px,-\n2,10.5,20,30,15,0.75\n",
         "sep=;\nScore;Frame;x1;y1;x2;y2\n75%;2;10,5;20;40,5;35\n",
     ],
 )
