@@ -1,12 +1,14 @@
 """`sparse-tracking detect`: the detector alone, on recorded footage."""
 
 import argparse
+import functools
 import logging
 import sys
 from pathlib import Path
 from typing import Any
 
 from sparse_tracking.cli import detecting, options
+from sparse_tracking.cli.keeping import Run
 
 _LOG = logging.getLogger(__name__)
 
@@ -30,13 +32,14 @@ def register(subparsers: Any) -> None:
     parser.set_defaults(run=run)
 
 
-def run(arguments: argparse.Namespace) -> None:
-    """Detect, and write the CSV."""
+def run(arguments: argparse.Namespace) -> int:
+    """Detect, write the CSV, and return the exit status."""
     from sparse_tracking.detection.detector import Detector, DetectorSettings
     from sparse_tracking.detection.network.settings import NetworkSettings
     from sparse_tracking.imaging.view import View
     from sparse_tracking.outputs import tables
     from sparse_tracking.settings import override
+    from sparse_tracking.sources import dropped
 
     source = options.source_from(arguments)
     options.check_outputs([arguments.out], [*source.files, *detecting.inputs(arguments, source)])
@@ -54,17 +57,34 @@ def run(arguments: argparse.Namespace) -> None:
             "do not replay it with --detections; for that, raise net.size instead"
         )
     columns = tables.LABELLED_DETECTION_COLUMNS if network else tables.DETECTION_COLUMNS
-    frames = found = 0
-    with (
-        options.writing([arguments.out]),
-        tables.csv_writer(arguments.out, columns) as table,
-    ):
-        for frame in options.progress(source):
+    _warn_of_slips(arguments)
+    found = 0
+    if source.live:
+        next(iter(source))  # An address may turn out to be a file.
+    with dropped.totals(), Run(source if source.live else None) as job:
+        job.add(arguments.out, functools.partial(tables.growing_csv, columns=columns))
+        for frame in job.until_stopped(options.with_bar(source, source.path.name, source.length)):
             detections = []
-            if frames % plan.every == 0:
+            if job.count % plan.every == 0:
                 detections = detector.detect(frame.image, frame.stamp, (), network is not None)
                 detections += network.find(frame.image, frame.index) if network else []
-            table(tables.detection_row(frame, one)[: len(columns)] for one in detections)
-            frames, found = frames + 1, found + len(detections)
-    written = f"; wrote {arguments.out}" if arguments.out else ""
-    print(f"frames: {frames}; detections: {found}{written}", file=sys.stderr)
+            job.write([tables.detection_row(frame, one)[: len(columns)] for one in detections])
+            found += len(detections)
+    written = f"; wrote {job.written}" if job.written else ""
+    print(f"frames: {job.count}; detections: {found}{written}", file=sys.stderr)
+    return job.status
+
+
+def _warn_of_slips(arguments: argparse.Namespace) -> None:
+    from sparse_tracking.api.slips import without_effect
+
+    changes = {
+        name if name.startswith(("net.", "detector.")) else f"detector.{name}": value
+        for name, value in arguments.settings
+    }
+    for name in [name for name in changes if name.startswith("detector.search")]:
+        _LOG.warning("%s has no effect here, as nothing is tracked", name)
+        del changes[name]
+    network = bool(arguments.network)
+    for slip in without_effect(changes, (), network=network, gallery=False, dashes="--"):
+        _LOG.warning("%s", slip)

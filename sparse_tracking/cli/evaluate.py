@@ -62,7 +62,7 @@ def register(subparsers: Any) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Evaluate, print the table and write the report. Return 1 if any source failed."""
     from sparse_tracking.cli.evaluate_jobs import plan
-    from sparse_tracking.evaluation import report, summary
+    from sparse_tracking.evaluation import report
     from sparse_tracking.evaluation.store import RunStore, default_folder
 
     folder = arguments.report
@@ -77,45 +77,68 @@ def run(arguments: argparse.Namespace) -> int:
             raise InputError(f"cannot write a report into {folder}: {error.strerror}") from error
     options.warn_of_slips(arguments)
     store = RunStore(folder / "runs" if folder else default_folder())
-    finished = _run_all(jobs, store, arguments)
-    runs = [finished[job] for job in jobs if "error" not in finished[job]]
-    errors += dict.fromkeys(run["error"] for run in finished.values() if "error" in run)
-    if runs:
-        if arguments.truth:
-            print(*dict.fromkeys(f"read {run['truth']}" for run in runs), sep="\n", file=sys.stderr)
-        several = len({run["sequence"] for run in runs}) > 1
-        print(summary.text_table(summary.by_sequence(runs) + summary.means(runs) * several))
-        if times := [run["network_ms"] for run in runs if run["network_ms"]]:
-            taken = f"{statistics.fmean(times):.0f} ms a detected frame"
-            print(f"the network took {taken}, which ms/frame leaves out", file=sys.stderr)
-    if runs and folder:
-        with options.writing([folder]):
-            report.write_report(folder, runs, errors, _setup(arguments))
-        print(f"wrote {folder / report.REPORT_FILES[0]}", file=sys.stderr)
-    if not errors and not folder:
+    finished = {job: run for job in jobs if (run := store.load(job))}
+    try:
+        _run_all(jobs, store, arguments, finished)
+    except KeyboardInterrupt as stop:
+        kept = sum("error" not in run for run in finished.values())
+        stop.args = (
+            f"{kept} of {len(jobs)} runs are kept, and the same command goes on from there",
+        )
+        with contextlib.suppress(OSError):  # The terminal may have closed.
+            stop.args += tuple(_show(arguments, jobs, finished, errors))
+        raise
+    for line in _show(arguments, jobs, finished, errors):
+        print(line, file=sys.stderr)
+    failed = bool(errors) or any("error" in run for run in finished.values())
+    if not failed and not folder:
         store.clear()
-    return 1 if errors else 0
+    return int(failed)
+
+
+def _show(
+    arguments: argparse.Namespace,
+    jobs: list["Job"],
+    finished: dict["Job", "Json"],
+    errors: list[str],
+) -> list[str]:
+    """Write the report and print the table, of the finished runs. Return where the report is."""
+    from sparse_tracking.evaluation import report, summary
+
+    runs = [finished[job] for job in jobs if job in finished and "error" not in finished[job]]
+    errors = [*errors, *dict.fromkeys(run["error"] for run in finished.values() if "error" in run)]
+    if missing := sum(job not in finished for job in jobs):
+        errors.append(f"The evaluation was interrupted before {missing} of its {len(jobs)} runs.")
+    if not runs:
+        return []
+    written = []
+    if folder := arguments.report:  # First, as it must not depend on the terminal.
+        partial = bool(missing or (errors and report.is_complete(folder)))
+        written = report.write_report(folder, runs, errors, _setup(arguments), partial=partial)
+    if arguments.truth:
+        print(*dict.fromkeys(f"read {run['truth']}" for run in runs), sep="\n", file=sys.stderr)
+    several = len({run["sequence"] for run in runs}) > 1
+    print(summary.text_table(summary.by_sequence(runs) + summary.means(runs) * several))
+    if times := [run["network_ms"] for run in runs if run["network_ms"]]:
+        taken = f"{statistics.fmean(times):.0f} ms a detected frame"
+        print(f"the network took {taken}, which ms/frame leaves out", file=sys.stderr)
+    return [f"wrote {path}" for path in written[:1]]
 
 
 def _run_all(
-    jobs: list["Job"], store: "RunStore", arguments: argparse.Namespace
-) -> dict["Job", "Json"]:
-    """Return every job's result, running those that the store does not have."""
-    finished = {job: run for job in jobs if (run := store.load(job))}
+    jobs: list["Job"],
+    store: "RunStore",
+    arguments: argparse.Namespace,
+    finished: dict["Job", "Json"],
+) -> None:
+    """Run the jobs that are not among `finished`, and add their results."""
     todo = [job for job in jobs if job not in finished]
     if finished:
         print(f"reusing {len(finished)} finished runs from {store.folder}", file=sys.stderr)
     for run in finished.values():
         _tell(run)
-    try:
-        ready = _with_detections(todo, store, arguments, finished)
-        _run(ready, store, arguments, finished, " runs")
-    except KeyboardInterrupt:
-        kept = sum("error" not in run for run in finished.values())
-        raise KeyboardInterrupt(
-            f"{kept} of {len(jobs)} runs are kept, and the same command goes on from there"
-        ) from None
-    return finished
+    ready = _with_detections(todo, store, arguments, finished)
+    _run(ready, store, arguments, finished, " runs")
 
 
 def _with_detections(

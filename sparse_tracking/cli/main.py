@@ -47,6 +47,15 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"{PROGRAM}: error: {message} (see {self.prog} --help)\n")
 
 
+class _HungUp(KeyboardInterrupt):
+    """The terminal has closed."""
+
+
+def _hang_up(*_: object) -> NoReturn:
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # The shell sends one more, during the clean-up.
+    raise _HungUp
+
+
 class _Messages(logging.Handler):
     """Prints each message once, above any progress bar, and without passwords."""
 
@@ -59,10 +68,11 @@ class _Messages(logging.Handler):
         level = "note" if record.levelno == logging.INFO else record.levelname.lower()
         text = f"{PROGRAM}: {level}: {redacted_text(record.getMessage())}"
         self.errors += record.levelno >= logging.ERROR
-        if record.levelno <= logging.DEBUG:
-            tqdm.write(text, file=sys.stderr)
-        elif text not in self._said:
+        if text in self._said:
+            return
+        if record.levelno > logging.DEBUG:
             self._said.add(text)
+        with contextlib.suppress(OSError):  # A terminal that has closed must not stop the work.
             tqdm.write(text, file=sys.stderr)
 
 
@@ -109,7 +119,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             log.error("%s", f"{error.filename}: {error.strerror}" if error.filename else error)
         except KeyboardInterrupt as stop:
             log.error("%s", "; ".join(["interrupted", *stop.args]))
-            return 128 + signal.SIGINT
+            return 128 + (signal.SIGHUP if isinstance(stop, _HungUp) else signal.SIGINT)
         else:
             return int(status or messages.errors > 0)
     return 1
@@ -125,7 +135,7 @@ def _silence_opencv() -> None:
 
 @contextlib.contextmanager
 def _reporting(handler: logging.Handler) -> Iterator[logging.Logger]:
-    """Print the package's warnings, and let SIGTERM clean up as Ctrl-C does."""
+    """Print the package's warnings, and let SIGTERM and SIGHUP clean up as Ctrl-C does."""
     log = logging.getLogger("sparse_tracking")
     with contextlib.ExitStack() as stack:
         log.addHandler(handler)
@@ -134,6 +144,8 @@ def _reporting(handler: logging.Handler) -> Iterator[logging.Logger]:
         if threading.current_thread() is threading.main_thread():
             before = signal.signal(signal.SIGTERM, signal.default_int_handler)
             stack.callback(signal.signal, signal.SIGTERM, before)
+            if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # As under nohup.
+                stack.callback(signal.signal, signal.SIGHUP, signal.signal(signal.SIGHUP, _hang_up))
             stack.enter_context(_repeating_lost_interrupts())
         yield log
 
@@ -143,13 +155,13 @@ def _repeating_lost_interrupts() -> Iterator[None]:
     """Raise again a Ctrl-C that Python drops, as it does in JAX's garbage-collection callback."""
     before, timers = sys.unraisablehook, list[threading.Timer]()
 
-    def hook(dropped: "sys.UnraisableHookArgs") -> None:
-        if dropped.exc_type is KeyboardInterrupt:
+    def hook(lost: "sys.UnraisableHookArgs") -> None:
+        if issubclass(lost.exc_type, KeyboardInterrupt):
             # Later, since it would be dropped in this hook too.
             timers.append(threading.Timer(0.05, _thread.interrupt_main, [signal.SIGTERM]))
             timers[-1].start()
         else:
-            before(dropped)
+            before(lost)
 
     sys.unraisablehook = hook
     try:

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import logging
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,9 +10,10 @@ from pathlib import Path
 import jinja2
 
 from sparse_tracking import __version__
+from sparse_tracking.errors import InputError
 from sparse_tracking.evaluation import metrics, summary
 from sparse_tracking.evaluation.history import MISSED_BELOW, Json
-from sparse_tracking.files import written_whole
+from sparse_tracking.files import new_partial, written_whole
 from sparse_tracking.outputs import tables
 
 REPORT_FILES = ("index.html", "report.json", "scores.csv")
@@ -20,26 +22,64 @@ _MOST_LANES = 60
 """About a screenful."""
 _LANE_COLOURS = 6
 """Those of the page's colours that differ from the grey of a miss."""
+_LOG = logging.getLogger(__name__)
 
 
-def write_report(folder: Path, runs: Sequence[Json], errors: Sequence[str], setup: Json) -> None:
-    """Write `REPORT_FILES` into `folder`.
+def is_complete(folder: Path) -> bool:
+    """Say whether `folder` holds a report from which no run is missing."""
+    try:
+        return not json.loads((folder / REPORT_FILES[1]).read_bytes())["errors"]
+    except (OSError, ValueError, LookupError, TypeError):
+        return False
+
+
+def write_report(
+    folder: Path, runs: Sequence[Json], errors: Sequence[str], setup: Json, *, partial: bool = False
+) -> list[Path]:
+    """Write `REPORT_FILES` into `folder`, and return those written. A failure is logged.
 
     Args:
         folder: Made if it is missing.
         runs: As `runs.run_job` returns them.
         errors: Why the other jobs have no result.
         setup: The options and settings that a reader needs to repeat the evaluation.
+        partial: Name the files as partial, and leave an earlier report as it is.
     """
-    rows, means = summary.by_sequence(runs), summary.means(runs)
-    page_path, json_path, csv_path = (folder / name for name in REPORT_FILES)
     common = {"version": __version__, "setup": setup, "errors": errors}
-    figures = {**common, "means": means, "sequences": rows, "runs": [*map(_without_pictures, runs)]}
-    with written_whole(json_path) as scratch:
-        scratch.write_text(json.dumps(figures, indent=1, allow_nan=False) + "\n", "utf-8")
+    written: list[Path] = []
+    writers = (_write_page, _write_figures, _write_scores)
+    for name, write in reversed([*zip(REPORT_FILES, writers, strict=True)]):  # The smallest first.
+        path = folder / name
+        try:
+            path = new_partial(path) if partial else path
+            write(path, runs, common)
+            written.insert(0, path)
+        except (OSError, InputError) as error:
+            cause = (
+                f"cannot write {path}: {error.strerror}" if isinstance(error, OSError) else error
+            )
+            _LOG.error("%s", cause)
+            if path.name != name:
+                path.unlink(missing_ok=True)
+    return written
+
+
+def _write_scores(path: Path, runs: Sequence[Json], _: Json) -> None:
+    rows = summary.by_sequence(runs)
     keys = list(summary.headings_of(rows) or summary.HEADINGS)
-    with tables.csv_writer(csv_path, keys) as append:
+    with tables.csv_writer(path, keys) as append:
         append([_csv_cell(row.get(key)) for key in keys] for row in rows)
+
+
+def _write_figures(path: Path, runs: Sequence[Json], common: Json) -> None:
+    rows, means = summary.by_sequence(runs), summary.means(runs)
+    figures = {**common, "means": means, "sequences": rows, "runs": [*map(_without_pictures, runs)]}
+    with written_whole(path) as scratch:
+        scratch.write_text(json.dumps(figures, indent=1, allow_nan=False) + "\n", "utf-8")
+
+
+def _write_page(path: Path, runs: Sequence[Json], common: Json) -> None:
+    rows, means = summary.by_sequence(runs), summary.means(runs)
     curved = [row for row in means if "success_curve" in row]
     trackers = list(dict.fromkeys(run["tracker"] for run in runs))
     environment = jinja2.Environment(
@@ -63,7 +103,7 @@ def write_report(folder: Path, runs: Sequence[Json], errors: Sequence[str], setu
         ticks=_ticks,
         lanes=_lanes,
     )
-    with written_whole(page_path) as scratch:
+    with written_whole(path) as scratch:
         scratch.write_text(page, "utf-8", errors="replace")
 
 
