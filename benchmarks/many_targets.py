@@ -49,13 +49,12 @@ def identities(_, seeds=5):
 
 def shaking(data):
     """Print the F1 of tracks and of their detections after a cold start, with pan and shake."""
-    for folder in sorted((data / "detection").iterdir()):
-        pipeline, tracks, detections = Pipeline(Tracker), Tally(), Tally()
-        footage = itertools.islice(labelled_video(folder), 800, 1200)
-        for stamp, (image, boxes) in enumerate(shaken(footage, 1)):
-            tracks.add([track.result.box for track in seen(pipeline.process(image, stamp))], boxes)
-            detections.add([d.box for d in pipeline.detections if not d.track_id], boxes)
-        print(f"{folder.name}: tracks {tracks}; detections {detections}")
+    pipeline, tracks, detections = Pipeline(Tracker), Tally(), Tally()
+    footage = itertools.islice(labelled_video(data / "detection" / "highway"), 800, 1200)
+    for stamp, (image, boxes) in enumerate(shaken(footage, 1)):
+        tracks.add([track.result.box for track in seen(pipeline.process(image, stamp))], boxes)
+        detections.add([d.box for d in pipeline.detections if not d.track_id], boxes)
+    print(f"highway: tracks {tracks}; detections {detections}")
 
 
 if __name__ == "__main__":

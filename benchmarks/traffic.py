@@ -14,7 +14,7 @@ def labelled_video(folder):
     """Yield each image with its true boxes, or with None before the first labelled frame."""
     rows = np.loadtxt(folder / "boxes.csv", delimiter=",", skiprows=1)
     rows[:, :3] -= 1
-    for frame in open_source(folder / "video.mp4"):
+    for frame in open_source(folder / ("img" if (folder / "img").is_dir() else "video.mp4")):
         labelled = frame.index >= rows[0, 0]
         yield frame.image, rows[rows[:, 0] == frame.index, 1:] if labelled else None
 

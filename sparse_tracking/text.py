@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import functools
 import re
 import unicodedata
 from decimal import Decimal
@@ -75,6 +76,7 @@ def read_lines(path: Path) -> list[tuple[int, str]]:
     return lines
 
 
+@functools.lru_cache(4096)
 def class_key(name: str) -> str:
     """Return what the spellings of one class share: `fire truck`, of ` Fire_Truck` too."""
     folded = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", name).casefold())

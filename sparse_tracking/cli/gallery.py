@@ -11,6 +11,7 @@ from sparse_tracking.cli.keeping import Run
 from sparse_tracking.cli.stopping import noting_signals
 from sparse_tracking.errors import InputError
 from sparse_tracking.files import new_partial, print_in_utf8
+from sparse_tracking.text import class_key
 
 if TYPE_CHECKING:
     from sparse_tracking.recognition.gallery import Gallery
@@ -122,8 +123,9 @@ def run_add(arguments: argparse.Namespace) -> int:
     path, label = arguments.gallery, class_name(arguments.label)
     settings, source = resolve(dict(arguments.settings)), options.source_from(arguments)
     options.check_outputs([path], source.files)
-    if path.exists():
-        Gallery.load(path)  # Refuses a damaged file before the clip is tracked.
+    known = Gallery.load(path).labels if path.exists() else ()  # A damaged file is refused now.
+    if label not in known:
+        label = next((other for other in known if class_key(other) == class_key(label)), label)
     options.warn_of_slips(arguments)
     make_tracker = functools.partial(Tracker, arguments.model, settings=settings)
     pipeline = Pipeline(
@@ -152,9 +154,6 @@ def run_add(arguments: argparse.Namespace) -> int:
         f"Wrote {path}: {len(views)} views of {label}, chosen from {clear} clear frames; "
         f"the class has {count}."
     )
-    for other in gallery.labels:
-        if other != label and other.casefold() == label.casefold():
-            _LOG.warning("%r and %r are two classes", label, other)
     if not job.status:
         _print_validation(gallery, settings)
     return job.status

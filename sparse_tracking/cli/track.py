@@ -10,6 +10,7 @@ from sparse_tracking.cli import counting, detecting, metres, options
 from sparse_tracking.cli.keeping import Run
 from sparse_tracking.cli.writers import OUTPUTS, Tracked, check_viewing, open_writers
 from sparse_tracking.errors import InputError
+from sparse_tracking.sources import dropped
 
 
 def register(subparsers: Any) -> None:
@@ -87,7 +88,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f"{source.path}: {error}") from error
     locating = metres.locating_from(arguments, source, chosen.view, shape)
     pipeline, tracked, said = chosen.pipeline(make_tracker, box, network), 0, set[str]()
-    with Run(source if source.live else None) as job:
+    with dropped.totals(), Run(source if source.live else None) as job:
         write_events = open_writers(arguments, source, job, counter, metres=locating is not None)
         options.warn_of_slips(arguments)
         began = time.perf_counter()

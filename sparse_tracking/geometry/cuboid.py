@@ -28,7 +28,7 @@ _PIXEL_NOISE = 1.5
 """And at the least, in pixels. Tuned."""
 _HIDDEN_NOISE = 0.15
 """That of an edge that lies wholly behind a nearer box, as a share of the side. Tuned."""
-_BORDER = 0.025
+_BORDER = 0.01
 """An edge within this share of the side, and two pixels, of the picture's is cut by it. Tuned."""
 _TALLEST_VEHICLE = 4.0
 """Metres: the legal limit in most of Europe."""
@@ -53,16 +53,22 @@ class Edges(NamedTuple):
     Attributes:
         normals: `(n, 4, 3)`, of each edge's plane, pointing into the box.
         rays: `(n, 4, 3)`, towards each edge's middle.
-        variances: `(n, 4)`, of each edge's angle.
+        variances: `(n, 4)`, of each edge's angle; `UNMEASURED` where the picture cuts it.
+        bounds: The same for the cut ones too: the vehicle reaches at least as far as they do.
     """
 
     normals: Array
     rays: Array
     variances: Array
+    bounds: Array
+
+    def variances_at(self, angle: Array) -> Array:
+        """Return `variances`, with the cut edges that a vehicle at that `misfit` falls short of."""
+        return np.where(angle > 0, self.bounds, self.variances)
 
     def take(self, rows: np.ndarray) -> "Edges":
         """Return those of some boxes."""
-        return Edges(self.normals[rows], self.rays[rows], self.variances[rows])
+        return Edges(*(values[rows] for values in self))
 
 
 class Ground(NamedTuple):
@@ -96,8 +102,8 @@ def edges_of(boxes: Array, seen: np.ndarray, camera: Camera, rotation: Array, ar
     shares = _EDGE_NOISE * (1 + cut.any(axis=1, keepdims=True))
     shares = shares + _HIDDEN_NOISE * _hidden(places, seen)
     variances = (_PIXEL_NOISE**2 + (shares * sides) ** 2) / camera.focal_length**2
-    variances[cut | (lengths[0] < 1e-12) | ~seen[:, None]] = UNMEASURED
-    return Edges(normals, rays, variances)
+    variances[(lengths[0] < 1e-12) | ~seen[:, None]] = UNMEASURED
+    return Edges(normals, rays, np.where(cut, UNMEASURED, variances), variances)
 
 
 def _hidden(places: Array, seen: np.ndarray) -> Array:

@@ -38,7 +38,7 @@ _TURN_NOISE = np.array([0.05, 0.2])
 """Radians by which the heading wanders in a second, standing and driving. Tuned."""
 _SWITCH_RATE = 0.05
 """Starts or stops a second. Tuned."""
-_BOX_MEMORY = 0.3
+_BOX_MEMORY = 0.2
 """Seconds for which a box's errors persist, so that more frames in them add nothing. Tuned."""
 _OUTLIER = 1.5
 """Standard deviations beyond which an edge's weight falls, as in Huber's loss."""
@@ -178,7 +178,7 @@ class Filters:
         jacobian[:, :4], jacobian[:, 4, HEADING] = by_state, 1.0
         residual[..., :4] = (by_state @ (centre - means)[..., None])[..., 0] - angle
         noise = np.empty((count, 5))
-        noise[:, :4] = edges.variances
+        noise[:, :4] = edges.variances_at(angle)
         residual[..., 4], noise[:, 4] = turn, turn_variance
         noise *= max(_BOX_MEMORY / seconds, 1.0)
 

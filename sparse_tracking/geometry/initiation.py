@@ -67,12 +67,12 @@ def initiate(
     variances[:, VELOCITY], variances[:, HEADING] = _SPEED**2, _HEADING_NOISE**2
     variances[:, ELEVATION] = unevenness(distance)
 
-    state, noise = prior, edges.variances[..., None] * np.eye(4)
+    state = prior
     for _ in range(_ROUNDS):
         angle, by_state, by_slope = cuboid.misfit(state, edges, eye, ground)
         residual = by_state @ (state - prior)[..., None] - angle[..., None]
         cross = by_state * variances[:, None]
-        spread = cross @ by_state.swapaxes(1, 2) + noise
+        spread = cross @ by_state.swapaxes(1, 2) + edges.variances_at(angle)[..., None] * np.eye(4)
         spread += by_slope @ slope_covariance @ by_slope.swapaxes(1, 2)
         weight = np.linalg.inv(spread)
         gain = cross.swapaxes(1, 2) @ weight

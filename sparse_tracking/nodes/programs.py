@@ -4,7 +4,6 @@ import ctypes
 import gc
 import importlib
 import itertools
-import logging
 import os
 import signal
 import sys
@@ -16,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.nodes.logs import Warnings
+from sparse_tracking.nodes.logs import Warnings, library_log
 from sparse_tracking.nodes.transport import use_profile
 from sparse_tracking.sources.addresses import redacted_text
 
@@ -126,8 +125,10 @@ def _run(*classes: str) -> int:
     try:
         for path in classes:
             module, name = f"sparse_tracking.nodes.{path}".rsplit(".", 1)
-            nodes.append(getattr(importlib.import_module(module), name)())
-        _spin(nodes, stop)
+            with library_log(rclpy.logging.get_logger(f"{path.split('.')[0]}_node")):
+                nodes.append(getattr(importlib.import_module(module), name)())
+        with library_log(nodes[0].get_logger()):
+            _spin(nodes, stop)
     except InputError as error:
         rclpy.logging.get_logger(f"{path.split('.')[0]}_node").fatal(str(error))
         status = 1
@@ -139,13 +140,8 @@ def _run(*classes: str) -> int:
 
 def _spin(nodes: list[Any], stop: _Stop) -> None:
     from rclpy.executors import SingleThreadedExecutor
-    from rclpy.logging import LoggingSeverity
 
     executor, warnings = SingleThreadedExecutor(), Warnings(nodes[0].get_logger())
-    library = logging.getLogger("sparse_tracking")
-    library.addHandler(warnings)
-    if nodes[0].get_logger().is_enabled_for(LoggingSeverity.DEBUG):
-        library.setLevel(logging.DEBUG)
     for node in nodes:
         executor.add_node(node)
         if hasattr(node, "health"):  # While the next node was loading, it could take no frames.

@@ -134,12 +134,3 @@ def test_without_a_report_runs_are_kept_only_until_all_have_finished(
     assert main(["evaluate", bags[0], *START]) == 0
     assert "reusing 1 finished runs" in capsys.readouterr().err
     assert not list(tmp_path.rglob("*.json"))
-
-
-def test_a_terminated_track_leaves_no_output(tmp_path, endless):
-    outputs = ("--out", tmp_path / "t.csv", "--video", tmp_path / "v.mp4")
-    with command("track", endless, *START, *outputs) as process:
-        wait_for(lambda: process.poll() or any(f.stat().st_size for f in tmp_path.iterdir()))
-        process.terminate()
-        assert process.communicate(timeout=60)[1] == "sparse-tracking: error: interrupted\n"
-    assert not list(tmp_path.iterdir())

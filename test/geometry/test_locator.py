@@ -66,6 +66,14 @@ def test_a_box_that_the_picture_cuts_does_not_drag_the_car_along():
     assert box[0] == 0 and at[:2] == pytest.approx((20, 4), abs=0.5) and at.speed < 0.5
 
 
+def test_a_tall_car_that_the_pictures_corner_cuts_is_near_enough_to_be_cut():
+    box = car_box(4, -3, STILL, size=(4.2, 1.75, 1.8))
+    assert (box[0] + box[2], box[1] + box[3]) == pytest.approx(CAMERA.size)
+    at = place(Locator(), 0, [box])[1]
+    again = car_box(at.x, at.y, STILL, at.heading, (at.length, at.width, at.height))
+    assert again[1] + again[3] > 0.9 * CAMERA.size[1]
+
+
 def test_a_box_behind_another_or_far_away_says_less():
     far, near = car_box(25, 1, STILL), car_box(12, 0.2, STILL)
     free, hidden, distant = (

@@ -18,6 +18,8 @@ from sparse_tracking.nodes.network import NetworkThread
 from sparse_tracking.outputs.track_messages import box_of
 from sparse_tracking.sources.encodings import stamp_of
 
+UNMIRRORED = {"net.mirror": False}  # The spotter's trap is on one side of the picture.
+
 
 def named_truck(tracks):
     return any(is_on(track, BOX) and track.vehicle_class.label == "truck" for track in tracks)
@@ -26,7 +28,9 @@ def named_truck(tracks):
 def test_a_still_target_is_named_and_a_network_that_fails_for_a_while_is_survived(graph, tmp_path):
     network = write_spotter(tmp_path / "spotter.onnx", "fails")
     graph.start("tracker_node")
-    detector = graph.start("detector_node", {"network": network, "crop": [20, 10, 200, 150]})
+    detector = graph.start(
+        "detector_node", {"network": network, "crop": [20, 10, 200, 150], **UNMIRRORED}
+    )
     rig = Rig(graph)
     looks = rig.listen(DetectionArray, "network_detections")
     rig.connect(rig.tracks, rig.detections, looks)
@@ -51,7 +55,7 @@ def test_a_still_target_is_named_and_a_network_that_fails_for_a_while_is_survive
 
 def test_a_network_that_never_answers_holds_up_nothing_in_one_process(graph, tmp_path):
     network = write_spotter(tmp_path / "spotter.onnx", "hangs")
-    process = graph.start("composed_node", {"network": network})
+    process = graph.start("composed_node", {"network": network, **UNMIRRORED})
     rig = Rig(graph)
     looks = rig.listen(DetectionArray, "network_detections")
     rig.connect(rig.tracks, rig.detections, looks)

@@ -127,8 +127,8 @@ def test_replace_drops_one_clips_views_and_not_those_of_its_namesake(tmp_path, r
     said = run("gallery", "add", path, friday, *TARGET, "--views", 2, "--replace")
     assert "the class has 8" in said.out
     assert sorted(Gallery.load(path).sources) == ["friday/yard"] * 2 + ["monday/yard"] * 6
-    said = run("gallery", "add", path, monday, *TARGET, "--label", "Crate")
-    assert "'Crate' and 'crate' are two classes" in said.err
+    run("gallery", "add", path, monday, *TARGET, "--label", "Crate")
+    assert list(Gallery.load(path).labels) == ["crate"]
 
 
 def test_show_lists_and_draws_every_picture(tmp_path, run):

@@ -137,6 +137,14 @@ def test_the_class_is_that_of_the_whole_life_for_every_class_alike(usual, odd):
     assert track.label == usual and track.label_probability < 0.6
 
 
+def test_spellings_of_a_class_vote_together():
+    following = tracker(step_rate=0.0)
+    for index, label in enumerate(["Fire truck", "bus", "bus", "fire_truck", "FIRE TRUCK"]):
+        given = Detections.from_xyxy(found(PARKED).xyxy, [0.9], [label])
+        (track,) = following.update(picture(index % 2, PARKED), given)
+    assert track.label == "Fire truck"
+
+
 def test_a_vehicle_that_drives_in_is_tracked_from_its_blob_as_it_shows():
     following = MultiTracker()
     for index in range(12):

@@ -2,6 +2,7 @@
 
 from sparse_tracking.detection.messages import Detection
 from sparse_tracking.recognition.verdict import UNKNOWN, VehicleClass
+from sparse_tracking.text import class_key
 
 # A network is wrong about one vehicle in frame after frame, so a unanimous vote is not certain.
 # These set the probability alone, and never the label.
@@ -22,15 +23,16 @@ class LabelFusion:
 
     def add(self, detection: Detection) -> None:
         """Count a detection's label, if it has one."""
-        label, score = detection.label, min(detection.score, 1.0)
-        if not label or label == UNKNOWN or score <= 0:
+        key, score = class_key(detection.label), min(detection.score, 1.0)
+        if not key or key == UNKNOWN or score <= 0:
             return
+        label = next((known for known in self._tally if class_key(known) == key), detection.label)
         vote = score * detection.box.size**2
         tally = self._tally | {label: self._tally.get(label, 0.0) + vote}
         self._tally = dict(sorted(tally.items(), key=lambda item: -item[1])[:_MOST_LABELS])
         self._scores += score
         best = next(iter(self._tally))
-        trust = _TRUST.get(best.lower(), _USUAL_TRUST) * self._scores / (self._scores + _DOUBT)
+        trust = _TRUST.get(class_key(best), _USUAL_TRUST) * self._scores / (self._scores + _DOUBT)
         shares = [trust * votes / sum(self._tally.values()) for votes in self._tally.values()]
         self._verdict = VehicleClass(best, shares[0], (*self._tally, UNKNOWN), (*shares, 1 - trust))
 

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 
 from sparse_tracking.detection.messages import Detection, TileDetections
+from sparse_tracking.detection.viewed import admitted
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box, check_box, shifted
 from sparse_tracking.imaging.images import LONGEST_SIDE, Image, check_frame
@@ -128,7 +129,7 @@ class TrackManager:
         if isinstance(detections, TileDetections):
             source, region = TILES.name, self._in_view(detections.region)
         if self._view:
-            shown = (d for d in detections if self._view.admits(d.box))
+            shown = admitted(detections, self._view)
             detections = [d._replace(box=self._in_view(d.box)) for d in shown]
         self._inputs.put(stamp, list(detections), source, region)
 
