@@ -111,7 +111,7 @@ def _run(*classes: str) -> int:
     # A network's thread would else keep the interpreter from the frames for 5 ms at a time.
     sys.setswitchinterval(_SWITCH_SECONDS)
 
-    import rclpy
+    import rclpy.logging
     from rclpy.signals import SignalHandlerOptions
 
     try:
