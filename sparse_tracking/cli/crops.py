@@ -17,6 +17,7 @@ from sparse_tracking.recognition.views import View, view_in, view_of
 from sparse_tracking.sources.folder import natural_key
 from sparse_tracking.sources.frame import Frame
 from sparse_tracking.sources.pictures import PICTURE_SUFFIXES, read_picture
+from sparse_tracking.text import class_key
 
 _LOG = logging.getLogger(__name__)
 
@@ -58,6 +59,7 @@ def folder_examples(folder: Path) -> tuple[list[Example], list[Path]]:
         raise InputError(f"{folder} {cause}; a gallery is built from FOLDER/<class>/<pictures>")
     examples: list[Example] = []
     files: list[Path] = []
+    spellings: dict[str, str] = {}
     strays = [path for path in _entries(folder) if not path.is_dir()]
     for home in filter(Path.is_dir, _entries(folder)):
         pictures, others = pictures_under(home)
@@ -66,7 +68,8 @@ def folder_examples(folder: Path) -> tuple[list[Example], list[Path]]:
         if not views:
             _LOG.warning("left out class %r: there is no usable picture in %s", home.name, home)
             continue
-        label, sources = class_name(home.name), sources_of([p.relative_to(home) for p in views])
+        label = spellings.setdefault(class_key(home.name), class_name(home.name))
+        sources = sources_of([p.relative_to(home) for p in views])
         examples += [Example(label, *pair) for pair in zip(views.values(), sources, strict=True)]
     if not examples:
         raise InputError(

@@ -131,6 +131,13 @@ def test_replace_drops_one_clips_views_and_not_those_of_its_namesake(tmp_path, r
     assert list(Gallery.load(path).labels) == ["crate"]
 
 
+def test_folders_that_spell_one_class_differently_are_one_class(tmp_path, run):
+    for name in ("Fire_Truck", "fire truck"):
+        write_folder(tmp_path / "crops" / name, [frame[40:60, 30:70] for frame in clip(4)[0]])
+    run("gallery", "build", tmp_path / "crops", "--out", tmp_path / "g.npz")
+    assert len(Gallery.load(tmp_path / "g.npz").labels) == 1
+
+
 def test_show_lists_and_draws_every_picture(tmp_path, run):
     path = tmp_path / "g.npz"
     path.write_bytes(STORED.read_bytes())
