@@ -31,6 +31,7 @@ class _Output:
 
     path: Path | None
     file: Path | None
+    bulky: bool = False
     reserve: float = 0
     stack: contextlib.ExitStack = dataclasses.field(default_factory=contextlib.ExitStack)
     append: Callable[[Any], None] = print
@@ -42,7 +43,8 @@ class Run:
 
     A file is written as `NAME.partial.EXT`, and gets its name when it is complete. A camera has no
     end, so its files have their names from the start, unless that would replace an earlier one.
-    An output that fails is closed as partial, and the others go on.
+    An output that fails is closed as partial, and the others go on. A camera's table keeps its
+    name even then, as others may be reading it.
 
     Args:
         camera: The source, if it is live. Ctrl-C and SIGTERM are then the normal end.
@@ -95,7 +97,7 @@ class Run:
             bulky: It ends before the disk is quite full.
             folder: It is a new folder.
         """
-        self._outputs.append(output := _Output(path, None))
+        self._outputs.append(output := _Output(path, None, bulky))
         try:
             if path is not None:
                 named = self._camera is not None and new_file(path, folder=folder)
@@ -165,7 +167,7 @@ class Run:
 
     def _give_up(self, output: _Output, error: Exception) -> None:
         output.failed, self.status = True, self.status or 1
-        if output.path and output.file == output.path:
+        if output.bulky and output.path and output.file == output.path:
             with contextlib.suppress(OSError):
                 partial = new_partial(output.path, folder=output.path.is_dir())
                 output.file = output.path.replace(partial)

@@ -154,6 +154,19 @@ def test_a_table_that_cannot_grow_ends_with_a_whole_row(tmp_path):
     assert (tmp_path / "t.csv").read_text() == "name\nfirst\n"
 
 
+def test_a_cameras_table_that_cannot_grow_keeps_its_name(monkeypatch):
+    def row(*given):
+        if next(count) == 3:
+            raise OSError(28, "No space left on device")
+        return real(*given)
+
+    real, count = tables.track_row, itertools.count()
+    monkeypatch.setattr(tables, "track_row", row)
+    with Camera("http") as camera:
+        assert main(["track", camera.address, *BOX, "--out", "t.csv"]) == 1
+    assert frames_in("t.csv") == 3
+
+
 @pytest.mark.parametrize("end", ["kill", "limit"])
 def test_a_live_process_that_is_killed_or_cannot_write(tmp_path, end):
     def wait_for_rows(count):
