@@ -151,7 +151,7 @@ class Trainer:
     def _score(self, model: Model, examples: Sequence[Example], polarity: str = "") -> Scores:
         polarity = polarity or model.settings.polarity
         settings = dataclasses.replace(
-            model.settings, labels="all", tiles=0, mirror=False, polarity=polarity
+            model.settings, labels="all", tiles=0, zoom=1.0, mirror=False, polarity=polarity
         )
         network = Network(model._replace(settings=settings))
         found = ((one, network.find(one.picture(), 0)) for one in examples)

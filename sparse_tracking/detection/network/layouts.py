@@ -1,5 +1,6 @@
 """What detectors' outputs look like: telling the layouts apart, and reading each."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -39,6 +40,17 @@ class Candidates(NamedTuple):
     scores: Floats
     presence: Floats | None = None
     classes: NDArray[np.int64] | None = None
+
+    def taken(self, rows: NDArray[np.bool_]) -> "Candidates":
+        """Return those of the `rows`."""
+        parts: Any = (None if part is None else part[rows] for part in self)
+        return Candidates(*parts)
+
+    def joined(self, other: "Candidates") -> "Candidates":
+        """Return these and the same network's `other` ones."""
+        pairs: Any = zip(self, other, strict=True)
+        parts: Any = (None if pair[0] is None else np.concatenate(pair) for pair in pairs)
+        return Candidates(*parts)
 
 
 class Layout(NamedTuple):
@@ -203,14 +215,20 @@ def _read_yolox(outputs: Outputs, shape: Shape) -> Candidates:
     table = _tables(outputs)[0]
     if (table[:, 2:4] > _LARGEST_LOG).any():  # It was exported with `--decode_in_inference`.
         return _read_yolov5(outputs, shape)
+    cells, steps = _grid(len(table), shape)
+    centred = np.hstack([table[:, :2] + cells, np.exp(table[:, 2:4])]) * steps
+    return Candidates(_corners(centred), table[:, 5:], table[:, 4])
+
+
+@functools.lru_cache(16)
+def _grid(count: int, shape: Shape) -> tuple[Floats, Floats]:
+    """Return each cell's column and row, and its stride."""
     cells, steps = [], []
-    for stride in pyramid(len(table), shape):
+    for stride in pyramid(count, shape):
         row, column = np.indices((-(-shape[0] // stride), -(-shape[1] // stride)))
         cells.append(np.stack([column.ravel(), row.ravel()], axis=1))
         steps.append(np.full((row.size, 1), stride))
-    sizes = np.exp(table[:, 2:4])
-    centred = np.hstack([table[:, :2] + np.concatenate(cells), sizes]) * np.concatenate(steps)
-    return Candidates(_corners(centred), table[:, 5:], table[:, 4])
+    return np.concatenate(cells, dtype=np.float32), np.concatenate(steps, dtype=np.float32)
 
 
 def _read_yolov8(outputs: Outputs, shape: Shape) -> Candidates:

@@ -53,6 +53,15 @@ class Model(NamedTuple):
     kind: str
     grey_polarity: str
 
+    @property
+    def takes_bands(self) -> bool:
+        """Whether its input may change shape with every pass, and be far wider than tall.
+
+        A transformer has not been trained for that, and an accelerator compiles for each shape.
+        """
+        on_cpu = self.settings.provider.lower().startswith("cpu")
+        return on_cpu and not any(self.sides) and self.layout.preprocessing.fit != "stretch"
+
     def input_shape(self, frame: tuple[int, ...]) -> layouts.Shape:
         """Return the rows and columns at which it sees a frame of that shape."""
         return input_shape(frame, self.sides, self.settings.size, self.stride)

@@ -1,7 +1,7 @@
 """Preprocessing: from a frame to the numbers that a network was trained on."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -94,9 +94,11 @@ def preprocess(
     left, top = (
         ((columns - width) // 2, (rows - height) // 2) if preprocessing.fit == "centre" else (0, 0)
     )
-    # Bilinear, as in training, until it would skip pixels.
-    method = cv2.INTER_AREA if 2 * width < picture.shape[1] else cv2.INTER_LINEAR
-    resized = cv2.resize(picture, (width, height), interpolation=method)
+    # Bilinear, as in training, and in halving steps where it would skip pixels.
+    resized: Any = picture
+    while 2 * width < resized.shape[1] and len(resized) > 1:
+        resized = cv2.resize(resized, (resized.shape[1] // 2, len(resized) // 2))
+    resized = cv2.resize(resized, (width, height))
     if preprocessing.channels == "grey" and resized.ndim == 3:
         resized = cv2.cvtColor(resized, cv2.COLOR_BGR2GRAY)
     colours = {"rgb": (0, 1, 2), "bgr": (2, 1, 0), "grey": (1,)}[preprocessing.channels]
@@ -104,6 +106,7 @@ def preprocess(
     for plane, colour in zip(planes, colours, strict=True):
         pixels = resized if resized.ndim == 2 else resized[..., 2 - colour]
         plane[top : top + height, left : left + width] = pixels
-        plane -= preprocessing.levels[0][colour]
-        plane /= preprocessing.levels[1][colour]
+        if preprocessing.levels != LEVELS["byte"]:
+            plane -= preprocessing.levels[0][colour]
+            plane /= preprocessing.levels[1][colour]
     return planes, Placement(left, top, width, height)

@@ -38,6 +38,14 @@ class NetworkSettings(Settings):
         0,
         64,
     )
+    zoom: float = setting(
+        1.8,
+        "The most by which the rows that hold small targets are enlarged. The rest of the frame is "
+        "then shrunk, so the cost stays. It needs a YOLO that takes any size, on the CPU. "
+        "1 turns it off.",
+        1.0,
+        4.0,
+    )
     mirror: bool = setting(
         True, "Show the network every other frame mirrored, so that its errors average out."
     )

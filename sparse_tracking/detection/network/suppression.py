@@ -46,6 +46,12 @@ class Suppression:
         dropped.count(self._nameless(candidates), "confident boxes of a class not in net.names")
         return sorted(found, key=lambda one: -one.score)[:_MOST_DETECTIONS]
 
+    def plausible(self, candidates: Candidates) -> Candidates:
+        """Return those whose objectness lets them be reported at all. Few cells' does."""
+        if candidates.presence is None:
+            return candidates
+        return candidates.taken(self._rescaled(candidates.presence) >= WEAKEST)
+
     def best(self, candidates: Candidates) -> dict[str, float]:
         """Return each named class's highest score, on the common scale."""
         _, scores, presence, classes = candidates
@@ -99,5 +105,6 @@ class Suppression:
             number = group[int((totals[same] @ shares[same]).argmax())]
             if number in self._wanted:
                 box = Box(*(totals[close] @ boxes[close] / totals[close].sum()).tolist())
-                found.append(Detection(box, float(self._rescaled(total)), 0, self._names[number]))
-        return found
+                found.append(Detection(box, total, 0, self._names[number]))
+        rescaled = self._rescaled(np.array([one.score for one in found])).tolist()
+        return [one._replace(score=score) for one, score in zip(found, rescaled, strict=True)]
