@@ -200,8 +200,9 @@ class DetectedTrack(Track):
             return None
         detected = self.latest[0].time if self.life.is_object else -math.inf
         fresh = detected >= now.time
-        calm = not (visual.due or self.life.misses)
-        calm = calm and now.time - max(visual.frame.time, detected) < visual.pause
+        # It may wait if a step in the next frame would still be soon enough.
+        span = now.time + self._frames.usual_period - max(visual.frame.time, detected)
+        calm = not visual.due and span <= visual.pause
         lag = (
             None if visual.result and (fresh or calm) and not visual.classifies else visual.lag(now)
         )

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from sparse_tracking.imaging.boxes import Box, clipped, pair_overlap, share_inside
+from sparse_tracking.tracks.camera.ego_motion import AT_REST
 from sparse_tracking.tracks.multi.association import at_border, is_taken
 from sparse_tracking.tracks.multi.frame_buffer import BufferedFrame, FrameBuffer
 from sparse_tracking.tracks.multi.kalman import Kind, innovation
@@ -14,8 +15,10 @@ from sparse_tracking.tracks.single.tracker import Tracker
 
 MOST_LAG = 1.5  # Seconds. A tracker further behind takes one leap. Tuned on traffic.
 _STRIDE = 0.14  # Seconds that a tracker may skip in one step. Tuned on traffic.
-_INNOVATION = 0.06  # Sizes. A step that finds less lets the next wait longer. Tuned on traffic.
-_WAITS = (0.03, 0.13)  # Seconds: the shortest and the longest such wait. Tuned on traffic.
+_INNOVATION = 0.03  # Sizes. A step that finds less lets the next wait longer. Tuned on traffic.
+_FIRST_PAUSE = 0.105  # Seconds between steps after the first such one. Tuned on traffic.
+_MOVING_PAUSE = 0.21  # The most from a moving camera, for its jolts. Tuned on traffic.
+_FIXED_PAUSE = 0.35  # The most from a camera at rest. Tuned on traffic.
 _AGREEMENT_IOU = 0.82  # With less against the filter's box, it is restarted. Tuned on traffic.
 _DOUBT_NOISE = 6.0  # Measurement noise that a confidence of 0 adds, in that of 1. Tuned on traffic.
 _DAMPING_SECONDS = 0.1  # Over so long a step, a change of size is not damped. Tuned on traffic.
@@ -72,7 +75,7 @@ class VisualTracker:
         fused, shape = trajectory.at(frame.number), frame.image.shape
         box = clipped(fused.box, shape)
         iou = pair_overlap(box, clipped(fused.tracker_box, shape))
-        stale = frame.time - self.frame.time > _WAITS[1] + _STRIDE
+        stale = frame.time - self.frame.time > self.pause + _STRIDE
         if self.sees and not self.due and not stale and iou >= _AGREEMENT_IOU:
             self.rollback = copy.copy(self.tracker) if unoccluded else self.rollback
         elif self.restart(frame, box):
@@ -105,8 +108,8 @@ class VisualTracker:
             self.due = False
             trajectory.measure(last.number, Kind.RESTART, self._start)
             return
-        behind = now.time - last.time
-        strides = math.ceil(behind / _STRIDE) if _STRIDE < behind < MOST_LAG else 1
+        behind, stride = now.time - last.time, max(_STRIDE, self.pause + frames.usual_period)
+        strides = math.ceil(behind / stride) if stride < behind < MOST_LAG else 1
         self.frame = frame = frames.at(
             last.number + math.ceil((now.number - last.number) / strides)
         )
@@ -124,9 +127,8 @@ class VisualTracker:
         elif found:
             box = _undamped(result.box, expected or result.box, frame.time - last.time)
             calm = expected is not None and innovation(box, expected) < _INNOVATION
-            self.pause = (
-                min(max(2 * self.pause, 2 * _WAITS[0]), _WAITS[1]) if calm else self.pause / 2
-            )
+            longest = _FIXED_PAUSE if frame.warp is AT_REST else _MOVING_PAUSE
+            self.pause = min(max(2 * self.pause, _FIRST_PAUSE), longest) if calm else self.pause / 2
             noise_scale = 1 + _DOUBT_NOISE * (1 - result.confidence)
             trajectory.measure(frame.number, Kind.TRACKER, box, noise_scale)
 
