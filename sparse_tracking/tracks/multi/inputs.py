@@ -16,9 +16,10 @@ MOST_USED = 512  # The best of those are used. Derived from the highest `max_tra
 _MOST_WAITING = 16  # Messages, and frames, of waiting for a frame. Derived from half a second.
 _SMALLEST_SIDE = 2.0  # Pixels. Derived from the tracker, which follows nothing thinner.
 _HEAD_START = 2.0  # Seconds by which a detector may start first. Derived from the nodes' start-up.
-_LOW_SCORE = 0.42  # A network's best score on footage that it hardly knows. Tuned on traffic.
-_SCALE_POWER = 1.2  # How steeply the threshold follows that score. Tuned on traffic.
-_FLICKER_SECONDS = 0.4  # Passes this far apart have independent scores. Tuned on traffic.
+_LOW_SCORE = 0.52  # A network's best score on footage that it hardly knows. Tuned on traffic.
+_SCALE_POWER = 2.0  # How steeply the threshold follows that score. Tuned on traffic.
+_MOST_SCALE = 2.8  # A sure detector also has real targets at 0.55. Tuned on traffic.
+_FLICKER_SECONDS = 0.6  # Passes this far apart have independent scores. Tuned on traffic.
 _SCORE_SECONDS = 2.0  # Over which the best score is averaged. Tuned on traffic.
 _TROUBLE_FRAMES = 60  # For which trouble is reported. Derived from diagnostics once a second.
 
@@ -159,9 +160,8 @@ class InputQueue:
         usual += (best - usual) * (1 - math.exp(-interval / _SCORE_SECONDS))
         self._best_scores[source] = usual
         # Scores flicker, so frequent passes clear a threshold by chance that rare ones do not.
-        return float(
-            max(usual / _LOW_SCORE, 1.0) ** (_SCALE_POWER * math.exp(-interval / _FLICKER_SECONDS))
-        )
+        power = _SCALE_POWER * math.exp(-interval / _FLICKER_SECONDS)
+        return min(float(max(usual / _LOW_SCORE, 1.0) ** power), _MOST_SCALE)
 
     def _sender(self, frame: BufferedFrame, contents: set[Source]) -> Source:
         """Say who sent an unnamed message that may be empty. Nobody speaks twice of one frame."""
