@@ -144,3 +144,8 @@ def numbers_in(cells: list[str], line: int) -> list[float]:
         if not _PLAIN.fullmatch(cell.lower()):
             raise InputError(f"line {line}: {cell[:40]!r} is not a number; correct it")
     return [float(cell.replace(",", ".")) for cell in cells]
+
+
+def kind_of(message: str) -> str:
+    """Return a message without its numbers, so that each kind is said once."""
+    return re.sub(r"[-+.,\d]+", "", message)

@@ -2,7 +2,6 @@
 
 import dataclasses
 import os
-import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -70,12 +69,7 @@ def with_bag(setup: Setup, source: Source, *, rectified: bool) -> Setup:
 
 def placer_for(setup: Setup, view: ViewSettings) -> Placer:
     """Return a new one, which knows where the picture ends."""
-    return Placer(setup, crop_of(view))
-
-
-def crop_of(view: ViewSettings) -> tuple[int, int, int, int] | None:
-    """Return `x, y, w, h` of the part of a frame that is picture; None if all is."""
-    return parse_crop(view.crop)
+    return Placer(setup, parse_crop(view.crop))
 
 
 def observations(tracks: Iterable["TrackReport"]) -> list[Observation]:
@@ -84,8 +78,3 @@ def observations(tracks: Iterable["TrackReport"]) -> list[Observation]:
         Observation(t.id, t.result.box, t.result.vehicle_class.label, t.result.state.value)
         for t in tracks
     ]
-
-
-def kind_of(message: str) -> str:
-    """Return a message without its numbers, so that each kind is said once."""
-    return re.sub(r"[-+.,\d]+", "", message)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from sparse_tracking.api.configuration import Configuration
 from sparse_tracking.api.detections import Detections, Stamp, as_messages, nanoseconds
-from sparse_tracking.api.locating import kind_of, observations, placer_for, setup_of
+from sparse_tracking.api.locating import observations, placer_for, setup_of
 from sparse_tracking.api.pipeline import Pipeline
 from sparse_tracking.api.slips import without_effect
 from sparse_tracking.api.tracks import Tracks, flattened
@@ -24,6 +24,7 @@ from sparse_tracking.geometry.road import GeometryError
 from sparse_tracking.geometry.setup import Placer
 from sparse_tracking.imaging.images import Image
 from sparse_tracking.imaging.view import ViewSettings
+from sparse_tracking.text import kind_of
 from sparse_tracking.tracks.multi.report import TrackReport
 
 _LOG = logging.getLogger(__name__)

@@ -20,6 +20,7 @@ def without_effect(
     *,
     network: bool,
     gallery: bool,
+    tracks: bool = True,
     box: bool = False,
     recorded: bool = False,
     dashes: str = "",
@@ -31,6 +32,7 @@ def without_effect(
         models: The visual trackers that run.
         network: Whether a network runs.
         gallery: Whether targets are classified.
+        tracks: Whether anything is tracked.
         box: Whether one given target is followed alone.
         recorded: Whether detections are replayed.
         dashes: What the caller's options begin with.
@@ -38,6 +40,7 @@ def without_effect(
     said = {name: str(value).lower() for name, value in changes.items()}
     motion = said.get("detector.motion", "auto")
     rules = [
+        (("detector.search",), not tracks, "here, as nothing is tracked"),
         *(((f"{m}.",), m not in models, f"without {dashes}model {m}") for m in MODEL_NAMES),
         (("net.",), not network, f"without {dashes}network"),
         (("recognition.",), not gallery, f"without {dashes}gallery"),

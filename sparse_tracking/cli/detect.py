@@ -39,7 +39,6 @@ def run(arguments: argparse.Namespace) -> int:
     from sparse_tracking.imaging.view import View
     from sparse_tracking.outputs import tables
     from sparse_tracking.settings import override
-    from sparse_tracking.sources import dropped
 
     source = options.source_from(arguments)
     options.check_outputs([arguments.out], [*source.files, *detecting.inputs(arguments, source)])
@@ -61,7 +60,7 @@ def run(arguments: argparse.Namespace) -> int:
     found = 0
     if source.live:
         next(iter(source))  # An address may turn out to be a file.
-    with dropped.totals(), Run(source if source.live else None) as job:
+    with Run(source if source.live else None) as job:
         job.add(arguments.out, functools.partial(tables.growing_csv, columns=columns))
         for frame in job.until_stopped(options.with_bar(source, source.path.name, source.length)):
             detections = []
@@ -82,9 +81,8 @@ def _warn_of_slips(arguments: argparse.Namespace) -> None:
         name if name.startswith(("net.", "detector.")) else f"detector.{name}": value
         for name, value in arguments.settings
     }
-    for name in [name for name in changes if name.startswith("detector.search")]:
-        _LOG.warning("%s has no effect here, as nothing is tracked", name)
-        del changes[name]
     network = bool(arguments.network)
-    for slip in without_effect(changes, (), network=network, gallery=False, dashes="--"):
+    for slip in without_effect(
+        changes, (), network=network, gallery=False, tracks=False, dashes="--"
+    ):
         _LOG.warning("%s", slip)

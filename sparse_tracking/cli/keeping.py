@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 from sparse_tracking.cli.stopping import noting_signals
 from sparse_tracking.errors import InputError
 from sparse_tracking.files import new_file, new_partial, put_in_place
+from sparse_tracking.sources import dropped
 
 ItemT = TypeVar("ItemT")
 Opener = Callable[[Any], contextlib.AbstractContextManager[Callable[[Any], None]]]
@@ -44,7 +45,7 @@ class Run:
     A file is written as `NAME.partial.EXT`, and gets its name when it is complete. A camera has no
     end, so its files have their names from the start, unless that would replace an earlier one.
     An output that fails is closed as partial, and the others go on. A camera's table keeps its
-    name even then, as others may be reading it.
+    name even then, as others may be reading it. What was left out is said as the run ends.
 
     Args:
         camera: The source, if it is live. Ctrl-C and SIGTERM are then the normal end.
@@ -62,6 +63,7 @@ class Run:
         self.count = self.status = 0
 
     def __enter__(self) -> "Run":
+        self._stack.enter_context(dropped.totals())
         self.signals = self._stack.enter_context(noting_signals())
         if self._camera is not None:
             done = threading.Event()

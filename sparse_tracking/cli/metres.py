@@ -69,8 +69,9 @@ class Locating:
         self, frame: "Frame", tracks: Sequence["TrackReport"]
     ) -> tuple[dict[int, "Position"], "Viewpoint | None"]:
         """Return the positions by id, and the camera's viewpoint if that is known."""
-        from sparse_tracking.api.locating import kind_of, observations
+        from sparse_tracking.api.locating import observations
         from sparse_tracking.geometry.road import GeometryError
+        from sparse_tracking.text import kind_of
 
         self._frames += 1
         try:

@@ -2,24 +2,22 @@
 
 import argparse
 import contextlib
-import itertools
 import logging
 import math
 import os
-import signal
-import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tqdm import tqdm
 
 from sparse_tracking.errors import InputError
+from sparse_tracking.moved import old_names
 from sparse_tracking.sources.addresses import is_address
 
 if TYPE_CHECKING:
     from sparse_tracking.imaging.view import ViewSettings
-    from sparse_tracking.sources.frame import Frame, Source
+    from sparse_tracking.sources.frame import Source
 
 _LOG = logging.getLogger(__name__)
 
@@ -201,56 +199,10 @@ def writing(outputs: Iterable[Path | None]) -> Iterator[None]:
         raise InputError(f"cannot write {names}: {error.strerror or error}") from error
 
 
-def progress(source: "Source") -> Iterable["Frame"]:
-    """Iterate over `source` under a progress bar, where standard error is a terminal.
-
-    A camera cannot be read again, so neither Ctrl-C nor its loss may cost the outputs: both just
-    end the iteration. The loss is logged as an error.
-    """
-    frames = _until_stopped(source) if source.live else source
-    return with_bar(frames, source.path.name, source.length)
-
-
 def with_bar(frames: Iterable[Any], title: str, length: int | None) -> Iterable[Any]:
     """Return `frames` under a progress bar, where standard error is a terminal."""
     bar: Iterable[Any] = tqdm(frames, title, length, leave=False, unit=" frames", disable=None)
     return bar
-
-
-def _until_stopped(source: "Source") -> Iterator["Frame"]:
-    frames = iter(source)
-    # Until there is something to keep, errors and Ctrl-C take their usual course.
-    first = list(itertools.islice(frames, 1))
-    if not source.live:
-        yield from itertools.chain(first, frames)
-        return
-    with _on_first_interrupt(source.close):
-        try:
-            yield from itertools.chain(first, frames)
-        except InputError as error:
-            _LOG.error("%s", error)
-
-
-@contextlib.contextmanager
-def _on_first_interrupt(stop: Callable[[], None]) -> Iterator[None]:
-    """Call `stop` at Ctrl-C or SIGTERM. A second one interrupts as usual."""
-    in_main = threading.current_thread() is threading.main_thread()
-    before = {n: signal.getsignal(n) for n in (signal.SIGINT, signal.SIGTERM) if in_main}
-
-    def restore() -> None:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-
-    def interrupted(*_: object) -> None:
-        restore()
-        stop()
-
-    for number in before:
-        signal.signal(number, interrupted)
-    try:
-        yield
-    finally:
-        restore()
 
 
 def _parse_setting(text: str) -> tuple[str, str]:
@@ -261,3 +213,6 @@ def _parse_setting(text: str) -> tuple[str, str]:
     if name in ("model", "seed", "gallery", "box", "crop", "mask", "palette"):
         raise argparse.ArgumentTypeError(f"{name} is no setting: give it as --{name} {value}")
     return name, value.strip()
+
+
+__getattr__ = old_names(__name__)

@@ -104,7 +104,7 @@ def _pick(
     pipeline = chosen.pipeline(chosen.tracker_factory("guided", 0), None, network, 1 / source.rate)
     picker, whole = Picker(count), False
     try:
-        for number, frame in enumerate(options.progress(source)):
+        for number, frame in enumerate(options.with_bar(source, source.path.name, source.length)):
             tracks = pipeline.process(frame.image, frame.stamp, frame.index)
             if number % chosen.plan.every == 0:
                 named = [one for one in pipeline.detections if one.label]

@@ -10,7 +10,6 @@ from sparse_tracking.cli import counting, detecting, metres, options
 from sparse_tracking.cli.keeping import Run
 from sparse_tracking.cli.writers import OUTPUTS, Tracked, check_viewing, open_writers
 from sparse_tracking.errors import InputError
-from sparse_tracking.sources import dropped
 
 
 def register(subparsers: Any) -> None:
@@ -67,10 +66,10 @@ def run(arguments: argparse.Namespace) -> int:
     options.check_outputs(outputs, [*inputs, *metres.inputs(arguments)])
 
     from sparse_tracking.api.configuration import Configuration
-    from sparse_tracking.api.locating import kind_of
     from sparse_tracking.api.tracks import Tracks, flattened
     from sparse_tracking.counting import totals
     from sparse_tracking.imaging.boxes import check_box
+    from sparse_tracking.text import kind_of
 
     chosen = Configuration.of(
         dict(arguments.settings),
@@ -88,7 +87,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f"{source.path}: {error}") from error
     locating = metres.locating_from(arguments, source, chosen.view, shape)
     pipeline, tracked, said = chosen.pipeline(make_tracker, box, network), 0, set[str]()
-    with dropped.totals(), Run(source if source.live else None) as job:
+    with Run(source if source.live else None) as job:
         write_events = open_writers(arguments, source, job, counter, metres=locating is not None)
         options.warn_of_slips(arguments)
         began = time.perf_counter()

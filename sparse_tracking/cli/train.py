@@ -59,11 +59,11 @@ def register(subparsers: Any) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Train, write the network and print its scores. After a signal, return 128 and its number."""
     _check(arguments)
-    from sparse_tracking.training.keeping import Output, partial_of
+    from sparse_tracking.training.keeping import Output
     from sparse_tracking.training.optimiser import BATCH
     from sparse_tracking.training.trainer import Budget, Trainer, open_trainable
 
-    options.check_outputs([arguments.out, partial_of(arguments.out)], [arguments.network])
+    options.check_outputs([arguments.out], [arguments.network])
     stock, graph = open_trainable(arguments.network, _network_settings(arguments))
     output = Output(arguments.out)
     with tempfile.TemporaryDirectory(prefix="sparse-tracking-") as scratch:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sparse_tracking.class_names import usual_name
 from sparse_tracking.errors import InputError
 from sparse_tracking.evaluation import mot
 from sparse_tracking.evaluation.history import Json
@@ -15,7 +16,7 @@ from sparse_tracking.imaging.boxes import Box, intersection, overlap
 from sparse_tracking.recognition.verdict import UNKNOWN
 from sparse_tracking.sources import dropped
 from sparse_tracking.truth.annotations import Label
-from sparse_tracking.truth.crowd import KINDLESS, Crowd, usual_name
+from sparse_tracking.truth.crowd import KINDLESS, Crowd
 
 SMALLEST_AREA = 256
 """Square pixels. Labelling gives out below this, so an unmatched box that small is not false."""

@@ -4,7 +4,9 @@ import functools
 
 import numpy as np
 
+from sparse_tracking.class_names import usual_name
 from sparse_tracking.geometry.camera import Array
+from sparse_tracking.text import class_key
 
 # Length, width and height in metres, then their standard deviations: round figures for the
 # vehicles on European roads. Detectors call vans and pickups trucks too, hence that spread.
@@ -19,25 +21,11 @@ _SIZES = {
     "person": ((0.5, 0.55, 1.7), (0.2, 0.12, 0.12)),
     "": ((4.2, 1.75, 1.7), (2.2, 0.6, 0.8)),
 }
-_OTHER_NAMES = {
-    "lorry": "truck",
-    "pickup": "van",
-    "coach": "bus",
-    "motorbike": "motorcycle",
-    "motor": "motorcycle",
-    "bike": "bicycle",
-    "cyclist": "bicycle",
-    "pedestrian": "person",
-    "people": "person",
-    "suv": "car",
-    "sedan": "car",
-    "taxi": "car",
-}
+_SIZED_LIKE = {"pickup": "van", "coach": "bus", "suv": "car", "sedan": "car", "taxi": "car"}
 
 
 @functools.lru_cache(maxsize=256)
 def size_prior(label: str) -> Array:
     """Return `(2, 3)`: a class's mean size and its deviation. Of others little is assumed."""
-    words = label.casefold().replace("_", " ").replace("-", " ").split()
-    names = (_OTHER_NAMES.get(word, word) for word in words)
+    names = (_SIZED_LIKE.get(word) or usual_name(word) for word in class_key(label).split())
     return np.array(_SIZES[next((name for name in names if name in _SIZES), "")])

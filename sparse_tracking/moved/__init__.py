@@ -89,6 +89,7 @@ _KEEPER = {
 }
 
 RENAMED = {
+    "cli.options": {"progress": "moved.options:progress"},
     "detection.messages": {"Finder": "ObjectDetector"},
     "detection.network.choosing": {"Chooser": "Suppression"},
     "detection.network.finder": {"Network": "moved.network:Network"},

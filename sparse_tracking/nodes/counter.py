@@ -2,20 +2,19 @@
 
 import dataclasses
 import math
-import time
 import types
 from typing import Any
 
-from rclpy.clock import Clock, ClockType
 from sensor_msgs.msg import CameraInfo
 
 from sparse_tracking import msg  # type: ignore[attr-defined]
 from sparse_tracking.counting.counter import TrafficCounter
 from sparse_tracking.errors import InputError
 from sparse_tracking.nodes import lockstep, parameters
+from sparse_tracking.nodes.consumer import TrackConsumer
 from sparse_tracking.nodes.counter_settings import CounterSettings
 from sparse_tracking.nodes.following import Follower, Quality
-from sparse_tracking.nodes.managed import SUCCESS, ManagedNode
+from sparse_tracking.nodes.managed import SUCCESS
 from sparse_tracking.outputs.track_messages import track_of
 from sparse_tracking.sources.encodings import stamp_of
 
@@ -23,7 +22,7 @@ _DEPTH = 100
 """Events come in bursts, and none may be lost."""
 
 
-class CounterNode(ManagedNode):
+class CounterNode(TrackConsumer):
     """Takes `tracks`, and gives `count_events`. `options` are those of rclpy's `Node`.
 
     Raises:
@@ -40,11 +39,7 @@ class CounterNode(ManagedNode):
         self._depth = lockstep.DEPTH if self.settings.lossless else _DEPTH
         quality = Quality(True, self.settings.lossless).profile(self._depth)
         self._events = self.create_publisher(msg.CountEvent, "count_events", quality)
-        self._followers: list[Follower] = []
         self._counter, self._misfit = TrafficCounter(), ""
-        steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self.create_timer(1.0, self._report, clock=steady)
-        self.create_timer(0.2, self._refresh, clock=steady)
         self.start()
 
     def configure(self) -> None:
@@ -56,19 +51,11 @@ class CounterNode(ManagedNode):
 
     def on_activate(self, state: Any) -> Any:
         """Subscribe."""
-        lossless, self._heard = self.settings.lossless, time.monotonic()
-        self._followers = [
-            Follower(self, msg.TrackArray, "tracks", self._count, self._depth, backlog=lossless),
-            Follower(self, msg.LocatedTrackArray, "located_tracks", self._note_speeds, 1),
-            Follower(self, CameraInfo, "camera_info", self._check_size, 1, backlog=True),
-        ]
-        self.get_logger().info(f"active, reading {self._followers[0].name}")
-        return SUCCESS
-
-    def on_deactivate(self, state: Any) -> Any:
-        """Unsubscribe. The totals stay."""
-        while self._followers:
-            self._followers.pop().close()
+        self._located = Follower(
+            self, msg.LocatedTrackArray, "located_tracks", self._note_speeds, 1
+        )
+        info = Follower(self, CameraInfo, "camera_info", self._check_size, 1, backlog=True)
+        self.subscribe(self._count, self._depth, self._located, info)
         return SUCCESS
 
     def _check_size(self, info: Any, _: int | None) -> None:
@@ -86,9 +73,8 @@ class CounterNode(ManagedNode):
             number: types.SimpleNamespace(speed=math.hypot(v.x, v.y)) for number, v in velocities
         }
 
-    def _count(self, message: Any, _: int | None) -> None:
-        self._heard = time.monotonic()
-        if not self._followers[1].publishers:
+    def _count(self, message: Any) -> None:
+        if not self._located.publishers:
             self._speeds = {}
         tracks = [
             dataclasses.replace(track_of(track), position=self._speeds.get(track.id))
@@ -111,15 +97,11 @@ class CounterNode(ManagedNode):
                 )
             )
 
-    def _refresh(self) -> None:
-        for follower in self._followers:
-            follower.refresh()
-
-    def _report(self) -> None:
+    def report(self) -> None:
+        """Publish the totals, which outlast deactivation."""
         totals = {" ".join(key): count for key, count in self._counter.totals().items()}
-        if not self._followers:
+        if self.followers:
+            trouble = self._misfit or self.silence
+            self.publish_status(trouble or "ok", totals, self.followers[0].name)
+        else:
             self.publish_status("not active", totals)
-            return
-        topic, silence = self._followers[0].name, time.monotonic() - self._heard
-        silent = silence > self.settings.timeout and f"no tracks on {topic} for {silence:.0f} s"
-        self.publish_status(self._misfit or silent or "ok", totals, topic)

@@ -5,23 +5,22 @@ import time
 from typing import Any
 
 import numpy as np
-from rclpy.clock import Clock, ClockType
 from sensor_msgs.msg import CameraInfo
 from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
 from sparse_tracking import msg  # type: ignore[attr-defined]
-from sparse_tracking.api.locating import crop_of
 from sparse_tracking.errors import InputError
 from sparse_tracking.geometry.camera import Camera
 from sparse_tracking.geometry.locator import Locator, Observation, Position
 from sparse_tracking.geometry.road import GeometryError
-from sparse_tracking.imaging.view import ViewSettings
+from sparse_tracking.imaging.view import parse_crop
 from sparse_tracking.nodes import lockstep, parameters
+from sparse_tracking.nodes.consumer import TrackConsumer
 from sparse_tracking.nodes.following import Follower, Quality
 from sparse_tracking.nodes.located_messages import Markers, located_track
 from sparse_tracking.nodes.locator_settings import LocatorSettings
-from sparse_tracking.nodes.managed import SUCCESS, ManagedNode
+from sparse_tracking.nodes.managed import SUCCESS
 from sparse_tracking.nodes.viewpoints import NotYetError, Viewpoints
 from sparse_tracking.outputs.track_messages import box_of
 from sparse_tracking.sources.encodings import stamp_of
@@ -33,7 +32,7 @@ _BEARING_PIXELS = 3.0
 """By so much the tracker's bearing may differ from ours, for the same calibration."""
 
 
-class LocatorNode(ManagedNode):
+class LocatorNode(TrackConsumer):
     """Takes `tracks`, `camera_info` and TF, and gives `located_tracks` and `markers`.
 
     `options` are those of rclpy's `Node`.
@@ -54,38 +53,29 @@ class LocatorNode(ManagedNode):
         self._marker_topic = self.create_publisher(MarkerArray, "markers", _DEPTH)
         self._markers = Markers()
         self._viewpoints: Viewpoints | None = None
-        self._followers: list[Follower] = []
         self._waiting = collections.deque[tuple[float, Any]]()
         self._counts = {"located frames": 0, "frames without positions": 0, "unplaced boxes": 0}
         self._trouble, self._failing = "", False
-        steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self.create_timer(1.0, self._report, clock=steady)
-        self.create_timer(0.2, self._refresh, clock=steady)
-        self._retry = self.create_timer(_RETRY_SECONDS, self._advance, clock=steady)
+        self._retry = self.create_timer(_RETRY_SECONDS, self._advance, clock=self.steady)
         self._retry.cancel()
         self.start()
 
     def configure(self) -> None:
         """Listen to TF, and forget any earlier tracks."""
-        self._crop = crop_of(ViewSettings(self.settings.crop))
+        self._crop = parse_crop(self.settings.crop)
         self._viewpoints = Viewpoints(self, self.settings)
         self._locator, self._stamp, self._located_stamp = Locator(), 0, -1
         self._camera: Camera | str | None = None  # A text says why the calibration is of no use.
 
     def on_activate(self, state: Any) -> Any:
         """Subscribe."""
-        lossless, self._heard = self.settings.lossless, time.monotonic()
-        self._followers = [
-            Follower(self, CameraInfo, "camera_info", self._calibrate, 1, backlog=True),
-            Follower(self, msg.TrackArray, "tracks", self._receive, self._depth, backlog=lossless),
-        ]
-        self.get_logger().info(f"active, reading {self._followers[1].name}")
+        self._info = Follower(self, CameraInfo, "camera_info", self._calibrate, 1, backlog=True)
+        self.subscribe(self._receive, self._depth, self._info)
         return SUCCESS
 
     def on_deactivate(self, state: Any) -> Any:
         """Unsubscribe, and take the markers away."""
-        while self._followers:
-            self._followers.pop().close()
+        super().on_deactivate(state)
         self._waiting.clear()
         self._retry.cancel()
         self._clear_markers()
@@ -115,13 +105,13 @@ class LocatorNode(ManagedNode):
         usable = camera is not None and min(camera.size) > 0
         self._camera = camera if usable else "there is no calibration: camera_info holds zeros"
 
-    def _receive(self, tracks: Any, _: int | None) -> None:
+    def _receive(self, tracks: Any) -> None:
         assert self._viewpoints is not None
-        self._heard, stamp = time.monotonic(), stamp_of(tracks.header)
+        stamp = stamp_of(tracks.header)
         if stamp < self._stamp:
             self._viewpoints.forget()
         self._stamp = stamp
-        self._waiting.append((self._heard + self.settings.transform_wait, tracks))
+        self._waiting.append((time.monotonic() + self.settings.transform_wait, tracks))
         self._advance()
 
     def _advance(self) -> None:
@@ -145,7 +135,7 @@ class LocatorNode(ManagedNode):
     def _locate(self, message: Any) -> dict[int, Position]:
         assert self._viewpoints is not None
         if self._camera is None:
-            raise NotYetError(f"there is no calibration: nothing came on {self._followers[0].name}")
+            raise NotYetError(f"there is no calibration: nothing came on {self._info.name}")
         if isinstance(self._camera, str):
             raise GeometryError(self._camera)
         viewpoint = self._viewpoints.at(message.header)
@@ -179,20 +169,15 @@ class LocatorNode(ManagedNode):
         if deletions.markers:
             self._marker_topic.publish(deletions)
 
-    def _refresh(self) -> None:
-        for follower in self._followers:
-            follower.refresh()
-
-    def _report(self) -> None:
-        if not self._followers:
+    def report(self) -> None:
+        """Publish the counts, and why there are no positions if there are none."""
+        if not self.followers:
             self.publish_status("not active", self._counts)
             return
-        topic, silence = self._followers[1].name, time.monotonic() - self._heard
-        troubles = [self._trouble]
-        if silence > self.settings.timeout:
-            troubles.append(f"no tracks on {topic} for {silence:.0f} s; is the tracker running?")
+        if silence := self.silence:
             self._clear_markers()
-        self.publish_status(". Also: ".join(filter(None, troubles)) or "ok", self._counts, topic)
+        troubles = ". Also: ".join(filter(None, (self._trouble, silence)))
+        self.publish_status(troubles or "ok", self._counts, self.followers[0].name)
         if not self._failing:
             self._trouble = ""
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sparse_tracking.class_names import usual_name
 from sparse_tracking.detection.network.names import is_vehicle
 from sparse_tracking.training.graph import Graph, Layer, Weights
-from sparse_tracking.truth.crowd import usual_name
 
 UNNAMED = "object"
 """The class of boxes whose labels have none."""

@@ -11,6 +11,7 @@ import cv2
 import numpy as np
 from tqdm import tqdm
 
+from sparse_tracking.class_names import usual_name
 from sparse_tracking.detection.network.model import Model
 from sparse_tracking.detection.network.preprocessing import Bytes, as_bytes, is_grey
 from sparse_tracking.errors import InputError
@@ -24,7 +25,6 @@ from sparse_tracking.sources.pictures import PICTURE_SUFFIXES
 from sparse_tracking.training.examples import IGNORED, Example, keep_picture
 from sparse_tracking.training.finding import Labelled
 from sparse_tracking.truth.annotations import ABSENT, Label
-from sparse_tracking.truth.crowd import usual_name
 from sparse_tracking.truth.matching import TruthFile, TruthOptions
 from sparse_tracking.truth.placing import original_stem
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sparse_tracking.class_names import usual_name
 from sparse_tracking.detection.messages import Detection
 from sparse_tracking.detection.network.layouts import CONFIDENT
 from sparse_tracking.detection.network.names import is_vehicle
 from sparse_tracking.imaging.boxes import intersection, overlap
 from sparse_tracking.training.examples import IGNORED, Example
-from sparse_tracking.truth.crowd import usual_name
 
 VEHICLES = "road vehicles"
 """They are one class here, as they are in non-maximum suppression and in tracking."""

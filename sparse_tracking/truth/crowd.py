@@ -1,16 +1,15 @@
 """The truth of many targets: which of them count, and under which class."""
 
-import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sparse_tracking.class_names import usual_name
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.sources import dropped
-from sparse_tracking.text import class_key
 from sparse_tracking.truth.annotations import ABSENT, Annotations, Label
 from sparse_tracking.truth.options import TruthOptions
 from sparse_tracking.truth.placing import Placed
@@ -22,19 +21,6 @@ KINDLESS = frozenset({"", "vehicle", "van", "other", "object", "target"})
 """True classes against which no label is right or wrong. COCO has vans among cars and trucks."""
 
 HIDDEN = "true boxes mostly outside --crop or under --mask"
-
-_SPELLINGS = {
-    "car": "cars",
-    "truck": "trucks lorry",
-    "bus": "buses",
-    "van": "vans",
-    "vehicle": "vehicles",
-    "other": "others",
-    "person": "people persons pedestrian pedestrians person_sitting",
-    "bicycle": "bicycles bike bikes cyclist",
-    "motorcycle": "motorcycles motorbike motorbikes motor",
-}
-_USUAL = {class_key(other): name for name, others in _SPELLINGS.items() for other in others.split()}
 
 
 class Crowd(NamedTuple):
@@ -66,13 +52,6 @@ class Crowd(NamedTuple):
         )
         dropped.count(after - before, HIDDEN, routine=True)
         return self._replace(frames=frames)
-
-
-@functools.lru_cache(4096)
-def usual_name(kind: str) -> str:
-    """Return a class as networks name it: `car` for `Cars`."""
-    name = class_key(kind)
-    return _USUAL.get(name, name)
 
 
 def gather(placed: Placed, file: Annotations, options: TruthOptions) -> Crowd:

@@ -65,6 +65,18 @@ def test_a_signal_keeps_the_best_so_far_beside_an_earlier_file(
     assert out.read_text() == "earlier" and open_network(tmp_path / "new.partial.onnx")
 
 
+def test_an_earlier_runs_partial_file_is_never_replaced(tmp_path):
+    (out := tmp_path / "new.onnx").write_text("complete")
+    for text in (b"first", b"second"):
+        keeping.Output(out).finish(trainer.Checkpoint(text, 20, None), complete=False)
+    keeping.Output(out).finish(trainer.Checkpoint(b"third", 20, None), complete=True)
+    assert {file.name: file.read_text() for file in tmp_path.iterdir()} == {
+        "new.onnx": "third",
+        "new.partial.onnx": "first",
+        "new.partial-2.onnx": "second",
+    }
+
+
 def test_a_full_disk_costs_neither_the_last_checkpoint_nor_an_earlier_file(tmp_path, monkeypatch):
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")

@@ -1,0 +1,25 @@
+"""The names that networks and data sets give to one class of road user."""
+
+import functools
+
+from sparse_tracking.text import class_key
+
+_SPELLINGS = {
+    "car": "cars",
+    "truck": "trucks lorry",
+    "bus": "buses",
+    "van": "vans",
+    "vehicle": "vehicles",
+    "other": "others",
+    "person": "people persons pedestrian pedestrians person_sitting",
+    "bicycle": "bicycles bike bikes cyclist",
+    "motorcycle": "motorcycles motorbike motorbikes motor",
+}
+_USUAL = {class_key(other): name for name, others in _SPELLINGS.items() for other in others.split()}
+
+
+@functools.lru_cache(4096)
+def usual_name(kind: str) -> str:
+    """Return a class as networks name it: `car` for `Cars`."""
+    name = class_key(kind)
+    return _USUAL.get(name, name)
