@@ -18,6 +18,17 @@ def test_a_released_module_has_its_old_names_and_the_present_ones(old):
     assert all(getattr(module, name) is getattr(present, name) for name in kept)
 
 
+def test_the_released_progress_bar_yields_every_frame():
+    from sparse_tracking.cli.options import progress
+    from sparse_tracking.sources.opening import open_scene
+
+    assert [frame.index for frame, _ in zip(progress(open_scene()), range(3), strict=False)] == [
+        0,
+        1,
+        2,
+    ]
+
+
 def test_a_program_in_the_released_names_runs():
     from sparse_tracking.detection.messages import Detection, Finder
     from sparse_tracking.evaluation.configuration import Configuration

@@ -1,4 +1,4 @@
-"""What optical flow is measured on: a picture's texture, and corners all over it."""
+"""Sparse optical flow: a picture's texture, corners all over it, and following them."""
 
 from typing import Any
 
@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from sparse_tracking.imaging.images import Floats
 
+WINDOW = 8  # Pixels a side that each corner is followed by. Tuned on traffic.
+LEVELS = 3  # Of the pyramid. Derived from a jolt of a tenth of the width.
 _GRID = (6, 8)
 _SURROUNDINGS = (15, 15)
 _TINY = np.float32(1e-12)
@@ -58,3 +60,22 @@ def grid_corners(
     points = np.stack([cell_column * columns + across, cell_row * rows + down], axis=-1)
     best = cells.max(axis=-1)
     return (points[best > max(1e-6, 0.1 * median(best.ravel()))] + margin).astype(np.float32)
+
+
+def followed(
+    before: NDArray[np.uint8], now: NDArray[np.uint8], corners: Floats, guesses: Floats, levels: int
+) -> tuple[Floats, Floats]:
+    """Return the `corners` of one texture that are found in another, and where, from `guesses`."""
+    if not len(corners):
+        return corners, corners
+    places, found, _ = cv2.calcOpticalFlowPyrLK(
+        before,
+        now,
+        corners,
+        guesses.copy(),
+        winSize=(WINDOW, WINDOW),
+        maxLevel=levels,
+        criteria=(cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 8, 0.03),
+        flags=cv2.OPTFLOW_USE_INITIAL_FLOW,
+    )
+    return corners[found[:, 0] > 0], np.asarray(places, np.float32)[found[:, 0] > 0]

@@ -6,7 +6,7 @@ import pytest
 from yard import SHAPE, STEP, box_of, fit, picture
 
 from sparse_tracking import Box, Detections, MultiTracker
-from sparse_tracking.imaging.boxes import clipped, share_inside
+from sparse_tracking.imaging.boxes import clipped, overlap, share_inside
 from sparse_tracking.tracks.camera.ego_motion import EgoMotion
 from sparse_tracking.tracks.multi import track_list
 
@@ -62,6 +62,21 @@ def test_a_shaking_camera_costs_no_id_even_with_the_filter_alone():
         )
         ids.add(tuple(id_on(tracks, car) for car in cars))
     assert [set(each) for each in ids] == [{1, 2, 3, 4}]
+
+
+@pytest.mark.parametrize(("zoom", "jump"), [(1.6, 0), (1, 32)])
+def test_a_step_of_zoom_or_a_jump_costs_no_id_even_with_the_filter_alone(zoom, jump):
+    following, cars = tracker(step_rate=0.0), [("car", x, y) for x in (85, 150) for y in (65, 115)]
+    for index in range(10):
+        following.update(picture(index, *cars), found(*cars))
+    moved = [(label, x - jump, y) for label, x, y in cars]
+    warp = cv2.getRotationMatrix2D((120, 90), 0, zoom)
+    frame = cv2.warpAffine(picture(10, *moved, view=(jump, 0)), warp, SHAPE[::-1])
+    tracks = following.update(frame)
+    assert [track.id for track in tracks] == [1, 2, 3, 4]
+    for track, car in zip(tracks, moved, strict=True):
+        box = Box.around(*warp @ (*car[1:], 1), *np.multiply(box_of(*car)[2:], zoom))
+        assert overlap(track.box, box) > 0.75
 
 
 def test_after_a_gap_an_id_does_not_go_on_with_the_next_vehicle_and_a_standing_one_keeps_its():

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparse_tracking.detection.motion.lettering import Mask
-from sparse_tracking.imaging.flow import grid_corners, median, texture_of
+from sparse_tracking.imaging.flow import LEVELS, followed, grid_corners, median, texture_of
 from sparse_tracking.imaging.images import Floats
 
 Homography = NDArray[np.float64]
@@ -80,18 +80,8 @@ class CameraMotion:
         """Return the map from the key to this frame, and the share of corners that obey it."""
         if len(self._corners) < _FEWEST_POINTS:
             return None, 0.0
-        places, found, _ = cv2.calcOpticalFlowPyrLK(
-            self._key,
-            texture,
-            self._corners,
-            transform(self._corners, self._to_frame),
-            winSize=(8, 8),
-            maxLevel=3,
-            criteria=(cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 8, 0.03),
-            flags=cv2.OPTFLOW_USE_INITIAL_FLOW,
-        )
-        followed = found[:, 0] > 0
-        before, after = self._corners[followed], np.asarray(places, np.float32)[followed]
+        guesses = transform(self._corners, self._to_frame)
+        before, after = followed(self._key, texture, self._corners, guesses, LEVELS)
         if len(before) < _FEWEST_POINTS:
             return None, 0.0
         travel = _distances(before, after)

@@ -19,13 +19,14 @@ _OVERVIEW = 0.55  # The whole frame's scale beside a band, in its usual scale. T
 _SMALL = 48.0  # Usual input pixels under which the overview sees things poorly. Tuned on traffic.
 _TINY = 32.0  # The same under which it loses them. Tuned on traffic.
 _LEAST_ZOOM = 1.1  # A band that gains less is not worth the overview. Tuned on traffic.
-_WHOLE_EVERY = 5  # Passes from one with no band to the next. Odd, so that half are mirrored.
+_WHOLE_EVERY = 5  # One pass in so many has no band; odd, for mirroring. Tuned on traffic.
 _MEMORY = 32  # Passes whose boxes place the band. Tuned on traffic.
 _FEWEST_BOXES = 4  # Fewer may all be false. Tuned on traffic.
 _LEAST_SCORE = 0.3  # Weaker boxes are mostly clutter. Tuned on traffic.
 _STRAYS = 0.05  # The share of old or unsure boxes that may be beyond each edge. Tuned on traffic.
 _MARGIN = 0.03  # Of the frame's height, for what moves between passes. Tuned on traffic.
-_CUT = 4.0  # Input pixels from the band's edge within which a box is cut. Half the finest stride.
+_ROUNDING = 0.07  # By this share a band may exceed its pixels. Derived from a stride in 15.
+_CUT = 4.0  # Input pixels from the band's edge within which a box is cut. Derived from stride 8.
 
 
 class Band(NamedTuple):
@@ -94,7 +95,7 @@ class BandFinder:
                 break
             rows = self._whole(pixels / columns)
             tall = min(round(rows * width / columns), height)
-            if tall >= bottom - top:
+            if tall >= bottom - top and rows * columns <= (1 + _ROUNDING) * pixels:
                 first = int(np.clip((top + bottom - tall) / 2, 0, height - tall))
                 return Band(first, first + tall, (rows, columns), overview)
         return None

@@ -3,31 +3,33 @@
 A turn or a shake of the camera moves every pixel alike. Driving forwards moves each away from the
 middle by its own amount, which no warp undoes. So the flow's radial and tangential parts are
 weighed apart, and a change of scale counts only where the radial part is consistent too.
+After a jump or a step of zoom, which no flow follows, the two pictures are registered first.
 """
 
 import cmath
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
 from sparse_tracking.imaging.boxes import Box
-from sparse_tracking.imaging.flow import grid_corners, texture_of
-from sparse_tracking.imaging.images import Image, finite, to_grey
+from sparse_tracking.imaging.flow import LEVELS, WINDOW, followed, grid_corners, texture_of
+from sparse_tracking.imaging.images import Floats, Image, finite, to_grey
+from sparse_tracking.tracks.camera.change import signature_of
+from sparse_tracking.tracks.camera.registration import Orientation, register
 
 _PIXELS = 380 * 280  # A frame is sampled to at most so many, then halved. Tuned on traffic.
 _FEWEST_POINTS = 10  # Derived from four unknowns, with room for outliers.
 _CORNERS_EVERY = 6  # Frames for which the same places are followed. Tuned on traffic.
-_WINDOW = 8  # Pixels a side that each place is followed by. Tuned on traffic.
-_LEVELS = 3  # Of the pyramid. Derived from a jolt of a fifth of the width.
 _AT_REST = (0.07, 0.4)  # Flow in pixels, and the share of places with less. Tuned on traffic.
 _NOISE = 0.05  # Pixels: the least sigma of the flow. Tuned on traffic.
 _ROUNDS = 3  # Of reweighted least squares. Tuned on traffic.
 _RIGID = 0.2  # Pixels of radial sigma under which the scene has no parallax. Tuned on traffic.
 _MOST_SIGMA = 1.0  # Pixels of tangential sigma beyond which the flow is noise. Tuned on traffic.
 
+Texture = NDArray[np.uint8]
 Points = NDArray[np.complex128]
 
 
@@ -65,17 +67,25 @@ class EgoMotion:
     """Estimates the warp from each frame to the next."""
 
     def __init__(self) -> None:
-        self._last: NDArray[np.uint8] | None = None
+        self._last: Texture | None = None
+        self._grey: Floats = np.zeros((0, 0), np.float32)
         self._corners, self._age = np.zeros((0, 2), np.float32), 0
 
-    def step(self, image: Image, moving: Sequence[Box] = ()) -> Warp:
-        """Return the warp from the last frame to `image`; `moving` are the vehicles in the last."""
+    def step(self, image: Image, moving: Sequence[Box] = (), abrupt: bool = False) -> Warp:
+        """Return the warp from the last frame to `image`.
+
+        Args:
+            image: The next frame.
+            moving: The vehicles in the last.
+            abrupt: Whether the picture has changed far more than usual.
+        """
         height, width = image.shape[:2]
         scale = min((_PIXELS / (height * width)) ** 0.5, 1.0)
         size = max(round(width * scale / 2), 1) * 2, max(round(height * scale / 2), 1) * 2
         small: Image = cv2.resize(image, size, interpolation=cv2.INTER_NEAREST_EXACT)
         grey = finite(to_grey(small) if small.dtype == np.uint8 else to_grey(finite(small)))
         last, self._last = self._last, texture_of(grey)
+        last_grey, self._grey = self._grey, grey
         if last is None or last.shape != self._last.shape:
             self._age = 0
             return UNKNOWN
@@ -87,15 +97,14 @@ class EgoMotion:
         self._age += 1
         # Rest is told without the pyramid, whose coarse levels follow dense traffic.
         before, after = _flow(last, self._last, self._corners, 0)
-        if (np.abs(after - before) < _AT_REST[0]).sum() >= _AT_REST[1] * len(self._corners) > 0:
+        still = (np.abs(after - before) < _AT_REST[0]).sum()
+        if len(self._corners) >= _FEWEST_POINTS and still >= _AT_REST[1] * len(self._corners):
             return AT_REST
-        before, after = _flow(last, self._last, self._corners, _LEVELS)
-        if len(before) < _FEWEST_POINTS:
+        warp = _by_flow(last, self._last, self._corners)
+        if abrupt and not warp.rigid and (jump := _by_registration(last_grey, grey)):
+            warp = _refined(jump, last, self._last)
             self._age = 0
-            return UNKNOWN
-        middle = complex(*last.shape[::-1]) / 2
-        factor, shift, rigid = _fit(before - middle, after - before)
-        return Warp(factor, pixel * (shift + middle - factor * middle), rigid)
+        return warp if warp is UNKNOWN else warp._replace(shift=pixel * warp.shift)
 
 
 def _covered(shape: tuple[int, ...], boxes: Sequence[Box], pixel: float) -> NDArray[np.bool_]:
@@ -104,28 +113,45 @@ def _covered(shape: tuple[int, ...], boxes: Sequence[Box], pixel: float) -> NDAr
     for x, y, w, h in np.reshape(boxes, (-1, 4)) / pixel:
         left, top, right, bottom = (
             max(round(v), 0)
-            for v in (x - _WINDOW / 2, y - _WINDOW / 2, x + w + _WINDOW / 2, y + h + _WINDOW / 2)
+            for v in (x - WINDOW / 2, y - WINDOW / 2, x + w + WINDOW / 2, y + h + WINDOW / 2)
         )
         covered[top:bottom, left:right] = True
     return covered
 
 
-def _flow(last: Image, now: Image, corners: NDArray[Any], levels: int) -> tuple[Points, Points]:
-    if len(corners) < _FEWEST_POINTS:
-        return np.zeros(0, complex), np.zeros(0, complex)
-    criteria = cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 8, 0.03
-    places, found, _ = cv2.calcOpticalFlowPyrLK(
-        last,
-        now,
-        corners,
-        corners.copy(),
-        winSize=(_WINDOW, _WINDOW),
-        maxLevel=levels,
-        criteria=criteria,
-    )
-    followed = found[:, 0] > 0
-    before, after = (points[followed] @ np.array([1, 1j]) for points in (corners, places))
-    return before, after
+def _flow(last: Texture, now: Texture, corners: Floats, levels: int) -> tuple[Points, Points]:
+    before, after = followed(last, now, corners, corners, levels)
+    return before @ np.array([1, 1j]), after @ np.array([1, 1j])
+
+
+def _by_flow(last: Texture, now: Texture, corners: Floats) -> Warp:
+    """Return the warp in the textures' pixels, or `UNKNOWN`."""
+    before, after = _flow(last, now, corners, LEVELS)
+    if len(before) < _FEWEST_POINTS:
+        return UNKNOWN
+    middle = complex(*last.shape[::-1]) / 2
+    fitted = _fit(before - middle, after - before)
+    if fitted is UNKNOWN:
+        return UNKNOWN
+    return fitted._replace(shift=fitted.shift + middle - fitted.factor * middle)
+
+
+def _by_registration(last: Floats, now: Floats) -> Warp | None:
+    """Return a jump or a step of zoom, coarsely and at half size. A flip is no `Warp`."""
+    before, after = (signature_of(cv2.pyrDown(one)) for one in (last, now))
+    found = register(before, after, off_centre=False)
+    if found is None or found.turn != Orientation():
+        return None
+    return Warp(found.scale[0], complex(*found.shift), rigid=False)
+
+
+def _refined(coarse: Warp, last: Texture, now: Texture) -> Warp:
+    """Return `coarse`, and then the flow that it leaves."""
+    zoom, shift = coarse.factor.real, coarse.shift
+    matrix = np.array([[zoom, 0, shift.real], [0, zoom, shift.imag]])
+    moved = np.asarray(cv2.warpAffine(last, matrix, now.shape[::-1], borderValue=[128]), np.uint8)
+    rest = _by_flow(moved, now, grid_corners(moved))
+    return Warp(rest.factor * zoom, rest.factor * shift + rest.shift, rest.rigid)
 
 
 def _fit(places: Points, flow: Points) -> Warp:

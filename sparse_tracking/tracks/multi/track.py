@@ -82,6 +82,8 @@ class Track:
         """Go on to the next frame, with the camera's motion and any change of resolution."""
         self.trajectory.extend(now, history)
         self.life.origin = now.warp.box(self.life.origin)
+        self.life.full_size *= abs(now.warp.factor)
+        self.full_box = now.warp.box(self.full_box)
         self.parking.warp(now.warp)
         if before.image.shape[:2] != now.image.shape[:2]:
             self._rescale(before, now)
