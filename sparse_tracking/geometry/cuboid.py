@@ -22,11 +22,11 @@ _LEVEL = np.array([0.35, 0.35, 1.0, 0.0])
 """The share of its height at which each does."""
 _SQUARENESS = 0.7
 """Of the footprint: 1 is a rectangle and 0 an ellipse. Tuned."""
-_EDGE_NOISE = 0.045
+_EDGE_NOISE = 0.055
 """An edge's standard deviation, as a share of the box's side. Tuned."""
 _PIXEL_NOISE = 1.5
 """And at the least, in pixels. Tuned."""
-_HIDDEN_NOISE = 0.15
+_HIDDEN_NOISE = 0.5
 """That of an edge that lies wholly behind a nearer box, as a share of the side. Tuned."""
 _BORDER = 0.01
 """An edge within this share of the side, and two pixels, of the picture's is cut by it. Tuned."""

@@ -22,7 +22,7 @@ from sparse_tracking.geometry.cuboid import (
 
 _KERB = 0.05
 """Metres by which the ground beside the camera is off the road's plane: camber and kerbs. Tuned."""
-_UNEVENNESS = 0.004
+_UNEVENNESS = 0.003
 """And by which that grows with each metre of distance. Tuned."""
 _SPEED = 10.0
 """The deviation of a driving vehicle's velocity before it has been seen to move, in m/s."""
@@ -30,7 +30,7 @@ _HEADINGS = np.radians([0.0, 30, -30, 60, -60, 90])
 """Those that are tried, from the camera's own."""
 _HEADING_NOISE = 0.2
 """Radians, around each: about half the step between them."""
-_ACROSS_COST = 5.0
+_ACROSS_COST = 10.0
 """Twice the log odds against a vehicle's standing askew to a camera that is on the road. Tuned."""
 _ROUNDS = 4
 _ABOVE_HORIZON = 0.1

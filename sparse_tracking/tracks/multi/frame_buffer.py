@@ -55,6 +55,7 @@ class FrameBuffer:
         period: The camera's seconds a frame, as last measured.
         usual_period: The same over the last few frames.
         usual_warp: The camera's motion in a frame, over the last few.
+        moved: The last time at which the camera was not at rest.
         is_full: Whether a frame has been dropped to make room.
         gap_end: The number of the first frame after the last gap in the stream; else 0.
     """
@@ -66,6 +67,7 @@ class FrameBuffer:
         self._nominal_period = period  # For as long as the stamps give none.
         self.period = self.usual_period = USUAL_PERIOD
         self.usual_warp, self.is_full, self.gap_end = AT_REST, False, 0
+        self.moved = 0.0
         self._ego_motion, self._clock_runs = EgoMotion(), False
 
     @property
@@ -94,6 +96,7 @@ class FrameBuffer:
             if stamp < last.stamp or image.shape != last.image.shape:
                 frames.clear()
         frames.append(frame)
+        self.moved = self.moved if warp is AT_REST else frame.time
         factor, shift, _ = self.usual_warp
         rate = _WARP_RATE
         self.usual_warp = Warp(

@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable, Sequence
 
 from sparse_tracking.imaging.boxes import Box, clipped, pair_overlap, share_inside
-from sparse_tracking.tracks.camera.ego_motion import AT_REST
 from sparse_tracking.tracks.multi.association import at_border, is_taken
 from sparse_tracking.tracks.multi.frame_buffer import BufferedFrame, FrameBuffer
 from sparse_tracking.tracks.multi.kalman import Kind, innovation
@@ -19,6 +18,7 @@ _INNOVATION = 0.03  # Sizes. A step that finds less lets the next wait longer. T
 _FIRST_PAUSE = 0.105  # Seconds between steps after the first such one. Tuned on traffic.
 _MOVING_PAUSE = 0.21  # The most from a moving camera, for its jolts. Tuned on traffic.
 _FIXED_PAUSE = 0.35  # The most from a camera at rest. Tuned on traffic.
+_REST_SECONDS = 1.0  # For so long; far scenery is still for less. Tuned on traffic.
 _AGREEMENT_IOU = 0.82  # With less against the filter's box, it is restarted. Tuned on traffic.
 _DOUBT_NOISE = 6.0  # Measurement noise that a confidence of 0 adds, in that of 1. Tuned on traffic.
 _DAMPING_SECONDS = 0.1  # Over so long a step, a change of size is not damped. Tuned on traffic.
@@ -127,7 +127,7 @@ class VisualTracker:
         elif found:
             box = _undamped(result.box, expected or result.box, frame.time - last.time)
             calm = expected is not None and innovation(box, expected) < _INNOVATION
-            longest = _FIXED_PAUSE if frame.warp is AT_REST else _MOVING_PAUSE
+            longest = _FIXED_PAUSE if now.time - frames.moved > _REST_SECONDS else _MOVING_PAUSE
             self.pause = min(max(2 * self.pause, _FIRST_PAUSE), longest) if calm else self.pause / 2
             noise_scale = 1 + _DOUBT_NOISE * (1 - result.confidence)
             trajectory.measure(frame.number, Kind.TRACKER, box, noise_scale)
