@@ -14,16 +14,16 @@ SHAPE = (256, 320)
 """A training picture's rows and columns. Its feature maps stay in a CPU's cache."""
 
 _MOST_BOXES = 48  # Of one picture. The smallest of any more are ignored regions.
-# Wide, since with milder changes a hundred frames are learned by heart in 700 steps.
-_ZOOMS = (0.6, 1.7)
+# These are tuned on thermal streets. With milder ones a hundred frames are soon learned by heart.
+_ZOOMS = (0.6, 2.4)  # Beyond `net.zoom`, since a band shows things that much larger.
 _STRETCH = 0.12
 _MOSAICS = (0.35, 0.4, 0.25)  # The shares of pictures with one pane, two and four.
 _AROUND_A_BOX = 0.8  # The share of panes that are placed on an object.
 _LEAST_VISIBLE = 0.35  # A box that a pane cuts to less is ignored.
 _LEAST_SIDE = 3.0  # Pixels. So is a thinner one.
-_GAMMA, _CONTRAST, _BRIGHTNESS, _TINT = 0.4, 0.6, 30.0, 0.06
+_GAMMA, _CONTRAST, _BRIGHTNESS, _TINT = 0.3, 0.4, 30.0, 0.06
 _BLURRED, _MOST_BLUR = 0.3, 1.2
-_NOISY, _MOST_NOISE = 0.5, 10.0
+_NOISY, _MOST_NOISE = 0.5, 5.0
 
 
 class Augmenter:

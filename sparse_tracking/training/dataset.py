@@ -30,7 +30,7 @@ from sparse_tracking.truth.placing import original_stem
 
 _MOST_OUTSIDE = 0.02  # The share of boxes that may lie wholly outside their pictures.
 _MOST_EMPTY = 1 / 3  # If more of the frames have no box, they are more likely unlabelled.
-_MOST_KEPT = 2.0  # Times the network's resolution. No augmentation enlarges further.
+_MOST_KEPT = 2.4  # Times the network's resolution. No augmentation enlarges further.
 _NUMBERED = re.compile(r"(.*?)[-_. ]*(\d+(?:\.\d+)?)\D*")
 _LEAST_STAMP = 1e9  # A larger number in a name is a Unix time, and no frame's number.
 _LOG = logging.getLogger(__name__)

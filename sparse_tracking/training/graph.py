@@ -53,7 +53,6 @@ class Graph:
         model: As it was read.
         heads: From the finest stride to the coarsest.
         weights: Those of the file.
-        depthwise: The convolutions with a kernel for each channel.
         strides: By name, how many input pixels a cell of each feature map spans.
 
     Raises:
@@ -66,7 +65,6 @@ class Graph:
         self._input = next(one.name for one in model.graph.input if one.name not in self._constants)
         self._nodes = {name: node for node in model.graph.node for name in node.output}
         self.weights: Weights = {}
-        self.depthwise: set[str] = set()
         self.strides = {self._input: 1.0}
         self._steps: list[_Step] = []
         heads = [head for node in model.graph.node if (head := self._head(node))]
@@ -166,8 +164,6 @@ class Graph:
         if not usual or (groups > 1 and not by_channel):
             raise _unknown(node)
         self.weights[name] = Layer(kernel.transpose(2, 3, 1, 0), bias)
-        if by_channel:
-            self.depthwise.add(name)
         convolve = operators.depthwise if by_channel else operators.convolution
         return lambda x, own: convolve(x, own.kernel, stride) + own.bias[None, None], stride
 

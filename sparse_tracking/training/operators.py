@@ -25,18 +25,25 @@ def convolution(x: Array, kernel: Array, stride: int) -> Array:
 
 
 def depthwise(x: Array, kernel: Array, stride: int) -> Array:
-    """Convolve each channel with its own kernel `(rows, columns, 1, channels)`.
+    """Convolve each channel with its own kernel `(rows, columns, 1, channels)`."""
+    half, (rows, columns, channels) = kernel.shape[0] // 2, x.shape
 
-    The kernel gets no gradient. That would take longer than all the rest of a training step.
-    """
-    half, (rows, columns) = kernel.shape[0] // 2, x.shape[:2]
+    def forward(x: Array, kernel: Array) -> tuple[Array, tuple[Array, Array]]:
+        return _shifted_products(x, kernel, [(half, half, 0)] * 2, stride), (x, kernel)
 
-    def forward(x: Array, kernel: Array) -> tuple[Array, Array]:
-        return _shifted_products(x, kernel, [(half, half, 0)] * 2, stride), kernel
-
-    def backward(kernel: Array, gradient: Array) -> tuple[Array, None]:
+    def backward(kept: tuple[Array, Array], gradient: Array) -> tuple[Array, Array]:
+        x, kernel = kept
+        padded = lax.optimization_barrier(jnp.pad(x, ((half, half), (half, half), (0, 0))))
+        products = [
+            padded[i : i + rows : stride, j : j + columns : stride] * gradient
+            for i, j in np.ndindex(kernel.shape[:2])
+        ]
+        # XLA's sum over cells is a scalar loop, and its product with a row of ones is not.
+        ones = jnp.ones((1, gradient.size // channels), jnp.float32)
+        sums = [ones @ lax.optimization_barrier(one.reshape(-1, channels)) for one in products]
         padding = [(half, half + (side - 1) % stride, stride - 1) for side in (rows, columns)]
-        return _shifted_products(gradient, kernel[::-1, ::-1], padding, 1), None
+        of_x = _shifted_products(gradient, kernel[::-1, ::-1], padding, 1)
+        return of_x, jnp.stack(sums).reshape(kernel.shape)
 
     function = jax.custom_vjp(lambda x, kernel: forward(x, kernel)[0])
     function.defvjp(forward, backward)

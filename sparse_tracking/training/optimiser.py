@@ -26,7 +26,7 @@ BATCH = 4
 _LEARNING_RATE = 1.5e-3  # As a share of a filter's RMS. Tuned on held-out thermal streets.
 _LAST_RATE = 0.05  # The share of that at which the cosine schedule ends.
 _WARM_UP = 0.04  # The share of the budget in which the rate rises.
-_FROZEN_STRIDE = 4  # Layers this fine or finer cost most. They stay, and run in ONNX Runtime.
+_FROZEN_STRIDE = 4  # Training layers this fine doubles the time and gains nothing.
 _AVERAGED = 0.15  # The moving average of the weights spans about this share of the steps so far.
 _LARGEST_GRADIENT = 10.0
 
@@ -60,12 +60,11 @@ class Optimiser:
         self._graph, self._first, self._cells = graph, weights, cells_of(graph)
         self._pictures, self._preprocessing, self._seed = pictures, preprocessing, seed
         self.steps = 0
+        # The frozen layers run in ONNX Runtime, which is quicker.
         frozen = first_layers(graph, graph.last_within(_FROZEN_STRIDE))
         self._frozen = Session(frozen, NetworkSettings())
         trained = {
-            name: layer._replace(kernel=None) if name in graph.depthwise else layer
-            for name, layer in weights.items()
-            if graph.strides[name] > _FROZEN_STRIDE
+            name: one for name, one in weights.items() if graph.strides[name] > _FROZEN_STRIDE
         }
         self._trained, flat = trained, _flat(trained)
         scales = _flat({name: _step_sizes(layer) for name, layer in trained.items()})
@@ -84,7 +83,7 @@ class Optimiser:
     @property
     def weights(self) -> Weights:
         """The moving average of the weights, which is steadier than the last of them."""
-        return self._with_frozen(self._shaped(self._state.average))
+        return self._first | self._shaped(self._state.average)
 
     def step(self, progress: float, pool: concurrent.futures.Executor) -> float:
         """Learn from one batch, when the share `progress` of the budget is spent.
@@ -117,7 +116,7 @@ class Optimiser:
     def _loss(
         self, trained: Weights, maps: dict[str, Array], targets: Targets
     ) -> tuple[Array, Array]:
-        logits = self._graph.logits(self._with_frozen(trained), maps)
+        logits = self._graph.logits(trained, maps)
         return detection_loss(logits, targets, self._cells)
 
     def _shaped(self, flat: Array) -> Weights:
@@ -127,12 +126,6 @@ class Optimiser:
         shaped = (part.reshape(leaf.shape) for part, leaf in zip(parts, leaves, strict=True))
         return dict(jax.tree.unflatten(tree, shaped))
 
-    def _with_frozen(self, trained: Weights) -> Weights:
-        weights = dict(self._first)
-        for name, (kernel, bias) in trained.items():
-            weights[name] = Layer(weights[name].kernel if kernel is None else kernel, bias)
-        return weights
-
 
 def _flat(weights: Weights) -> Floats:
     """Return one vector. NumPy joins and cuts it several times as fast as XLA."""
@@ -140,11 +133,8 @@ def _flat(weights: Weights) -> Floats:
 
 
 def _step_sizes(layer: Layer) -> Layer:
-    bias = np.ones_like(layer.bias)
-    if layer.kernel is None:
-        return Layer(None, bias)
     rms = np.sqrt(np.mean(layer.kernel**2, axis=(0, 1, 2)))
-    return Layer(np.broadcast_to(rms, layer.kernel.shape), bias)
+    return Layer(np.broadcast_to(rms, layer.kernel.shape), np.ones_like(layer.bias))
 
 
 def _update(

@@ -21,7 +21,8 @@ _IOUS = np.linspace(0.5, 0.95, 10)
 _RECALLS = np.linspace(0, 1, 101)
 _THRESHOLDS = np.linspace(0.2, 0.7, 51)
 _LEAST_GAIN = 0.01
-_NEARLY = 0.97  # F1 is flat at its top, so the middle of all that come this close is steadier.
+_BETA = 1.5  # Recall counts so much more, as a tracker drops stray false boxes. Tuned on traffic.
+_NEARLY = 0.97  # The F-score is flat at its top, so take the middle of all this close.
 
 
 class Precision(NamedTuple):
@@ -33,7 +34,7 @@ class Precision(NamedTuple):
 
 
 class Scores(NamedTuple):
-    """A detector's precision by class and overall, and its score of the best F1.
+    """A detector's precision by class and overall, and the threshold with the best F-score.
 
     Classes count by their boxes: a class with one box would otherwise decide on small data.
     """
@@ -112,5 +113,5 @@ def _precision(table: np.ndarray, boxes: int) -> Precision:
 def _threshold(table: np.ndarray, boxes: int) -> float:
     scores, right = table[~np.isnan(table[:, 1]), :2].T
     above = scores >= _THRESHOLDS[:, None]
-    f1 = 2 * (above @ right) / (above.sum(axis=1) + boxes)
-    return round(float(_THRESHOLDS[f1 >= _NEARLY * f1.max()].mean()), 2)
+    f_score = (1 + _BETA**2) * (above @ right) / (above.sum(axis=1) + _BETA**2 * boxes)
+    return round(float(_THRESHOLDS[f_score >= _NEARLY * f_score.max()].mean()), 2)

@@ -30,7 +30,7 @@ from sparse_tracking.training.optimiser import Optimiser, cells_of
 from sparse_tracking.training.precision import Scores
 from sparse_tracking.training.split import Split
 
-_STEPS_A_FRAME, _STEPS = 10, (300, 6000)  # Tuned on held-out thermal street scenes.
+_STEPS_A_FRAME, _STEPS = 20, (300, 6000)  # Tuned on thermal streets.
 _CHECKS = 8  # In a run.
 _LEAST_BETWEEN_CHECKS = 20  # Steps.
 _POLARITY_FRAMES = 40  # On which the two are compared.

@@ -44,10 +44,13 @@ def test_the_depthwise_gradient_is_that_of_a_convolution(side, stride):
     x, kernel = random.normal(size=(side, 8, 2)).astype("f"), random.normal(size=(3, 3, 1, 2))
     kernel = kernel.astype("f")
 
-    def ours(x):
+    def ours(x, kernel):
         return operators.silu(operators.depthwise(x, kernel, stride)).sum()
 
-    def usual(x):
-        return jax.nn.silu(operators.convolution(x, kernel * np.eye(2, dtype="f"), stride)).sum()
+    def usual(x, kernel):
+        return jax.nn.silu(
+            operators.convolution(x, kernel * np.eye(2, dtype="f")[None, None], stride)
+        ).sum()
 
-    assert np.allclose(jax.jit(jax.grad(ours))(x), jax.jit(jax.grad(usual))(x), atol=1e-4)
+    own, theirs = (jax.jit(jax.grad(f, (0, 1)))(x, kernel) for f in (ours, usual))
+    assert all(np.allclose(a, b, atol=1e-4) for a, b in zip(own, theirs, strict=True))
