@@ -2,11 +2,13 @@
 
 `accuracy`: AP at an overlap of 0.5 for vehicles of 256 square pixels or more, on the thermal stills
 and clips, and on a grey copy of a colour clip. `auto` sees the stills in order, as one clip.
-`traffic`: the same on each traffic clip with no setting, beside the clip's `det.txt`.
+`traffic`: the same on each traffic clip, from plain whole frames, beside its `det.txt`.
+`band`: that and the CPU time of YOLOX-nano on every 4th frame, without and with `net.zoom`.
 `speed`: the CPU time of each network on one 640x512 frame, in turns.
 """
 
 import functools
+import itertools
 import time
 from typing import NamedTuple
 
@@ -97,7 +99,7 @@ def grey_clip(folder, every):
 def opened(data, name, **settings):
     """Return a network by its short name."""
     path = str(data / "peers" / FILES[name]) if name in FILES else name
-    return open_network(path, NetworkSettings(mirror=False, **settings))
+    return open_network(path, NetworkSettings(**{"mirror": False, "zoom": 1.0, **settings}))
 
 
 def accuracy(data, names):
@@ -126,7 +128,7 @@ def replay(both, runs, inverted):
 
 
 def traffic(data, names):
-    """Run each network as a user would."""
+    """Run each network in the polarity that it chooses."""
     for name in names:
         for folder in sorted((data / "traffic").iterdir()):
             source, truth, network = open_source(folder), clip_truth(folder), opened(data, name)
@@ -142,6 +144,22 @@ def traffic(data, names):
                 f"det.txt {average_precision(theirs, truths):.3f}",
                 flush=True,
             )
+
+
+def band(data, _):
+    """Give each frame to both in turn."""
+    for folder in sorted((data / "traffic").iterdir()):
+        networks = [opened(data, "yolox", zoom=zoom) for zoom in (1.0, NetworkSettings.zoom)]
+        truth, truths, found, seconds = clip_truth(folder), [], ([], []), [0.0, 0.0]
+        for index, _, image in itertools.islice(open_source(folder), 0, None, 4):
+            truths.append(truth(index))
+            for number, network in enumerate(networks):
+                start = time.process_time()
+                found[number].append(network.find(image, index))
+                seconds[number] += time.process_time() - start
+        without, enlarged = (average_precision(rows, truths) for rows in found)
+        ratio = seconds[1] / seconds[0]
+        print(f"{folder.name}: {without:.3f}, with the band {enlarged:.3f} in {ratio:.2f} the time")
 
 
 def speed(data, names):
@@ -162,7 +180,7 @@ def speed(data, names):
 
 def main():
     """Run the chosen protocols."""
-    protocols = {f.__name__: f for f in (accuracy, traffic, speed)}
+    protocols = {f.__name__: f for f in (accuracy, traffic, band, speed)}
     parser = harness.parser(__doc__)
     parser.add_argument("--only", nargs="+", choices=protocols, default=list(protocols))
     parser.add_argument("--networks", nargs="+", choices=EVERY, default=["yolox", "detr"])

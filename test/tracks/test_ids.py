@@ -6,9 +6,12 @@ import pytest
 from yard import SHAPE, STEP, box_of, fit, picture
 
 from sparse_tracking import Box, Detections, MultiTracker
+from sparse_tracking.detection.messages import Detection
 from sparse_tracking.imaging.boxes import clipped, overlap, share_inside
+from sparse_tracking.recognition.verdict import VehicleClass
 from sparse_tracking.tracks.camera.ego_motion import EgoMotion
 from sparse_tracking.tracks.multi import track_list
+from sparse_tracking.tracks.multi.labels import LabelFusion
 
 PARKED = ("car", 120, 90)
 
@@ -150,6 +153,13 @@ def test_the_class_is_that_of_the_whole_life_for_every_class_alike(usual, odd):
         given = Detections.from_xyxy(found(PARKED).xyxy, [0.9], [usual if index < 55 else odd])
         (track,) = following.update(picture(index % 2, PARKED), given)
     assert track.label == usual and track.label_probability < 0.6
+
+
+def test_a_few_near_frames_do_not_outvote_many_that_show_it_clearly():
+    labels = LabelFusion()
+    for side, label in [(70, "car")] * 12 + [(250, "bus")] * 4 + [(15, "truck")] * 30:
+        labels.add(Detection(Box(0, 0, side, side), 0.8, label=label))
+    assert labels.verdict(VehicleClass()).label == "car"
 
 
 def test_spellings_of_a_class_vote_together():

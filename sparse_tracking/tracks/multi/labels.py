@@ -5,10 +5,11 @@ from sparse_tracking.recognition.verdict import UNKNOWN, VehicleClass
 from sparse_tracking.text import class_key
 
 # A network is wrong about one vehicle in frame after frame, so a unanimous vote is not certain.
-# These set the probability alone, and never the label.
+# These three set the probability alone, and never the label.
 _TRUST = {"car": 0.98, "truck": 0.5, "bus": 0.6}  # The precision of each label. Tuned on traffic.
 _USUAL_TRUST = 0.92  # The same for any other label. Tuned on traffic.
 _DOUBT = 0.2  # Added to the scores, so that one weak detection is unsure. Tuned on traffic.
+_CLEAR_SIZE = 64.0  # Pixels beyond which a larger box is named no better. Tuned on traffic.
 _MOST_LABELS = 8  # Bounds the memory. Derived from twice the usual vehicle classes.
 _GALLERY_SURE = 0.5  # From this probability the gallery decides. Derived from a majority.
 
@@ -27,7 +28,7 @@ class LabelFusion:
         if not key or key == UNKNOWN or score <= 0:
             return
         label = next((known for known in self._tally if class_key(known) == key), detection.label)
-        vote = score * detection.box.size**2
+        vote = score * min(detection.box.size, _CLEAR_SIZE) ** 2
         tally = self._tally | {label: self._tally.get(label, 0.0) + vote}
         self._tally = dict(sorted(tally.items(), key=lambda item: -item[1])[:_MOST_LABELS])
         self._scores += score

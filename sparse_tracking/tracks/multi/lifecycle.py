@@ -86,6 +86,7 @@ class Lifecycle:
         status: Changed by `transition` only.
         existence: Its existence probability by each source that has detected it.
         last_detected: When it was last detected.
+        last_missed: When it was last missed.
         confirmation: How many of `confirm_frames` it has.
         misses: Detector passes in a row without it.
         score: That of its last detection as an object.
@@ -106,6 +107,7 @@ class Lifecycle:
     status: Status = Status.TENTATIVE
     existence: dict[Source, float] = dataclasses.field(default_factory=dict)
     last_detected: float = -math.inf
+    last_missed: float = -math.inf
     confirmation: float = 0.0
     misses: int = 0
     score: float = 0.0
@@ -170,7 +172,7 @@ class Lifecycle:
         stopped = self.still_seconds >= _PARKING_SECONDS and speed < _STILL * self.full_size
         parked, (more, power) = self.established and stopped, _SUDDEN_MISS
         if found.source in self.existence and (found.source.finds_objects or not parked):
-            self.misses += 1
+            self.misses, self.last_missed = self.misses + 1, found.frame.time
             self.existence[found.source] *= (1 - _weight(found)) ** (1 + more * self.score**power)
 
     def note_merging(self, found: DetectionSet) -> None:

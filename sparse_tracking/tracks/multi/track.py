@@ -202,9 +202,10 @@ class DetectedTrack(Track):
             return None
         detected = self.latest[0].time if self.life.is_object else -math.inf
         fresh = detected >= now.time
-        # It may wait if a step in the next frame would still be soon enough.
+        # It may wait if a step in the next frame would be soon enough, and no miss is news.
         span = now.time + self._frames.usual_period - max(visual.frame.time, detected)
-        calm = not visual.due and span <= visual.pause
+        checked = not self.life.misses or visual.frame.time >= self.life.last_missed
+        calm = checked and not visual.due and span <= visual.pause
         lag = (
             None if visual.result and (fresh or calm) and not visual.classifies else visual.lag(now)
         )
