@@ -18,6 +18,16 @@ def test_a_released_module_has_its_old_names_and_the_present_ones(old):
     assert all(getattr(module, name) is getattr(present, name) for name in kept)
 
 
+def test_settings_take_their_released_arguments_by_position():
+    from sparse_tracking.detection.network import NetworkSettings
+    from sparse_tracking.tracks.keeper import KeeperSettings
+
+    network = NetworkSettings("car", "normal", 416, 2, "cpu", 0.3, "yolox", "car", "rgb", "unit")
+    assert (network.threads, network.levels) == (2, "unit")
+    keeper = KeeperSettings(8, True, 3, 150, 60, 2, 0.3, 100.0)
+    assert (keeper.history, keeper.step_rate) == (60, 100.0)
+
+
 def test_the_released_progress_bar_yields_every_frame():
     from sparse_tracking.cli.options import progress
     from sparse_tracking.sources.opening import open_scene

@@ -50,8 +50,7 @@ class Band(NamedTuple):
         cut = _CUT * (self.bottom - self.top) / self.shape[0]
         # By the edges both count, so that no box falls between the two.
         outdone = self._holds(overview, 3 * cut, height)
-        parts = overview.taken(~outdone), enlarged.taken(self._holds(enlarged, cut, height))
-        return Candidates.joined(*parts)
+        return overview.taken(~outdone).joined(enlarged.taken(self._holds(enlarged, cut, height)))
 
     def _holds(self, candidates: Candidates, margin: float, height: int) -> np.ndarray:
         top = self.top + margin if self.top else -math.inf

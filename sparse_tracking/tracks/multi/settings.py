@@ -36,14 +36,6 @@ class ManagerSettings(Settings):
         1_000_000,
         live=True,
     )
-    parked_seconds: float = setting(
-        600.0,
-        "For how long a vehicle that stood when it was last seen stays `lost`, to get its id back "
-        "if it shows in the same place. 0 treats it as any other.",
-        0.0,
-        86_400.0,
-        live=True,
-    )
     history: int = setting(
         120,
         "Frames by which a detection or a request may be late and still be used.",
@@ -75,6 +67,14 @@ class ManagerSettings(Settings):
         "0 leaves the filter alone.",
         0.0,
         100_000.0,
+        live=True,
+    )
+    parked_seconds: float = setting(
+        600.0,
+        "For how long a vehicle that stood when it was last seen stays `lost`, to get its id back "
+        "if it shows in the same place. 0 treats it as any other.",
+        0.0,
+        86_400.0,
         live=True,
     )
 
