@@ -90,7 +90,7 @@ class EgoMotion:
             self._age = 0
             return UNKNOWN
         pixel = 2 * width / size[0]
-        if self._age % _CORNERS_EVERY == 0:
+        if self._age % _CORNERS_EVERY == 0 or len(self._corners) < _FEWEST_POINTS:
             self._corners = grid_corners(last, excluded=_covered(last.shape, moving, pixel))
             if len(self._corners) < _FEWEST_POINTS:
                 self._corners = grid_corners(last)
