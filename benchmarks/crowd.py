@@ -179,7 +179,7 @@ def _cost_of(count, step_rate):
 def scaling(_):
     """Print time and memory against the number of tracks, each in a process of its own."""
     for name, step_rate in (
-        ("a step for each", 1e5),
+        ("unlimited step_rate", 1e5),
         ("default step_rate", ManagerSettings.step_rate),
     ):
         with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
