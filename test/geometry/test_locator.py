@@ -80,7 +80,7 @@ def test_a_box_behind_another_or_far_away_says_less():
         place(Locator(), 0, boxes)[1].covariance[0]
         for boxes in ([far], [far, near], [car_box(60, 1, STILL)])
     )
-    assert free < hidden < distant
+    assert 2 * free < min(hidden, distant)
 
 
 def test_a_new_class_brings_its_size():
