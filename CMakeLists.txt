@@ -25,7 +25,7 @@ function(add_program name module function)
   install(PROGRAMS "${PROJECT_BINARY_DIR}/programs/${name}" DESTINATION lib/${PROJECT_NAME})
 endfunction()
 
-add_program(sparse-tracking cli.main main)
+add_program(sparse-tracking tools.cli.main main)
 foreach(node tracker detector locator counter composed player vision_bridge)
   add_program(${node}_node nodes.programs ${node})
 endforeach()

@@ -15,11 +15,11 @@ from harness import parser
 
 from sparse_tracking import Tracker
 from sparse_tracking.api.pipeline import Pipeline
-from sparse_tracking.evaluation.metrics import score
-from sparse_tracking.evaluation.peers import Peer
 from sparse_tracking.imaging.boxes import Box, overlap, share_inside
-from sparse_tracking.sources.opening import open_source
-from sparse_tracking.truth.matching import sequence_truth
+from sparse_tracking.io.sources.opening import open_source
+from sparse_tracking.tools.evaluation.metrics import score
+from sparse_tracking.tools.evaluation.peers import Peer
+from sparse_tracking.tools.truth.matching import sequence_truth
 
 GOES, RETURNS, LENGTH = 25, 55, 80
 RAMP = 6

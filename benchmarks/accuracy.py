@@ -17,11 +17,11 @@ from harness import parser, sequences
 from scipy.stats import mannwhitneyu
 
 from sparse_tracking import Tracker, compile_cache
-from sparse_tracking.evaluation.metrics import score
-from sparse_tracking.evaluation.peers import Peer
 from sparse_tracking.imaging.boxes import overlap
-from sparse_tracking.models.guided import proposal, step
-from sparse_tracking.tracks.single import tracker as tracker_module
+from sparse_tracking.sparse.models.guided import proposal, step
+from sparse_tracking.tools.evaluation.metrics import score
+from sparse_tracking.tools.evaluation.peers import Peer
+from sparse_tracking.tracking.single import tracker as tracker_module
 
 _DRAW = proposal.draw
 

@@ -17,12 +17,12 @@ MOST_TIME = 11.0
 MOST_MEMORY = 1.05
 
 READ = """
-from sparse_tracking.sources.opening import open_source
+from sparse_tracking.io.sources.opening import open_source
 for frame in open_source(sys.argv[1]):
     pass
 """
 _COMMAND = """
-from sparse_tracking.cli.main import main
+from sparse_tracking.tools.cli.main import main
 assert main(sys.argv[1:]) == 0
 """
 # The peak that getrusage gives is never less than the parent's.

@@ -14,9 +14,9 @@ from sparse_tracking import Annotator, Box, Track, TrackState, TrafficCounter
 from sparse_tracking.api.configuration import Configuration
 from sparse_tracking.api.tracks import Tracks, flattened
 from sparse_tracking.detection.plan import Plan
-from sparse_tracking.evaluation.mot_peers import MotPeer
-from sparse_tracking.outputs.video import video_writer
-from sparse_tracking.sources.opening import open_source
+from sparse_tracking.io.outputs.video import video_writer
+from sparse_tracking.io.sources.opening import open_source
+from sparse_tracking.tools.evaluation.mot_peers import MotPeer
 
 CLIP = Path("traffic", "detrac_40852")
 LINES = {

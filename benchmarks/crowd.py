@@ -19,15 +19,15 @@ from sparse_tracking.api.configuration import Configuration
 from sparse_tracking.detection.messages import Detection
 from sparse_tracking.detection.plan import Plan
 from sparse_tracking.detection.recorded import Recorded
-from sparse_tracking.evaluation.mot_peers import MotPeer
-from sparse_tracking.evaluation.peers import Peer
-from sparse_tracking.evaluation.scorecard import Claim, Scorecard
+from sparse_tracking.io.sources.opening import open_source, truth_file_in
 from sparse_tracking.runtime import claim_process
 from sparse_tracking.scene.terrain import clouds
-from sparse_tracking.sources.opening import open_source, truth_file_in
-from sparse_tracking.tracks.multi.manager import TrackManager
-from sparse_tracking.tracks.multi.settings import ManagerSettings
-from sparse_tracking.truth.matching import TruthFile
+from sparse_tracking.tools.evaluation.mot_peers import MotPeer
+from sparse_tracking.tools.evaluation.peers import Peer
+from sparse_tracking.tools.evaluation.scorecard import Claim, Scorecard
+from sparse_tracking.tools.truth.matching import TruthFile
+from sparse_tracking.tracking.multi.manager import TrackManager
+from sparse_tracking.tracking.multi.settings import ManagerSettings
 
 SCHEDULES = [("det", 1, 0), ("det", 4, 4), ("perfect", 4, 4)]
 

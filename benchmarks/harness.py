@@ -10,9 +10,9 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from sparse_tracking.io.sources.opening import open_source
 from sparse_tracking.runtime import claim_process
-from sparse_tracking.sources.opening import open_source
-from sparse_tracking.truth.matching import sequence_truth
+from sparse_tracking.tools.truth.matching import sequence_truth
 
 
 class Sequence(NamedTuple):

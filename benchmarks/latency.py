@@ -14,7 +14,7 @@ import live
 import numpy as np
 import psutil
 
-from sparse_tracking.nodes.graph import Graph
+from sparse_tracking.nodes.graph import LocalGraph
 from sparse_tracking.scene.world import traffic_scene
 
 RATE = 60
@@ -29,7 +29,7 @@ def footage(vehicles):
 
 def measure(name, programs, frames, rates, seconds):
     """Print a row for each rate."""
-    with Graph() as graph:
+    with LocalGraph() as graph:
         camera = live.Camera(graph)
         children = [graph.start(program) for program in programs]
         children = children or [graph.run("echo", [sys.executable, live.__file__])]

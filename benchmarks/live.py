@@ -13,10 +13,10 @@ from sensor_msgs.msg import Image
 from std_msgs.msg import Header
 
 from sparse_tracking.imaging.images import to_grey
+from sparse_tracking.io.sources.encodings import stamp_of
 from sparse_tracking.msg import DetectionArray, TrackArray
 from sparse_tracking.nodes.following import Quality
 from sparse_tracking.nodes.images import to_message
-from sparse_tracking.sources.encodings import stamp_of
 
 BEST_EFFORT = Quality(reliable=False).profile(1)
 

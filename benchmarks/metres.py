@@ -13,15 +13,15 @@ import numpy as np
 from sparse_tracking.api.configuration import Configuration
 from sparse_tracking.api.locating import observations, setup_of
 from sparse_tracking.detection.plan import Plan
-from sparse_tracking.geometry.calibration import read_camera
-from sparse_tracking.geometry.camera import Camera
-from sparse_tracking.geometry.locator import ELLIPSE_95, Locator, Observation
-from sparse_tracking.geometry.poses import read_poses
-from sparse_tracking.geometry.road import mounted, viewpoint_of
-from sparse_tracking.geometry.setup import Placer
 from sparse_tracking.imaging.boxes import overlap
-from sparse_tracking.sources.opening import open_source
-from sparse_tracking.tracks.multi.association import assign, table
+from sparse_tracking.io.sources.opening import open_source
+from sparse_tracking.tracking.multi.association import assign, table
+from sparse_tracking.world.geometry.calibration import read_camera
+from sparse_tracking.world.geometry.camera import Camera
+from sparse_tracking.world.geometry.locator import ELLIPSE_95, Locator, TrackedBox
+from sparse_tracking.world.geometry.poses import read_poses
+from sparse_tracking.world.geometry.road import mounted, viewpoint_of
+from sparse_tracking.world.geometry.setup import Placer
 
 DRIVES = {"kitti_0095": "traffic", "kitti_0003": "calibrated"}
 HEIGHT = 1.65
@@ -145,7 +145,7 @@ def timed(rate):
             life, age = divmod(frame + 30 * slot, 900)
             x, y = 60 + 190 * (slot % 6) + 0.1 * age, 90 + 90 * (slot // 6)
             box = np.array([x, y, 0.25 * y + 10, 0.26 * y + 10]) + random.normal(0, 0.5, 4)
-            tracks.append(Observation(30 * life + slot, box.tolist(), "car", "tracking"))
+            tracks.append(TrackedBox(30 * life + slot, box.tolist(), "car", "tracking"))
         start = time.process_time()
         assert len(locator.update(tracks, frame * 10**9 // rate, camera, viewpoint)) == 30
         times.append(1e3 * (time.process_time() - start))

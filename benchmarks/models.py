@@ -8,9 +8,9 @@ import numpy as np
 from harness import parser, pin_to_one_core, sequences, time_updates
 
 from sparse_tracking import Tracker
-from sparse_tracking.evaluation.metrics import score
-from sparse_tracking.evaluation.peers import Peer
-from sparse_tracking.models.registry import MODEL_NAMES
+from sparse_tracking.sparse.models.registry import MODEL_NAMES
+from sparse_tracking.tools.evaluation.metrics import score
+from sparse_tracking.tools.evaluation.peers import Peer
 
 L1_APG = {"l1.trivial_ridge": 5.0, "l1.occlusion_limit": 0.3}
 VARIANTS = {name: (name, {}) for name in MODEL_NAMES} | {"l1_apg": ("l1", L1_APG)}

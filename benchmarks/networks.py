@@ -20,7 +20,7 @@ from sparse_tracking.detection.network import NetworkSettings, open_network
 from sparse_tracking.detection.network.polarity import Polarity
 from sparse_tracking.detection.recorded import read_detections
 from sparse_tracking.imaging.boxes import intersection, overlap
-from sparse_tracking.sources.opening import open_source
+from sparse_tracking.io.sources.opening import open_source
 
 SMALLEST = 256
 COCO_VEHICLES = (2, 5, 7)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import harness
 
-from sparse_tracking.cli.main import main as sparse_tracking
+from sparse_tracking.tools.cli.main import main as sparse_tracking
 
 TOLERANCE = 0.01
 

@@ -10,8 +10,8 @@ import cv2
 from bags import MOST_MEMORY, READ, measure
 from harness import parser
 
-from sparse_tracking.outputs.video import video_writer
-from sparse_tracking.sources.opening import open_source
+from sparse_tracking.io.outputs.video import video_writer
+from sparse_tracking.io.sources.opening import open_source
 
 CLIPS = ("detection/highway", "traffic/flir_SCiK", "traffic/kitti_0095", "absence/Suv")
 

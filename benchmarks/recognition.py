@@ -16,17 +16,17 @@ import harness
 import numpy as np
 
 from sparse_tracking import Box, Tracker
-from sparse_tracking.cli.crops import folder_examples
-from sparse_tracking.cli.gallery_views import confusion_table
 from sparse_tracking.imaging.boxes import overlap
-from sparse_tracking.recognition.building import select_gallery
-from sparse_tracking.recognition.classifier import Classifier
-from sparse_tracking.recognition.gallery import Example
-from sparse_tracking.recognition.recogniser import RecognitionSettings
-from sparse_tracking.recognition.validation import balanced_accuracy, confusion
-from sparse_tracking.recognition.views import view_in
-from sparse_tracking.sources.opening import open_source
-from sparse_tracking.truth.matching import sequence_truth
+from sparse_tracking.io.sources.opening import open_source
+from sparse_tracking.tools.cli.crops import folder_examples
+from sparse_tracking.tools.cli.gallery_views import confusion_table
+from sparse_tracking.tools.truth.matching import sequence_truth
+from sparse_tracking.tracking.recognition.building import select_gallery
+from sparse_tracking.tracking.recognition.classifier import Classifier
+from sparse_tracking.tracking.recognition.gallery import Example
+from sparse_tracking.tracking.recognition.recogniser import RecognitionSettings
+from sparse_tracking.tracking.recognition.validation import balanced_accuracy, confusion
+from sparse_tracking.tracking.recognition.views import view_in
 
 CLASSIFIERS = ("sparse", "ppca")
 UNSCORED = {"motorcycle"}  # It has five test crops. It stays in the gallery, as a wrong answer.

@@ -6,8 +6,8 @@ import harness
 import numpy as np
 
 from sparse_tracking import Tracker
-from sparse_tracking.cli.crops import folder_examples
-from sparse_tracking.recognition.building import select_gallery
+from sparse_tracking.tools.cli.crops import folder_examples
+from sparse_tracking.tracking.recognition.building import select_gallery
 
 CLASSIFIERS = ("sparse", "ppca")
 

@@ -12,10 +12,10 @@ import live
 import numpy as np
 import psutil
 
-from sparse_tracking.nodes.graph import Graph
-from sparse_tracking.recognition.building import build_gallery
+from sparse_tracking.io.sources.opening import open_source
+from sparse_tracking.nodes.graph import LocalGraph
 from sparse_tracking.scene.world import gallery_crops, traffic_scene
-from sparse_tracking.sources.opening import open_source
+from sparse_tracking.tracking.recognition.building import build_gallery
 
 RATE = 30
 PERIODS = 10
@@ -35,7 +35,7 @@ def main():
         frames = itertools.cycle(clip + clip[-2:0:-1])
     period = max(round(arguments.minutes * 60 * RATE / PERIODS), 1)
     rows = []
-    with Graph() as graph:
+    with LocalGraph() as graph:
         build_gallery(gallery_crops()).save(gallery := graph.folder / "gallery.npz")
         children = live.start_nodes(graph, gallery=gallery, network=arguments.network)
         camera = live.Camera(graph)

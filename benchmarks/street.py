@@ -15,12 +15,12 @@ import numpy as np
 from sparse_tracking import Tracker
 from sparse_tracking.api.configuration import Configuration
 from sparse_tracking.detection.plan import Plan
-from sparse_tracking.evaluation.scorecard import Claim, Scorecard
-from sparse_tracking.nodes.graph import Graph
-from sparse_tracking.outputs.track_messages import box_of
+from sparse_tracking.io.outputs.track_messages import box_of
+from sparse_tracking.io.sources.opening import open_source, truth_file_in
+from sparse_tracking.nodes.graph import LocalGraph
 from sparse_tracking.runtime import claim_process
-from sparse_tracking.sources.opening import open_source, truth_file_in
-from sparse_tracking.truth.matching import TruthFile
+from sparse_tracking.tools.evaluation.scorecard import Claim, Scorecard
+from sparse_tracking.tools.truth.matching import TruthFile
 
 
 def hota(truth, claims):
@@ -34,7 +34,7 @@ def hota(truth, claims):
 def run_live(frames, rate, network, composed):
     """Return the camera, and each frame's claims. A frame that is not answered claims nothing."""
     messages = [live.message_of(frame.image) for frame in frames]
-    with Graph() as graph:
+    with LocalGraph() as graph:
         live.start_nodes(graph, composed, network=network)
         camera = live.Camera(graph)
         # A blank picture, so that no track has a head start.

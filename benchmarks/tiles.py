@@ -11,12 +11,12 @@ from sparse_tracking.api.pipeline import Pipeline
 from sparse_tracking.detection.network import NetworkSettings, open_network
 from sparse_tracking.detection.network.layouts import CONFIDENT
 from sparse_tracking.detection.recorded import Recorded
-from sparse_tracking.evaluation.mot import best_pairs
 from sparse_tracking.imaging.boxes import overlap, shifted
-from sparse_tracking.sources.frame import SECOND
-from sparse_tracking.sources.opening import open_source
-from sparse_tracking.tracks.multi.settings import ManagerSettings
-from sparse_tracking.truth.matching import TruthFile
+from sparse_tracking.io.sources.frame import SECOND
+from sparse_tracking.io.sources.opening import open_source
+from sparse_tracking.tools.evaluation.mot import best_pairs
+from sparse_tracking.tools.truth.matching import TruthFile
+from sparse_tracking.tracking.multi.settings import ManagerSettings
 
 STARTS = {0: (0, 0), 60: (960, 0), 120: (0, 540), 180: (960, 540)}
 FRAMES, SETTLED = 40, 15

@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 
 from sparse_tracking.imaging.boxes import Box, clipped, overlap, share_inside
-from sparse_tracking.sources.opening import open_source
-from sparse_tracking.tracks.multi.association import assign, table
+from sparse_tracking.io.sources.opening import open_source
+from sparse_tracking.tracking.multi.association import assign, table
 
 SMALLEST_AREA = 200
 

@@ -16,11 +16,11 @@ import numpy as np
 
 from sparse_tracking.detection.network import NetworkSettings, open_network
 from sparse_tracking.detection.network.preprocessing import preprocess
-from sparse_tracking.sources.opening import open_source
-from sparse_tracking.training import precision
-from sparse_tracking.training.examples import IGNORED, Example
-from sparse_tracking.training.trainer import open_trainable
-from sparse_tracking.truth.matching import TruthFile
+from sparse_tracking.io.sources.opening import open_source
+from sparse_tracking.tools.training import precision
+from sparse_tracking.tools.training.examples import IGNORED, TrainingFrame
+from sparse_tracking.tools.training.trainer import open_trainable
+from sparse_tracking.tools.truth.matching import TruthFile
 
 THERMAL, COLOUR = ("flir_SCiK", "flir_t3f7"), ("kitti_0095", "detrac_40852")
 COMMAND = (sys.executable, "-m", "sparse_tracking")
@@ -75,7 +75,7 @@ def _scores(file, clip):
         corners = np.reshape([one.box.corners[::2] for one in labels], (-1, 4))
         classes = np.array([IGNORED if one.ignored else 0 for one in labels], int)
         found = [one for one in network.find(frame.image, 0) if one.box.size**2 >= SMALLEST_AREA]
-        results.append((Example(file, corners, classes, 1.0, False, "", 0.0), found))
+        results.append((TrainingFrame(file, corners, classes, 1.0, False, "", 0.0), found))
     return precision.score(results, ["car"]).overall
 
 

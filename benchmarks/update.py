@@ -16,10 +16,10 @@ import psutil
 from harness import parser, pin_to_one_core, sequences, time_updates, timed
 
 from sparse_tracking import Box, Tracker
-from sparse_tracking.evaluation.peers import Peer
-from sparse_tracking.models.guided import model
-from sparse_tracking.models.guided.settings import GuidedSettings
 from sparse_tracking.scene.terrain import clouds
+from sparse_tracking.sparse.models.guided import model
+from sparse_tracking.sparse.models.guided.settings import GuidedSettings
+from sparse_tracking.tools.evaluation.peers import Peer
 
 _START = """
 import time

@@ -20,8 +20,8 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
+from sparse_tracking.io.sources.addresses import is_address
 from sparse_tracking.nodes.transport import profile_variables
-from sparse_tracking.sources.addresses import is_address
 
 SHARE = Path(get_package_share_directory("sparse_tracking"))
 

@@ -5,27 +5,23 @@ The names in `__all__` are the library's public surface. Other modules may chang
 
 import importlib
 import pkgutil
-import sys
 from typing import TYPE_CHECKING, Any
-
-from sparse_tracking.moved import Forwarder
 
 # The generated `msg` and `srv` packages live in the install space, beside or away from this file.
 __path__ = pkgutil.extend_path(__path__, __name__)
 __version__ = "0.2.0"
-sys.meta_path.append(Forwarder())
 
 if TYPE_CHECKING:
     from sparse_tracking.api.detections import Detections
     from sparse_tracking.api.multi_tracker import MultiTracker
     from sparse_tracking.api.tracks import Track
-    from sparse_tracking.counting.counter import Event, TrafficCounter
     from sparse_tracking.errors import InputError
-    from sparse_tracking.geometry.locator import Position
     from sparse_tracking.imaging.boxes import Box
-    from sparse_tracking.outputs.annotator import Annotator
-    from sparse_tracking.tracks.result import TrackResult, TrackState
-    from sparse_tracking.tracks.single.tracker import Tracker
+    from sparse_tracking.io.outputs.annotator import Annotator
+    from sparse_tracking.tracking.result import TrackResult, TrackState
+    from sparse_tracking.tracking.single.tracker import Tracker
+    from sparse_tracking.world.counting.counter import Event, TrafficCounter
+    from sparse_tracking.world.geometry.locator import Position
 
 __all__ = [
     "Annotator",
@@ -44,18 +40,18 @@ __all__ = [
 
 # Loaded on first use, so that a node which only reads our messages needs neither JAX nor OpenCV.
 _HOMES = {
-    "Annotator": "outputs.annotator",
+    "Annotator": "io.outputs.annotator",
     "Box": "imaging.boxes",
     "Detections": "api.detections",
-    "Event": "counting.counter",
+    "Event": "world.counting.counter",
     "InputError": "errors",
     "MultiTracker": "api.multi_tracker",
-    "Position": "geometry.locator",
+    "Position": "world.geometry.locator",
     "Track": "api.tracks",
-    "TrackResult": "tracks.result",
-    "TrackState": "tracks.result",
-    "Tracker": "tracks.single.tracker",
-    "TrafficCounter": "counting.counter",
+    "TrackResult": "tracking.result",
+    "TrackState": "tracking.result",
+    "Tracker": "tracking.single.tracker",
+    "TrafficCounter": "world.counting.counter",
 }
 
 

@@ -2,7 +2,7 @@
 
 import sys
 
-from sparse_tracking.cli.main import main
+from sparse_tracking.tools.cli.main import main
 
 if __name__ == "__main__":
     sys.exit(main())

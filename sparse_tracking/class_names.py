@@ -2,7 +2,7 @@
 
 import functools
 
-from sparse_tracking.text import class_key
+from sparse_tracking.io.text import class_key
 
 _SPELLINGS = {
     "car": "cars",

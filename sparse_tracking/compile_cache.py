@@ -20,7 +20,7 @@ import numpy as np
 from jax.experimental import serialize_executable
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.files import written_whole
+from sparse_tracking.io.files import written_whole
 
 _DIGEST_BYTES = 32
 _PACKAGE = Path(__file__).parent

@@ -59,7 +59,7 @@ def setting(
     return dataclasses.field(default=default, metadata={"rule": rule})
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class Settings:
     """Base of every settings dataclass. Building one checks its values."""
 

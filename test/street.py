@@ -7,8 +7,8 @@ import cv2
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from sparse_tracking.geometry.camera import Camera
-from sparse_tracking.geometry.road import mounted
+from sparse_tracking.world.geometry.camera import Camera
+from sparse_tracking.world.geometry.road import mounted
 
 CAMERA = Camera.pinhole(400.0, (640, 360))
 HEIGHT, STEP = 1.6, 100_000_000

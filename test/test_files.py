@@ -1,7 +1,7 @@
 import pytest
 
 from sparse_tracking import InputError
-from sparse_tracking.files import written_whole
+from sparse_tracking.io.files import written_whole
 
 
 def test_a_file_gets_its_name_only_when_it_is_whole(tmp_path):

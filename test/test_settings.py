@@ -4,7 +4,7 @@ import pytest
 
 from sparse_tracking import InputError
 from sparse_tracking.settings import entries
-from sparse_tracking.tracks.settings import resolve
+from sparse_tracking.tracking.settings import resolve
 
 
 def test_values_are_set_by_dotted_name_and_may_be_text():

@@ -12,13 +12,13 @@ from sparse_tracking.detection.network.settings import NetworkSettings
 from sparse_tracking.detection.plan import Plan
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.view import ViewSettings
-from sparse_tracking.recognition.gallery import Gallery
+from sparse_tracking.io.sources.frame import Source
 from sparse_tracking.settings import override
-from sparse_tracking.sources.frame import Source
-from sparse_tracking.tracks.multi.frame_buffer import USUAL_PERIOD
-from sparse_tracking.tracks.multi.settings import ManagerSettings
-from sparse_tracking.tracks.settings import TrackerSettings, resolve
-from sparse_tracking.tracks.single.tracker import Tracker
+from sparse_tracking.tracking.multi.frame_buffer import USUAL_PERIOD
+from sparse_tracking.tracking.multi.settings import ManagerSettings
+from sparse_tracking.tracking.recognition.gallery import Gallery
+from sparse_tracking.tracking.settings import TrackerSettings, resolve
+from sparse_tracking.tracking.single.tracker import Tracker
 
 
 @dataclasses.dataclass(frozen=True)

@@ -7,18 +7,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.geometry.calibration import read_camera
-from sparse_tracking.geometry.camera import Camera
-from sparse_tracking.geometry.frames import TransformTree
-from sparse_tracking.geometry.ground_points import checked_points, read_ground_points
-from sparse_tracking.geometry.locator import Observation
-from sparse_tracking.geometry.poses import read_poses
-from sparse_tracking.geometry.setup import Placer, Setup
 from sparse_tracking.imaging.view import ViewSettings, parse_crop
-from sparse_tracking.sources.frame import Source
+from sparse_tracking.io.sources.frame import Source
+from sparse_tracking.world.geometry.calibration import read_camera
+from sparse_tracking.world.geometry.camera import Camera
+from sparse_tracking.world.geometry.frames import TransformTree
+from sparse_tracking.world.geometry.ground_points import checked_points, read_ground_points
+from sparse_tracking.world.geometry.locator import TrackedBox
+from sparse_tracking.world.geometry.poses import read_poses
+from sparse_tracking.world.geometry.setup import Placer, Setup
 
 if TYPE_CHECKING:
-    from sparse_tracking.tracks.multi.report import TrackReport
+    from sparse_tracking.tracking.multi.report import TrackReport
 
 
 def setup_of(
@@ -51,8 +51,8 @@ def with_bag(setup: Setup, source: Source, *, rectified: bool) -> Setup:
     """Return `setup` with what it lacks and a bag has. Other footage has nothing."""
     if not source.topic:
         return setup
-    from sparse_tracking.sources.bag import BagSource
-    from sparse_tracking.sources.bag_calibration import camera_info_in, transforms_in
+    from sparse_tracking.io.sources.bag import BagSource
+    from sparse_tracking.io.sources.bag_calibration import camera_info_in, transforms_in
 
     assert isinstance(source, BagSource)
     camera, tree = setup.camera, TransformTree()
@@ -72,9 +72,9 @@ def placer_for(setup: Setup, view: ViewSettings) -> Placer:
     return Placer(setup, parse_crop(view.crop))
 
 
-def observations(tracks: Iterable["TrackReport"]) -> list[Observation]:
+def observations(tracks: Iterable["TrackReport"]) -> list[TrackedBox]:
     """Return what the locator needs of the manager's tracks."""
     return [
-        Observation(t.id, t.result.box, t.result.vehicle_class.label, t.result.state.value)
+        TrackedBox(t.id, t.result.box, t.result.vehicle_class.label, t.result.state.value)
         for t in tracks
     ]

@@ -18,14 +18,14 @@ from sparse_tracking.api.slips import without_effect
 from sparse_tracking.api.tracks import Tracks, flattened
 from sparse_tracking.detection.plan import Plan
 from sparse_tracking.errors import InputError
-from sparse_tracking.geometry.locator import Locator, Position
-from sparse_tracking.geometry.poses import checked_pose
-from sparse_tracking.geometry.road import GeometryError
-from sparse_tracking.geometry.setup import Placer
 from sparse_tracking.imaging.images import Image
 from sparse_tracking.imaging.view import ViewSettings
-from sparse_tracking.text import kind_of
-from sparse_tracking.tracks.multi.report import TrackReport
+from sparse_tracking.io.text import kind_of
+from sparse_tracking.tracking.multi.report import TrackReport
+from sparse_tracking.world.geometry.locator import Locator, Position
+from sparse_tracking.world.geometry.poses import checked_pose
+from sparse_tracking.world.geometry.road import GeometryError
+from sparse_tracking.world.geometry.setup import Placer
 
 _LOG = logging.getLogger(__name__)
 
@@ -99,7 +99,7 @@ class MultiTracker:
             {} if settings is None else settings,
             Path(gallery) if gallery else None,
             Plan(os.fspath(network or ""), every=int(detect_every), delay=0),
-            ViewSettings(str(crop or ""), os.fspath(mask or ""), palette),
+            ViewSettings(crop=str(crop or ""), mask=os.fspath(mask or ""), palette=palette),
         )
         slips = without_effect(
             settings or {}, [model], network=bool(network), gallery=bool(gallery)

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 
-from sparse_tracking.models.registry import MODEL_NAMES
+from sparse_tracking.sparse.models.registry import MODEL_NAMES
 
 _OF_MOTION = tuple(
     f"detector.{name}"

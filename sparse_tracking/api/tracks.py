@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.geometry.locator import Position
 from sparse_tracking.imaging.boxes import Box
-from sparse_tracking.tracks.result import TrackState
+from sparse_tracking.tracking.result import TrackState
+from sparse_tracking.world.geometry.locator import Position
 
 if TYPE_CHECKING:
-    from sparse_tracking.tracks.multi.report import TrackReport
+    from sparse_tracking.tracking.multi.report import TrackReport
 
 
 @dataclasses.dataclass(frozen=True)

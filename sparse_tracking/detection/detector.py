@@ -15,8 +15,8 @@ from sparse_tracking.detection.viewed import in_whole_frame
 from sparse_tracking.imaging.boxes import shifted
 from sparse_tracking.imaging.images import Floats, Image, check_frame, fill_gaps, to_grey
 from sparse_tracking.imaging.view import View
+from sparse_tracking.io.sources import dropped
 from sparse_tracking.settings import Settings, setting
-from sparse_tracking.sources import dropped
 
 _LARGEST_VALUE = 1e12
 
@@ -25,7 +25,7 @@ _FAINT = 2 / 3
 _STRONG = 3 / 4
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class DetectorSettings(Settings):
     """How the detector finds moving things and lost targets."""
 

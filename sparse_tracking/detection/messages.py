@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.imaging.images import Image
-from sparse_tracking.moved import old_names
 
 DOUBTFUL = 0.7
 """An unverified track is less confident than this, so that the search goes on. Tuned on SOT."""
@@ -63,6 +62,3 @@ class ObjectDetector(Protocol):
     def find(self, image: Image, index: int) -> list[Detection]:
         """Return all that is in a frame, which is number `index` of its footage, from 0."""
         ...
-
-
-__getattr__ = old_names(__name__)

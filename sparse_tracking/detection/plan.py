@@ -11,7 +11,7 @@ from sparse_tracking.detection.viewed import Viewed
 from sparse_tracking.imaging.view import View, ViewSettings
 
 if TYPE_CHECKING:
-    from sparse_tracking.sources.frame import Source
+    from sparse_tracking.io.sources.frame import Source
 
 
 @dataclasses.dataclass(frozen=True)

@@ -15,8 +15,9 @@ from sparse_tracking.detection.schedule import Looks
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box, share_inside
 from sparse_tracking.imaging.images import Image
-from sparse_tracking.sources.frame import SECOND, Source
-from sparse_tracking.text import (
+from sparse_tracking.io import columns
+from sparse_tracking.io.sources.frame import SECOND, Source
+from sparse_tracking.io.text import (
     decimal_mark,
     is_in_code_page,
     is_number,
@@ -25,7 +26,6 @@ from sparse_tracking.text import (
     split_numbers,
     to_number,
 )
-from sparse_tracking.truth import columns
 
 _SCORE = ("score", "confidence", "conf", "probability")
 _LABEL = ("label", "classname", "name", "class", "category")

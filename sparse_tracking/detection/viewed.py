@@ -6,7 +6,7 @@ from sparse_tracking.detection.messages import Detection, ObjectDetector, TileDe
 from sparse_tracking.imaging.boxes import shifted
 from sparse_tracking.imaging.images import Image
 from sparse_tracking.imaging.view import View
-from sparse_tracking.sources import dropped
+from sparse_tracking.io.sources import dropped
 
 
 def admitted(detections: Sequence[Detection], view: View) -> list[Detection]:

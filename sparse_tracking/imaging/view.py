@@ -21,7 +21,7 @@ _FILL_SAMPLES = 1024
 """About how many pixels tell the value that masked ones are given."""
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class ViewSettings(Settings):
     """Which part of a frame is picture, and what its colours mean."""
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sparse_tracking.geometry.camera import Camera
+from sparse_tracking.world.geometry.camera import Camera
 
 
 def bearings(

@@ -4,10 +4,10 @@ from typing import Any
 
 from sensor_msgs.msg import CameraInfo
 
-from sparse_tracking.geometry.camera import Camera
+from sparse_tracking.io.sources.frame import Source
 from sparse_tracking.scene.source import SceneSource
 from sparse_tracking.scene.terrain import FOCAL_LENGTH, SHAPE
-from sparse_tracking.sources.frame import Source
+from sparse_tracking.world.geometry.camera import Camera
 
 
 def camera_info_of(source: Source) -> Any:
@@ -16,8 +16,8 @@ def camera_info_of(source: Source) -> Any:
         return pinhole_info(Camera.pinhole(FOCAL_LENGTH, SHAPE[::-1]))
     if not source.topic:
         return None
-    from sparse_tracking.sources.bag import BagSource
-    from sparse_tracking.sources.bag_calibration import camera_info_in
+    from sparse_tracking.io.sources.bag import BagSource
+    from sparse_tracking.io.sources.bag_calibration import camera_info_in
 
     assert isinstance(source, BagSource)
     if (recorded := camera_info_in(source)) is None:

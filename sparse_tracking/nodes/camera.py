@@ -11,6 +11,8 @@ from rclpy.serialization import deserialize_message
 
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.images import Image
+from sparse_tracking.io.sources.encodings import stamp_of
+from sparse_tracking.io.sources.frame import SECOND
 from sparse_tracking.nodes import lockstep
 from sparse_tracking.nodes.camera_settings import CameraSettings
 from sparse_tracking.nodes.following import Follower, Quality
@@ -18,9 +20,7 @@ from sparse_tracking.nodes.health import Health
 from sparse_tracking.nodes.images import bridge_for
 from sparse_tracking.nodes.intake import Intake, Shot, message_type
 from sparse_tracking.nodes.managed import SUCCESS, ManagedNode
-from sparse_tracking.nodes.turns import InStep, InTime, Schedule
-from sparse_tracking.sources.encodings import stamp_of
-from sparse_tracking.sources.frame import SECOND
+from sparse_tracking.nodes.turns import InStep, InTime, ReplaySchedule
 
 _RESULT_DEPTH = 10
 
@@ -97,7 +97,7 @@ class CameraNode(ManagedNode, Generic[CameraSettingsT]):
         hear: Callable[[Any], None],
         depth: int,
         most_bytes: int,
-        schedule: Schedule | None = Schedule(),  # noqa: B008
+        schedule: ReplaySchedule | None = ReplaySchedule(),  # noqa: B008
     ) -> None:
         """Pass another node's answers to frames on to `hear`, but for those over `most_bytes`.
 

@@ -7,7 +7,7 @@ from sparse_tracking.nodes.transport import TRANSPORTS
 from sparse_tracking.settings import setting
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class CameraSettings(ViewSettings):
     """How a node starts, how it takes frames, and which part of them is picture."""
 

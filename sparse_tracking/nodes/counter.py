@@ -8,15 +8,15 @@ from typing import Any
 from sensor_msgs.msg import CameraInfo
 
 from sparse_tracking import msg  # type: ignore[attr-defined]
-from sparse_tracking.counting.counter import TrafficCounter
 from sparse_tracking.errors import InputError
+from sparse_tracking.io.outputs.track_messages import track_of
+from sparse_tracking.io.sources.encodings import stamp_of
 from sparse_tracking.nodes import lockstep, parameters
 from sparse_tracking.nodes.consumer import TrackConsumer
 from sparse_tracking.nodes.counter_settings import CounterSettings
 from sparse_tracking.nodes.following import Follower, Quality
 from sparse_tracking.nodes.managed import SUCCESS
-from sparse_tracking.outputs.track_messages import track_of
-from sparse_tracking.sources.encodings import stamp_of
+from sparse_tracking.world.counting.counter import TrafficCounter
 
 _DEPTH = 100
 """Events come in bursts, and none may be lost."""

@@ -5,7 +5,7 @@ import dataclasses
 from sparse_tracking.settings import Settings, setting
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class CounterSettings(Settings):
     """Where the counter counts."""
 

@@ -11,20 +11,20 @@ from sparse_tracking.detection.viewed import Viewed
 from sparse_tracking.imaging.boxes import LARGEST_BOX
 from sparse_tracking.imaging.images import LONGEST_SIDE, Image
 from sparse_tracking.imaging.view import View
+from sparse_tracking.io.outputs.track_messages import detection_array, hint_of
+from sparse_tracking.io.sources.encodings import stamp_of
 from sparse_tracking.nodes import parameters
 from sparse_tracking.nodes.camera import CameraNode
 from sparse_tracking.nodes.camera_settings import CameraSettings
 from sparse_tracking.nodes.network import NetworkThread
-from sparse_tracking.outputs.track_messages import detection_array, hint_of
 from sparse_tracking.settings import setting
-from sparse_tracking.sources.encodings import stamp_of
 
 _MOST_TRACK_BYTES = 2**20
 _HINT_FRAMES = 30
 """Tracks are forgotten when the tracker has been silent for this many frames."""
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class DetectorNodeSettings(CameraSettings):
     """The parameters of `detector_node`."""
 

@@ -62,7 +62,7 @@ class Process(subprocess.Popen[bytes]):
             return self.wait()
 
 
-class Graph(contextlib.ExitStack):
+class LocalGraph(contextlib.ExitStack):
     """A domain of its own that no traffic leaves. Leaving the `with` block stops its processes.
 
     Attributes:
@@ -74,7 +74,7 @@ class Graph(contextlib.ExitStack):
         processes: Those that were started.
     """
 
-    def __enter__(self) -> "Graph":
+    def __enter__(self) -> "LocalGraph":
         with contextlib.ExitStack() as stack:
             self.domain = _reserve_domain(stack)
             self.folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
@@ -139,7 +139,7 @@ class Graph(contextlib.ExitStack):
 
 
 def _reserve_domain(stack: contextlib.ExitStack) -> int:
-    """Return an id that no other `Graph` holds, by a name that the kernel frees when we end."""
+    """Return an id that no other graph holds, by a name that the kernel frees when we end."""
     holder = stack.enter_context(socket.socket(socket.AF_UNIX))
     for domain in random.SystemRandom().sample(_DOMAINS, len(_DOMAINS)):
         if str(domain) != os.environ.get("ROS_DOMAIN_ID"):

@@ -8,8 +8,8 @@ from typing import Any
 
 from rclpy.qos import ReliabilityPolicy
 
+from sparse_tracking.io.sources.frame import DEFAULT_RATE, SECOND
 from sparse_tracking.nodes.transport import PROFILE, TRANSPORTS
-from sparse_tracking.sources.frame import DEFAULT_RATE, SECOND
 
 _LONGEST_STEP = 2.0
 _PROFILE_ADVICE = (

@@ -12,7 +12,7 @@ from sensor_msgs.msg import CompressedImage
 from sensor_msgs.msg import Image as ImageMessage
 
 from sparse_tracking.imaging.images import LONGEST_SIDE, Image
-from sparse_tracking.sources.encodings import decode_compressed, decode_image, encode_image
+from sparse_tracking.io.sources.encodings import decode_compressed, decode_image, encode_image
 
 # The encodings that need no conversion, with their bytes a pixel. cv_bridge's conversions are
 # compiled against one NumPy and one OpenCV, and narrow 16-bit images.

@@ -11,14 +11,14 @@ from std_msgs.msg import Header
 
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.images import Image
+from sparse_tracking.io.sources.encodings import stamp_of
+from sparse_tracking.io.sources.narrowing import explain_narrowing
+from sparse_tracking.io.sources.packets import PacketDecoder, codec_of
 from sparse_tracking.nodes.following import Follower
 from sparse_tracking.nodes.health import Health, explain_silence
 from sparse_tracking.nodes.images import to_array
 from sparse_tracking.nodes.lockstep import DEPTH
 from sparse_tracking.nodes.transport import SMALL_BYTES, TRANSPORTS
-from sparse_tracking.sources.encodings import stamp_of
-from sparse_tracking.sources.narrowing import explain_narrowing
-from sparse_tracking.sources.packets import PacketDecoder, codec_of
 
 _MOST_SKIPPED = 30
 """A frame is taken after this many were skipped for newer ones, though more packets wait."""

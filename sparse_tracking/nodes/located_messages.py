@@ -11,8 +11,8 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from sparse_tracking import msg  # type: ignore[attr-defined]
-from sparse_tracking.geometry.locator import ELLIPSE_95, Position
-from sparse_tracking.outputs.drawing import STATE_COLOURS, range_and_speed
+from sparse_tracking.io.outputs.drawing import STATE_COLOURS, range_and_speed
+from sparse_tracking.world.geometry.locator import ELLIPSE_95, Position
 
 _UNKNOWN = 1e6
 """The variance of what is not estimated, as is the custom in ROS."""

@@ -11,10 +11,9 @@ from visualization_msgs.msg import MarkerArray
 
 from sparse_tracking import msg  # type: ignore[attr-defined]
 from sparse_tracking.errors import InputError
-from sparse_tracking.geometry.camera import Camera
-from sparse_tracking.geometry.locator import Locator, Observation, Position
-from sparse_tracking.geometry.road import GeometryError
 from sparse_tracking.imaging.view import parse_crop
+from sparse_tracking.io.outputs.track_messages import box_of
+from sparse_tracking.io.sources.encodings import stamp_of
 from sparse_tracking.nodes import lockstep, parameters
 from sparse_tracking.nodes.consumer import TrackConsumer
 from sparse_tracking.nodes.following import Follower, Quality
@@ -22,8 +21,9 @@ from sparse_tracking.nodes.located_messages import Markers, located_track
 from sparse_tracking.nodes.locator_settings import LocatorSettings
 from sparse_tracking.nodes.managed import SUCCESS
 from sparse_tracking.nodes.viewpoints import NotYetError, Viewpoints
-from sparse_tracking.outputs.track_messages import box_of
-from sparse_tracking.sources.encodings import stamp_of
+from sparse_tracking.world.geometry.camera import Camera
+from sparse_tracking.world.geometry.locator import Locator, Position, TrackedBox
+from sparse_tracking.world.geometry.road import GeometryError
 
 _DEPTH = 10
 _MOST_WAITING = 1000
@@ -141,7 +141,7 @@ class LocatorNode(TrackConsumer):
         viewpoint = self._viewpoints.at(message.header)
         _check_resolution(self._camera, message.tracks)
         tracks = [
-            Observation(t.id, box_of(t.box), t.vehicle_class.label, t.state) for t in message.tracks
+            TrackedBox(t.id, box_of(t.box), t.vehicle_class.label, t.state) for t in message.tracks
         ]
         stamp = stamp_of(message.header)
         repeated, self._located_stamp = stamp == self._located_stamp, stamp

@@ -14,8 +14,8 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from sparse_tracking.errors import InputError
+from sparse_tracking.io.sources.addresses import redacted
 from sparse_tracking.settings import Entry, Settings, SettingsT, entries, override
-from sparse_tracking.sources.addresses import redacted
 
 _LISTS = ("initial_box", "classes", "crop", "net.labels", "net.names")
 """Text settings that may also be given as arrays."""

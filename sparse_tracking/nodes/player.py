@@ -21,6 +21,10 @@ from std_msgs.msg import Header
 
 from sparse_tracking import msg  # type: ignore[attr-defined]
 from sparse_tracking.errors import InputError
+from sparse_tracking.io.sources.addresses import is_address
+from sparse_tracking.io.sources.encodings import stamp_of
+from sparse_tracking.io.sources.frame import SECOND, Source
+from sparse_tracking.io.sources.opening import open_source
 from sparse_tracking.nodes import lockstep, parameters
 from sparse_tracking.nodes.calibrations import camera_info_of
 from sparse_tracking.nodes.following import Follower, Quality
@@ -28,16 +32,12 @@ from sparse_tracking.nodes.images import to_message
 from sparse_tracking.nodes.logs import QUIET_SECONDS
 from sparse_tracking.scene.source import open_scene
 from sparse_tracking.settings import Settings, setting
-from sparse_tracking.sources.addresses import is_address
-from sparse_tracking.sources.encodings import stamp_of
-from sparse_tracking.sources.frame import SECOND, Source
-from sparse_tracking.sources.opening import open_source
 
 _KEPT_FRAMES = 4
 _SETTLING_SECONDS = 0.5
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class PlayerSettings(Settings):
     """The parameters of `player_node`."""
 

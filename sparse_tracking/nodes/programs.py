@@ -15,9 +15,9 @@ from pathlib import Path
 from typing import Any
 
 from sparse_tracking.errors import InputError
+from sparse_tracking.io.sources.addresses import redacted_text
 from sparse_tracking.nodes.logs import Warnings, library_log
 from sparse_tracking.nodes.transport import use_profile
-from sparse_tracking.sources.addresses import redacted_text
 
 _SIGNALS = {signal.SIGINT, signal.SIGTERM}
 _GRACE_SECONDS = 1.0

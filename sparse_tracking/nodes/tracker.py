@@ -20,24 +20,24 @@ from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box, check_box
 from sparse_tracking.imaging.images import LONGEST_SIDE, Image
 from sparse_tracking.imaging.view import View
-from sparse_tracking.models.registry import MODEL_NAMES
+from sparse_tracking.io.outputs.annotator import Annotator
+from sparse_tracking.io.outputs.track_messages import box_of, detection_of, track_array
+from sparse_tracking.io.sources.encodings import stamp_of
 from sparse_tracking.nodes import parameters
 from sparse_tracking.nodes.bearings import bearings
 from sparse_tracking.nodes.camera import CameraNode
 from sparse_tracking.nodes.camera_settings import CameraSettings
 from sparse_tracking.nodes.images import to_message
-from sparse_tracking.nodes.turns import Schedule
-from sparse_tracking.outputs.annotator import Annotator
-from sparse_tracking.outputs.track_messages import box_of, detection_of, track_array
-from sparse_tracking.recognition.gallery import Gallery
+from sparse_tracking.nodes.turns import ReplaySchedule
 from sparse_tracking.settings import Settings, override, setting
-from sparse_tracking.sources.encodings import stamp_of
-from sparse_tracking.tracks.multi.manager import TrackManager
-from sparse_tracking.tracks.multi.report import TrackReport
-from sparse_tracking.tracks.multi.settings import ManagerSettings
-from sparse_tracking.tracks.result import TrackState
-from sparse_tracking.tracks.settings import TrackerSettings, resolve
-from sparse_tracking.tracks.single.tracker import Tracker
+from sparse_tracking.sparse.models.registry import MODEL_NAMES
+from sparse_tracking.tracking.multi.manager import TrackManager
+from sparse_tracking.tracking.multi.report import TrackReport
+from sparse_tracking.tracking.multi.settings import ManagerSettings
+from sparse_tracking.tracking.recognition.gallery import Gallery
+from sparse_tracking.tracking.result import TrackState
+from sparse_tracking.tracking.settings import TrackerSettings, resolve
+from sparse_tracking.tracking.single.tracker import Tracker
 
 _TYPES = types.SimpleNamespace(**vars(msg), Vector3=Vector3)
 _MOST_DETECTION_BYTES = 2**16
@@ -46,7 +46,7 @@ _PROMPT_SHARE = 1 / 3
 """Of a frame's time, spent before publishing. Steps after that add nothing to the latency."""
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class TrackerNodeSettings(CameraSettings):
     """The parameters of `tracker_node`, beside those of its trackers."""
 
@@ -95,7 +95,7 @@ class TrackerNodeSettings(CameraSettings):
     keeper: ManagerSettings = dataclasses.field(default_factory=ManagerSettings)
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class _Detectors(Settings):
     net: NetworkSettings = dataclasses.field(default_factory=NetworkSettings)
 
@@ -153,8 +153,8 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
         settings = self.settings
         if settings.use_detections:
             # As in `Pipeline`: the schedule is the network's alone, where there is one.
-            slow = Schedule(settings.detect_every, settings.detect_delay)
-            prompt = Schedule(1, min(settings.detect_delay, 1))
+            slow = ReplaySchedule(settings.detect_every, settings.detect_delay)
+            prompt = ReplaySchedule(1, min(settings.detect_delay, 1))
             self._follow_detections("detections", "", prompt if settings.network else slow)
             for topic, tiled in (("network_detections", False), ("tile_detections", True)):
                 awaited = settings.network and tiled == self._tiled
@@ -205,7 +205,7 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
             self._manager.settings = settings.keeper
 
     def _follow_detections(
-        self, topic: str, source: str, schedule: Schedule | None, *, tiled: bool = False
+        self, topic: str, source: str, schedule: ReplaySchedule | None, *, tiled: bool = False
     ) -> None:
         def hear(message: Any) -> None:
             if schedule is None and self.settings.lossless:

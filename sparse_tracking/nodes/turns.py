@@ -12,7 +12,7 @@ Hear = Callable[[], None]
 """Hands one answer to the node."""
 
 
-class Schedule(NamedTuple):
+class ReplaySchedule(NamedTuple):
     """In replay, every `every`th frame is answered, and the answer acts `delay` frames later."""
 
     every: int = 1
@@ -37,7 +37,7 @@ class InStep(Generic[FrameT]):
         """The topics that hold up the next frame."""
         return [topic for topic, steps in self._steps.items() if steps.blocked]
 
-    def expect(self, topic: str, schedule: Schedule) -> None:
+    def expect(self, topic: str, schedule: ReplaySchedule) -> None:
         """Wait for the answers on `topic`. Those on any other are heard as they come."""
         self._steps[topic] = Lockstep(*schedule)
         self._steps = dict(sorted(self._steps.items(), key=lambda item: -item[1].delay))

@@ -7,13 +7,13 @@ from rclpy.node import Node
 from rclpy.time import Time
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.geometry.camera import Array
-from sparse_tracking.geometry.frames import BASE_FRAMES, viewpoint_in
-from sparse_tracking.geometry.poses import pose_matrix, values_of
-from sparse_tracking.geometry.road import GeometryError, Viewpoint, viewpoint_of
+from sparse_tracking.io.sources.encodings import stamp_of
+from sparse_tracking.io.sources.frame import SECOND
 from sparse_tracking.nodes.locator_settings import LocatorSettings
-from sparse_tracking.sources.encodings import stamp_of
-from sparse_tracking.sources.frame import SECOND
+from sparse_tracking.world.geometry.camera import Array
+from sparse_tracking.world.geometry.frames import BASE_FRAMES, viewpoint_in
+from sparse_tracking.world.geometry.poses import pose_matrix, values_of
+from sparse_tracking.world.geometry.road import GeometryError, Viewpoint, viewpoint_of
 
 
 class NotYetError(GeometryError):

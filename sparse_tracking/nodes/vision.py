@@ -7,13 +7,13 @@ from typing import Any
 
 from sparse_tracking.detection.messages import Detection
 from sparse_tracking.imaging.boxes import Box
-from sparse_tracking.outputs.track_messages import box_of
+from sparse_tracking.io.outputs.track_messages import box_of
 from sparse_tracking.settings import Settings, setting
 
 _MOST_PASSED = 256
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class BridgeSettings(Settings):
     """The parameters of `vision_bridge_node`."""
 

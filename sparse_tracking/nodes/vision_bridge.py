@@ -7,6 +7,7 @@ from rclpy.node import Node
 
 from sparse_tracking import msg  # type: ignore[attr-defined]
 from sparse_tracking.errors import InputError
+from sparse_tracking.io.outputs.track_messages import detection_array
 from sparse_tracking.nodes import parameters
 from sparse_tracking.nodes.following import Follower
 from sparse_tracking.nodes.vision import (
@@ -15,7 +16,6 @@ from sparse_tracking.nodes.vision import (
     detection_3d_array,
     detections_of,
 )
-from sparse_tracking.outputs.track_messages import detection_array
 
 
 class VisionBridgeNode(Node):

@@ -5,9 +5,9 @@ import itertools
 from collections.abc import Iterator
 from pathlib import Path
 
+from sparse_tracking.io.sources.frame import Pending, Source
+from sparse_tracking.io.sources.opening import checked_span
 from sparse_tracking.scene.world import Scene, demo_scene
-from sparse_tracking.sources.frame import Pending, Source
-from sparse_tracking.sources.opening import checked_span
 
 
 class SceneSource(Source):

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.imaging.images import Floats
+from sparse_tracking.io.sources.frame import Frame
 from sparse_tracking.scene.terrain import (
     ELEVATION,
     ROAD_WARMTH,
@@ -25,7 +26,6 @@ from sparse_tracking.scene.terrain import (
     draw_grove,
 )
 from sparse_tracking.scene.vehicles import LABELS, Sprite, draw_vehicle
-from sparse_tracking.sources.frame import Frame
 
 Counts = NDArray[np.uint16]
 
@@ -37,7 +37,7 @@ _MARGIN = 70
 _FIRST_STAMP = 1_000_000_000
 
 
-class Truth(NamedTuple):
+class TrueVehicle(NamedTuple):
     """One vehicle in one frame.
 
     Attributes:
@@ -125,7 +125,7 @@ class Scene:
         warmth += self._noise[first : first + warmth.size].reshape(SHAPE)
         return _counts(warmth)
 
-    def truth(self, index: int) -> list[Truth]:
+    def truth(self, index: int) -> list[TrueVehicle]:
         """Return the vehicles whose boxes reach into a frame, hidden ones included."""
         clear = self._clear.copy()
         found = []
@@ -136,7 +136,7 @@ class Scene:
             if right - left >= 1:
                 inside = Box(left, box.y, right - left, box.h)
                 share = min(max(round(visible, 3), 0.0), 1.0)
-                found.append(Truth(vehicle.id, vehicle.label, inside, share, foot))
+                found.append(TrueVehicle(vehicle.id, vehicle.label, inside, share, foot))
         return sorted(found)
 
     def _placed(

@@ -11,11 +11,11 @@ import pytest
 from yard import as_bytes, box_of, fit, picture
 
 from sparse_tracking import Detections, InputError, MultiTracker, Track
-from sparse_tracking.cli.main import main
 from sparse_tracking.detection.network import open_network
-from sparse_tracking.recognition.building import build_gallery
+from sparse_tracking.io.sources.opening import open_source
 from sparse_tracking.scene.world import gallery_crops
-from sparse_tracking.sources.opening import open_source
+from sparse_tracking.tools.cli.main import main
+from sparse_tracking.tracking.recognition.building import build_gallery
 
 
 def car(index):

@@ -3,8 +3,8 @@ from footage import clip, write_folder
 
 from sparse_tracking import MultiTracker
 from sparse_tracking.api.slips import without_effect
-from sparse_tracking.cli.main import main
-from sparse_tracking.tracks.multi.manager import TrackManager
+from sparse_tracking.tools.cli.main import main
+from sparse_tracking.tracking.multi.manager import TrackManager
 
 
 @pytest.mark.parametrize(

@@ -9,9 +9,9 @@ import pytest
 from footage import clip, write_folder
 
 from sparse_tracking import MultiTracker, TrafficCounter
-from sparse_tracking.cli.main import main
-from sparse_tracking.outputs import viewer
-from sparse_tracking.sources.opening import open_source
+from sparse_tracking.io.outputs import viewer
+from sparse_tracking.io.sources.opening import open_source
+from sparse_tracking.tools.cli.main import main
 
 FRAMES, BOXES = clip(24)
 LINE, ZONE = "=gate=60,0,60,90", "bay=50,30,70,30,70,90,50,90"
@@ -119,7 +119,7 @@ def test_a_stuck_or_closed_viewer_costs_nothing(
 
 def test_the_demo_runs_without_ros(tmp_path):
     program = (
-        "import sys; sys.modules['rclpy'] = None; from sparse_tracking.cli.main import main; "
+        "import sys; sys.modules['rclpy'] = None; from sparse_tracking.tools.cli.main import main; "
         "from sparse_tracking.scene import world; short = world.demo_scene(); short.length = 80; "
         "world.demo_scene = lambda: short; sys.exit(main(['demo', '--line', 'gate=70,0,70,500']))"
     )

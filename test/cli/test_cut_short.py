@@ -18,14 +18,14 @@ from footage import clip, write_folder
 from rosbags.highlevel import AnyReader
 
 from sparse_tracking import InputError
-from sparse_tracking.cli import classify
-from sparse_tracking.cli.main import main
-from sparse_tracking.outputs import tables
-from sparse_tracking.recognition.building import build_gallery
-from sparse_tracking.recognition.gallery import Gallery
-from sparse_tracking.sources.folder import FolderSource
-from sparse_tracking.sources.live import LiveSource
-from sparse_tracking.sources.opening import open_source
+from sparse_tracking.io.outputs import tables
+from sparse_tracking.io.sources.folder import FolderSource
+from sparse_tracking.io.sources.live import LiveSource
+from sparse_tracking.io.sources.opening import open_source
+from sparse_tracking.tools.cli import classify
+from sparse_tracking.tools.cli.main import main
+from sparse_tracking.tracking.recognition.building import build_gallery
+from sparse_tracking.tracking.recognition.gallery import Gallery
 
 FRAMES, BOXES = clip(24)
 NAMES = {

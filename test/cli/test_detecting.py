@@ -5,8 +5,8 @@ import pytest
 from footage import write_folder
 from onnx_graphs import spotter
 
-from sparse_tracking.cli.main import main
 from sparse_tracking.imaging.boxes import overlap
+from sparse_tracking.tools.cli.main import main
 
 pytest.importorskip("onnxruntime", reason="the extra [network] is not installed")
 

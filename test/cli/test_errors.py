@@ -5,8 +5,8 @@ import time
 import pytest
 from footage import clip, raw, write_bag, write_sequence
 
-from sparse_tracking.cli import detect
-from sparse_tracking.cli.main import main
+from sparse_tracking.tools.cli import detect
+from sparse_tracking.tools.cli.main import main
 
 FRAMES, BOXES = clip(4)
 

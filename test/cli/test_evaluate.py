@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from footage import EPOCH, STEP, clip, raw, write_bag, write_folder, write_sequence
 
-from sparse_tracking.cli.main import main
-from sparse_tracking.evaluation.history import Failures, History, Sample
-from sparse_tracking.evaluation.planning import find_sources, truth_for
-from sparse_tracking.recognition.verdict import VehicleClass
+from sparse_tracking.tools.cli.main import main
+from sparse_tracking.tools.evaluation.history import Failures, History, Sample
+from sparse_tracking.tools.evaluation.planning import find_sources, truth_for
+from sparse_tracking.tracking.recognition.verdict import VehicleClass
 
 FRAMES, BOXES = clip(16)
 HOSTILE = "=1+1 <img src=x onerror=alert(1)>"

@@ -11,11 +11,11 @@ import pytest
 from footage import clip, write_folder, write_sequence
 
 from sparse_tracking.api.configuration import Configuration
-from sparse_tracking.cli.main import main
 from sparse_tracking.detection.messages import Detection
 from sparse_tracking.detection.recorded import Recorded
-from sparse_tracking.evaluation.mot_peers import MOT_PEER_NAMES, MotPeer
 from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.tools.cli.main import main
+from sparse_tracking.tools.evaluation.mot_peers import MOT_PEER_NAMES, MotPeer
 
 HALF, UPPER = clip(16)
 FRAMES = [np.vstack([frame, frame[:, ::-1]]) for frame in HALF]

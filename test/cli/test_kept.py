@@ -8,12 +8,12 @@ import pytest
 from footage import clip, write_folder
 
 from sparse_tracking import InputError
-from sparse_tracking.cli.main import main
 from sparse_tracking.detection.detector import Detector
 from sparse_tracking.detection.messages import Detection
-from sparse_tracking.evaluation import workers
 from sparse_tracking.imaging.boxes import Box
-from sparse_tracking.sources.folder import FolderSource
+from sparse_tracking.io.sources.folder import FolderSource
+from sparse_tracking.tools.cli.main import main
+from sparse_tracking.tools.evaluation import workers
 
 SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 

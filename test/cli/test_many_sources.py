@@ -14,7 +14,7 @@ import pytest
 from footage import clip, raw, write_bag
 
 import sparse_tracking
-from sparse_tracking.cli.main import main
+from sparse_tracking.tools.cli.main import main
 
 FRAMES, _ = clip(10)
 START = ("--box", "30,40,28,20")

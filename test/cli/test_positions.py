@@ -5,9 +5,9 @@ from rosbags.typesys import Stores, get_typestore
 from street import CAMERA, HEIGHT, STEP, drive, frame_with, rows_of, seven, write_drive
 
 from sparse_tracking import Detections, InputError, MultiTracker
-from sparse_tracking.cli.main import main
-from sparse_tracking.geometry.road import mounted
-from sparse_tracking.sources.opening import open_source
+from sparse_tracking.io.sources.opening import open_source
+from sparse_tracking.tools.cli.main import main
+from sparse_tracking.world.geometry.road import mounted
 
 FULL = ("--camera", "camera.yaml", "--camera-height", HEIGHT, "--poses", "poses.txt")
 

@@ -8,14 +8,14 @@ import pytest
 from footage import BAG_KINDS, EPOCH, clip, compressed, raw, storage_file, write_bag, write_folder
 from rosbags.highlevel import AnyReader
 
-from sparse_tracking.cli.main import main
 from sparse_tracking.imaging.boxes import Box, overlap
-from sparse_tracking.outputs import tables
-from sparse_tracking.recognition.building import build_gallery
-from sparse_tracking.recognition.verdict import VehicleClass
-from sparse_tracking.sources.frame import Frame
-from sparse_tracking.sources.opening import open_source
-from sparse_tracking.truth.matching import load_truth
+from sparse_tracking.io.outputs import tables
+from sparse_tracking.io.sources.frame import Frame
+from sparse_tracking.io.sources.opening import open_source
+from sparse_tracking.tools.cli.main import main
+from sparse_tracking.tools.truth.matching import load_truth
+from sparse_tracking.tracking.recognition.building import build_gallery
+from sparse_tracking.tracking.recognition.verdict import VehicleClass
 
 FRAMES, BOXES = clip()
 START = ("--box", "30,40,28,20")

@@ -50,7 +50,7 @@ def test_it_is_fetched_once_with_progress(server, tmp_path, capsys):
 
 
 def test_the_published_file_runs_at_the_size_that_we_measure_with(server, data):
-    from sparse_tracking.sources.opening import open_source
+    from sparse_tracking.io.sources.opening import open_source
 
     published = data / "peers" / "yolox_nano_416.onnx"
     server.body = published.read_bytes()

@@ -13,7 +13,7 @@ from sparse_tracking.detection.network.polarity import Polarity
 from sparse_tracking.detection.recorded import read_detections
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box, overlap
-from sparse_tracking.sources.opening import open_source
+from sparse_tracking.io.sources.opening import open_source
 
 BOX = (120, 40, 60, 30)
 

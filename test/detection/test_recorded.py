@@ -6,7 +6,7 @@ from sparse_tracking.detection.messages import Detection
 from sparse_tracking.detection.recorded import read_detections
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box
-from sparse_tracking.sources.opening import open_source
+from sparse_tracking.io.sources.opening import open_source
 
 CAR = Detection(Box(10.5, 20.0, 30.0, 15.0), 0.75)
 HEADER = "frame,stamp,x,y,w,h,score,label\n"

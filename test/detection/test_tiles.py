@@ -9,9 +9,9 @@ import pytest
 from sparse_tracking.detection.messages import TileDetections
 from sparse_tracking.detection.network import NetworkSettings, open_network
 from sparse_tracking.detection.viewed import Viewed
-from sparse_tracking.evaluation import followers
 from sparse_tracking.imaging.view import View, ViewSettings
-from sparse_tracking.sources.frame import Frame
+from sparse_tracking.io.sources.frame import Frame
+from sparse_tracking.tools.evaluation import followers
 
 
 @pytest.fixture

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from sparse_tracking import InputError
-from sparse_tracking.evaluation.metrics import precision_curve, score, success_curve
-from sparse_tracking.evaluation.peers import PEER_NAMES, Peer
-from sparse_tracking.sources.opening import open_source
-from sparse_tracking.truth.matching import sequence_truth
+from sparse_tracking.io.sources.opening import open_source
+from sparse_tracking.tools.evaluation.metrics import precision_curve, score, success_curve
+from sparse_tracking.tools.evaluation.peers import PEER_NAMES, Peer
+from sparse_tracking.tools.truth.matching import sequence_truth
 
 # Exact; half off; the target absent; far off.
 TRUTH = [[0, 0, 10, 10], [0, 0, 10, 10], [np.nan] * 4, [0, 0, 10, 10]]

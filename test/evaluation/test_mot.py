@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from sparse_tracking.evaluation import mot
-from sparse_tracking.evaluation.scorecard import Claim, Scorecard, class_scores
 from sparse_tracking.imaging.boxes import Box, overlap
-from sparse_tracking.truth.annotations import Label
-from sparse_tracking.truth.crowd import BYSTANDERS, Crowd
+from sparse_tracking.tools.evaluation import mot
+from sparse_tracking.tools.evaluation.scorecard import Claim, Scorecard, class_scores
+from sparse_tracking.tools.truth.annotations import Label
+from sparse_tracking.tools.truth.crowd import BYSTANDERS, Crowd
 
 CAR, TRUCK, FAR = Box(10, 10, 40, 20), Box(100, 10, 40, 30), Box(200, 100, 30, 30)
 

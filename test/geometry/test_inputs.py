@@ -3,9 +3,9 @@ import pytest
 from street import CAMERA, YAML, pixels_of, pose_at, seven
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.geometry.calibration import read_camera
-from sparse_tracking.geometry.ground_points import fit_camera, read_ground_points
-from sparse_tracking.geometry.poses import read_poses
+from sparse_tracking.world.geometry.calibration import read_camera
+from sparse_tracking.world.geometry.ground_points import fit_camera, read_ground_points
+from sparse_tracking.world.geometry.poses import read_poses
 
 POLE = pose_at(3, -2, 0.2, height=9, pitch=25)
 PLACES = np.array([(18, 8), (17, -6), (40, -5), (42, 14.0)])

@@ -2,15 +2,15 @@ import numpy as np
 import pytest
 from street import CAMERA, HEIGHT, STEP, car_box, drive, pose_at
 
-from sparse_tracking.geometry.camera import Camera
-from sparse_tracking.geometry.locator import ELLIPSE_95, Locator, Observation
-from sparse_tracking.geometry.road import GeometryError, viewpoint_of
+from sparse_tracking.world.geometry.camera import Camera
+from sparse_tracking.world.geometry.locator import ELLIPSE_95, Locator, TrackedBox
+from sparse_tracking.world.geometry.road import GeometryError, viewpoint_of
 
 STILL = pose_at(0)
 
 
 def place(locator, index, boxes, pose=STILL, label="car", state="tracking", mount=(HEIGHT, 0)):
-    tracks = [Observation(number, box, label, state) for number, box in enumerate(boxes, 1)]
+    tracks = [TrackedBox(number, box, label, state) for number, box in enumerate(boxes, 1)]
     return locator.update(tracks, index * STEP, CAMERA, viewpoint_of(pose, None, *mount))
 
 

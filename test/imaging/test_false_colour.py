@@ -6,7 +6,7 @@ from yard import picture
 
 from sparse_tracking.imaging.palettes import PALETTE_NAMES, palettes_named
 from sparse_tracking.imaging.view import View, ViewSettings
-from sparse_tracking.sources.opening import open_source
+from sparse_tracking.io.sources.opening import open_source
 
 LEVELS = cv2.equalizeHist(cv2.convertScaleAbs(picture(0, ("bus", 90, 90)), alpha=0.1, beta=-2750))
 

@@ -72,7 +72,7 @@ def test_what_is_black_in_a_mask_is_made_plain(tmp_path, pixels, name):
 
 
 def test_a_mask_and_a_crop_share_the_whole_frames_pixels(tmp_path):
-    view = View(ViewSettings("40,10,50,50", mask_file(tmp_path, left_half_black())))
+    view = View(ViewSettings(crop="40,10,50,50", mask=mask_file(tmp_path, left_half_black())))
     for _ in ("before any frame", "after one"):
         assert view.admits(Box(66, 20, 10, 10)) and not view.admits(Box(45, 20, 10, 10))
         np.testing.assert_array_equal(view.prepare(FRAME)[:, 24:], FRAME[10:60, 64:90])

@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 from sparse_tracking import Tracker
-from sparse_tracking.evaluation.metrics import score
-from sparse_tracking.sources.opening import open_source
-from sparse_tracking.truth.matching import sequence_truth
+from sparse_tracking.io.sources.opening import open_source
+from sparse_tracking.tools.evaluation.metrics import score
+from sparse_tracking.tools.truth.matching import sequence_truth
 
 # Another processor rounds differently, which acts like another seed.
 SLACK = 0.03

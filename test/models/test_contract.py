@@ -10,8 +10,8 @@ from footage import clip
 
 from sparse_tracking import Tracker
 from sparse_tracking.imaging.boxes import overlap
-from sparse_tracking.models.registry import MODEL_NAMES
-from sparse_tracking.recognition.building import build_gallery
+from sparse_tracking.sparse.models.registry import MODEL_NAMES
+from sparse_tracking.tracking.recognition.building import build_gallery
 
 FRAMES, BOXES = clip(24)
 HEIGHT, WIDTH = FRAMES[0].shape

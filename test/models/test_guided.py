@@ -7,8 +7,8 @@ from yard import box_of, picture
 
 from sparse_tracking import Box, Tracker
 from sparse_tracking.imaging.boxes import overlap
-from sparse_tracking.models.guided import correlation, dictionary, proposal, window
-from sparse_tracking.models.guided.motion import independent_motion
+from sparse_tracking.sparse.models.guided import correlation, dictionary, proposal, window
+from sparse_tracking.sparse.models.guided.motion import independent_motion
 
 BUS = ("bus", 120, 90)
 BOX = box_of(*BUS)

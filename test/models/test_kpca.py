@@ -5,8 +5,8 @@ import numpy as np
 import scipy.spatial.distance
 import scipy.stats
 
-from sparse_tracking.models.kpca import subspace, trust
-from sparse_tracking.models.kpca.distances import image_euclidean, image_weighted
+from sparse_tracking.sparse.models.kpca import subspace, trust
+from sparse_tracking.sparse.models.kpca.distances import image_euclidean, image_weighted
 
 SHAPE = (5, 8)
 

@@ -6,7 +6,7 @@ import pytest
 from yard import SHAPE, box_of, picture
 
 from sparse_tracking import Box, Tracker
-from sparse_tracking.models.guided.margin import Margin, margin_in
+from sparse_tracking.sparse.models.guided.margin import Margin, margin_in
 
 TRUCK = ("truck", 120, 90)
 TIGHT = box_of(*TRUCK)

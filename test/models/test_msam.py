@@ -9,7 +9,12 @@ from footage import clip, write_folder
 from sparse_tracking import Tracker
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import overlap
-from sparse_tracking.models.msam import choose_subspace, orthonormalise, residuals, update_rule
+from sparse_tracking.sparse.models.msam import (
+    choose_subspace,
+    orthonormalise,
+    residuals,
+    update_rule,
+)
 
 
 def test_gram_schmidt_is_qr_and_drops_a_dependent_vector():

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sparse_tracking.imaging.boxes import Box
-from sparse_tracking.models.parts import particles, patches, warps, windows
-from sparse_tracking.models.parts.particles import FilterSettings
+from sparse_tracking.sparse.models.parts import particles, patches, warps, windows
+from sparse_tracking.sparse.models.parts.particles import FilterSettings
 
 
 def test_an_upright_pose_keeps_its_box():
@@ -28,7 +28,7 @@ def test_a_patch_spans_the_corners_of_its_pose(axis):
     pose, zoom = np.array([5, -3, np.log(20), 0.2, 0.4, 0.1]), np.float32([2, 3])
     ramp = (np.indices((192, 192), np.float32)[1 - axis] + 0.5 - 96) / zoom[axis]
     # Over twice the box, the centres of a 2x2 patch's pixels are the box's corners.
-    window = warps.Window(ramp, zoom, warps.make_grid((2, 2), 2.0))
+    window = warps.SearchWindow(ramp, zoom, warps.make_grid((2, 2), 2.0))
     patch = np.asarray(jax.jit(warps.cut)(window, np.float32(pose)[:, None]))[[0, 1, 3, 2], 0]
     np.testing.assert_allclose(patch, warps.corners_of(pose)[:, axis], atol=0.5 / zoom[axis])
 
@@ -101,7 +101,7 @@ def test_local_contrast_sees_through_a_shadow():
 
 def test_the_taper_weighs_a_patch_and_hides_no_occlusion_at_its_edge():
     grid = warps.make_grid((15, 15), 1.5, 0.6)
-    window = warps.Window(np.ones((64, 64), np.float32), np.float32([1, 1]), grid)
+    window = warps.SearchWindow(np.ones((64, 64), np.float32), np.float32([1, 1]), grid)
     patch = np.asarray(jax.jit(warps.cut)(window, np.zeros((6, 1), np.float32)))[:, 0]
     np.testing.assert_allclose(patch.reshape(15, 15)[7, [2, 7, 12]], np.exp([-0.6, 0, -0.6]), 1e-5)
     covered = np.arange(225) % 15 < 3

@@ -3,9 +3,9 @@
 import numpy as np
 from yard import box_of, fit, picture
 
-from sparse_tracking.models.guided.model import Guided
-from sparse_tracking.models.guided.policy import ComputePolicy
-from sparse_tracking.models.guided.settings import GuidedSettings
+from sparse_tracking.sparse.models.guided.model import Guided
+from sparse_tracking.sparse.models.guided.policy import ComputePolicy
+from sparse_tracking.sparse.models.guided.settings import GuidedSettings
 
 
 def updates(frames, match, aid):

@@ -11,11 +11,11 @@ from footage import clip
 
 from sparse_tracking import Tracker
 from sparse_tracking.imaging.boxes import Box, overlap
-from sparse_tracking.models import l1
-from sparse_tracking.models.elgs import spatial_scores
-from sparse_tracking.models.protocol import StaticTemplates
-from sparse_tracking.models.ps_l1 import fuse
-from sparse_tracking.models.templates import Templates, code_over_candidates, renew
+from sparse_tracking.sparse.models import l1
+from sparse_tracking.sparse.models.elgs import spatial_scores
+from sparse_tracking.sparse.models.protocol import StaticTemplates
+from sparse_tracking.sparse.models.ps_l1 import fuse
+from sparse_tracking.sparse.models.templates import Templates, code_over_candidates, renew
 
 FRAMES, BOXES = clip(12)
 renewed = jax.jit(renew)

@@ -9,9 +9,9 @@ if not all(map(importlib.util.find_spec, ("rclpy", "sparse_tracking.msg"))):
 @pytest.fixture
 def graph():
     """A private ROS domain. No process in it may print a traceback."""
-    from sparse_tracking.nodes.graph import Graph
+    from sparse_tracking.nodes.graph import LocalGraph
 
-    with Graph() as graph:
+    with LocalGraph() as graph:
         yield graph
         for process in graph.processes:
             print(f"--- {process.name}\n{process.log}")

@@ -13,11 +13,11 @@ from sensor_msgs.msg import Image
 from std_msgs.msg import Header
 
 from sparse_tracking.imaging.boxes import overlap
+from sparse_tracking.io.outputs.track_messages import box_of
+from sparse_tracking.io.sources.encodings import stamp_of
 from sparse_tracking.msg import BoundingBox, DetectionArray, TrackArray
 from sparse_tracking.nodes.following import Quality
 from sparse_tracking.nodes.images import to_message
-from sparse_tracking.outputs.track_messages import box_of
-from sparse_tracking.sources.encodings import stamp_of
 from sparse_tracking.srv import StartTrack, StopTrack
 
 PATIENCE = 120

@@ -14,11 +14,11 @@ from rcl_interfaces.srv import GetParameters
 from sensor_msgs.msg import CompressedImage, Image
 
 from sparse_tracking.errors import InputError
+from sparse_tracking.io.sources.encodings import stamp_of
 from sparse_tracking.nodes.health import Health
 from sparse_tracking.nodes.images import to_array
 from sparse_tracking.nodes.intake import message_type
 from sparse_tracking.nodes.transport import PROFILE, TRANSPORTS
-from sparse_tracking.sources.encodings import stamp_of
 
 
 def low_byte(box=BOX, seed=0):

@@ -15,11 +15,11 @@ from sensor_msgs.msg import CameraInfo
 from street import CAMERA, HEIGHT, STEP, car_box, drive, pose_at, rows_of, seven, write_drive
 from visualization_msgs.msg import Marker, MarkerArray
 
-from sparse_tracking.cli.main import main
-from sparse_tracking.geometry.road import mounted
 from sparse_tracking.msg import LocatedTrackArray, Track, TrackArray, VehicleClass
 from sparse_tracking.nodes.calibrations import pinhole_info
 from sparse_tracking.nodes.following import Quality
+from sparse_tracking.tools.cli.main import main
+from sparse_tracking.world.geometry.road import mounted
 
 UPSTREAM = importlib.util.find_spec("tf2_ros") is not None
 MOUNT, START = mounted(HEIGHT, 0), 500 * 10**9

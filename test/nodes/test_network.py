@@ -13,10 +13,10 @@ from nodes.rig import BOX, ELSEWHERE, Rig, bounding_box, is_on, picture
 from nodes.spotter import write_spotter
 
 from sparse_tracking.errors import InputError
+from sparse_tracking.io.outputs.track_messages import box_of
+from sparse_tracking.io.sources.encodings import stamp_of
 from sparse_tracking.msg import Detection, DetectionArray
 from sparse_tracking.nodes.network import NetworkThread
-from sparse_tracking.outputs.track_messages import box_of
-from sparse_tracking.sources.encodings import stamp_of
 
 UNMIRRORED = {"net.mirror": False}  # The spotter's trap is on one side of the picture.
 

@@ -10,13 +10,13 @@ from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import CameraInfo, Image, RegionOfInterest
 
 from sparse_tracking.errors import InputError
+from sparse_tracking.io.sources.encodings import decode_image
 from sparse_tracking.nodes import images
 from sparse_tracking.nodes.bearings import bearings
 from sparse_tracking.nodes.health import Health, explain_silence
 from sparse_tracking.nodes.lockstep import Lockstep
 from sparse_tracking.nodes.transport import PROFILE, profile_variables
 from sparse_tracking.nodes.vision import BridgeSettings, detections_of
-from sparse_tracking.sources.encodings import decode_image
 
 MATRIX = np.array([[500.0, 0, 322], [0, 505, 250], [0, 0, 1]])
 RAYS = np.array([[0, 0, 1], [0.5, -0.4, 1], [-0.55, 0.3, 1]], np.float64)

@@ -17,18 +17,18 @@ from sensor_msgs.msg import Image
 
 from sparse_tracking import Tracker
 from sparse_tracking.api.pipeline import Pipeline
-from sparse_tracking.cli.main import main
 from sparse_tracking.imaging.boxes import overlap
+from sparse_tracking.io.outputs.track_messages import box_of
+from sparse_tracking.io.sources.encodings import stamp_of
+from sparse_tracking.io.sources.opening import open_source
 from sparse_tracking.msg import DetectionArray, TileDetectionArray, TrackArray
 from sparse_tracking.nodes.following import Quality
-from sparse_tracking.nodes.graph import Graph
+from sparse_tracking.nodes.graph import LocalGraph
 from sparse_tracking.nodes.images import to_array
-from sparse_tracking.outputs.track_messages import box_of
-from sparse_tracking.recognition.building import build_gallery
 from sparse_tracking.scene.world import demo_scene, gallery_crops
-from sparse_tracking.sources.encodings import stamp_of
-from sparse_tracking.sources.opening import open_source
-from sparse_tracking.truth.matching import sequence_truth
+from sparse_tracking.tools.cli.main import main
+from sparse_tracking.tools.truth.matching import sequence_truth
+from sparse_tracking.tracking.recognition.building import build_gallery
 
 NO_LONG_COAST = {"confidence.coast_frames": 3}
 SEPARATE = ("tracker_node", "detector_node")
@@ -60,7 +60,7 @@ def assert_same_as_offline(messages, frames, pipeline):
 def scene_run(tmp_path_factory):
     gallery = tmp_path_factory.mktemp("scene") / "gallery.npz"
     build_gallery(gallery_crops()).save(gallery)
-    with Graph() as graph:
+    with LocalGraph() as graph:
         tracking = {"gallery": gallery, **NO_LONG_COAST}
         return gallery, *replay(graph, demo_scene().length, {}, tracking)
 

@@ -15,13 +15,13 @@ from rclpy.time import Time
 from sensor_msgs.msg import CameraInfo, Image
 from std_msgs.msg import Header
 
+from sparse_tracking.io.outputs.annotator import id_colour
+from sparse_tracking.io.outputs.track_messages import box_of
+from sparse_tracking.io.sources.encodings import stamp_of
 from sparse_tracking.msg import Detection, DetectionArray
-from sparse_tracking.nodes.graph import Graph
+from sparse_tracking.nodes.graph import LocalGraph
 from sparse_tracking.nodes.images import to_array
 from sparse_tracking.nodes.logs import QUIET_SECONDS
-from sparse_tracking.outputs.annotator import id_colour
-from sparse_tracking.outputs.track_messages import box_of
-from sparse_tracking.sources.encodings import stamp_of
 
 HOSTILE_BOXES = [
     (math.nan, 10, 20, 20),
@@ -36,7 +36,7 @@ HOSTILE_BOXES = [
 
 @pytest.fixture(scope="module")
 def running():
-    with Graph() as graph:
+    with LocalGraph() as graph:
         remappings = {"__ns": "/front", "image": "/lens/raw"}
         graph.start("tracker_node", {"timeout": 1, "keeper.max_track": 2}, remappings)
         rig = Rig(graph, "/front/", "/lens/raw")

@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from sparse_tracking.nodes.turns import InStep, InTime, Schedule
+from sparse_tracking.nodes.turns import InStep, InTime, ReplaySchedule
 
 
 def answer(turns, events, topic, stamp):
@@ -21,8 +21,8 @@ def advance(turns, events):
 @pytest.mark.parametrize("seed", range(3))
 def test_replay_keeps_its_schedule_however_the_topics_interleave(every, delay, seed):
     turns, events, count = InStep(), [], 20
-    turns.expect("search", Schedule())
-    turns.expect("network", Schedule(every, delay))
+    turns.expect("search", ReplaySchedule())
+    turns.expect("network", ReplaySchedule(every, delay))
     coming = {topic: list(range(count)) for topic in ("image", "search")}
     coming["network"] = list(range(0, count, every))
     order = [topic for topic, stamps in coming.items() for _ in stamps]
@@ -44,7 +44,7 @@ def test_replay_keeps_its_schedule_however_the_topics_interleave(every, delay, s
 
 def test_replay_names_what_it_waits_for_and_waits_for_no_answer_to_a_bad_frame():
     turns = InStep()
-    turns.expect("network", Schedule(1, 2))
+    turns.expect("network", ReplaySchedule(1, 2))
     for stamp in range(4):
         turns.add_frame(stamp, stamp)
     assert next(turns.due()) == 0

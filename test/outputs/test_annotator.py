@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from sparse_tracking import Annotator, Box, Track, TrackState, TrafficCounter
-from sparse_tracking.outputs import lettering
-from sparse_tracking.outputs.annotator import id_colour
-from sparse_tracking.outputs.captions import Layout
+from sparse_tracking.io.outputs import lettering
+from sparse_tracking.io.outputs.annotator import id_colour
+from sparse_tracking.io.outputs.captions import CaptionPlacer
 
 ROAD = np.full((360, 640, 3), 90, np.uint8)
 
@@ -42,7 +42,7 @@ def test_a_trail_is_short_and_ends_with_its_track():
 
 
 def test_captions_cover_neither_each_other_nor_small_vehicles(monkeypatch):
-    covered, put = np.zeros(ROAD.shape[:2], int), Layout.put
+    covered, put = np.zeros(ROAD.shape[:2], int), CaptionPlacer.put
 
     def noting(layout, caption, places):
         before = layout._picture.copy()
@@ -50,7 +50,7 @@ def test_captions_cover_neither_each_other_nor_small_vehicles(monkeypatch):
         covered[(before != layout._picture).any(axis=2)] += 1
         return found
 
-    monkeypatch.setattr(Layout, "put", noting)
+    monkeypatch.setattr(CaptionPlacer, "put", noting)
     corners = np.random.default_rng(0).integers((0, 0), (260, 120), (30, 2)).tolist()
     drawn(*(car(n, (x, y, 24, 16)) for n, (x, y) in enumerate(corners)))
     assert covered.max() == 1 and covered.sum() > 20 * 15 * 12

@@ -1,7 +1,7 @@
 import pytest
 
-from sparse_tracking.recognition.building import build_gallery
 from sparse_tracking.scene.world import demo_scene, gallery_crops
+from sparse_tracking.tracking.recognition.building import build_gallery
 
 
 @pytest.fixture(scope="package")

@@ -3,20 +3,20 @@ import pytest
 import scipy.optimize
 import scipy.special
 
-from sparse_tracking.cli.crops import folder_examples
-from sparse_tracking.recognition import sparse
-from sparse_tracking.recognition.building import build_gallery, select_gallery
-from sparse_tracking.recognition.classifier import Classifier
-from sparse_tracking.recognition.recipes import KINDS, LOOKS
-from sparse_tracking.recognition.settings import RecognitionSettings
-from sparse_tracking.recognition.validation import (
+from sparse_tracking.tools.cli.crops import folder_examples
+from sparse_tracking.tracking.recognition import sparse
+from sparse_tracking.tracking.recognition.building import build_gallery, select_gallery
+from sparse_tracking.tracking.recognition.classifier import Classifier
+from sparse_tracking.tracking.recognition.recipes import KINDS, LOOKS
+from sparse_tracking.tracking.recognition.settings import RecognitionSettings
+from sparse_tracking.tracking.recognition.validation import (
     NEVER_HELD_OUT,
     assign_folds,
     balanced_accuracy,
     calibrate,
     confusion,
 )
-from sparse_tracking.recognition.views import view_in, view_of
+from sparse_tracking.tracking.recognition.views import view_in, view_of
 
 
 def fitted(gallery, **settings):

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from footage import clip, write_folder
 
-from sparse_tracking.cli.crops import sources_of
-from sparse_tracking.cli.main import main
-from sparse_tracking.recognition.gallery import Gallery
-from sparse_tracking.recognition.views import view_of
+from sparse_tracking.tools.cli.crops import sources_of
+from sparse_tracking.tools.cli.main import main
+from sparse_tracking.tracking.recognition.gallery import Gallery
+from sparse_tracking.tracking.recognition.views import view_of
 
 STORED = Path(__file__).with_name("gallery_v1.npz")
 TARGET = ("--label", "crate", "--box", "30,40,28,20")

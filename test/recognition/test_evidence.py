@@ -4,12 +4,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sparse_tracking import Box, Tracker
-from sparse_tracking.recognition.building import build_gallery
-from sparse_tracking.recognition.classifier import Reading
-from sparse_tracking.recognition.evidence import accumulate, no_evidence
-from sparse_tracking.recognition.recogniser import Recogniser, RecognitionSettings
-from sparse_tracking.recognition.validation import calibrate
 from sparse_tracking.scene.world import demo_scene
+from sparse_tracking.tracking.recognition.building import build_gallery
+from sparse_tracking.tracking.recognition.classifier import Reading
+from sparse_tracking.tracking.recognition.evidence import accumulate, no_evidence
+from sparse_tracking.tracking.recognition.recogniser import Recogniser, RecognitionSettings
+from sparse_tracking.tracking.recognition.validation import calibrate
 
 
 def after(readings, decay=0.99, correlation=0.3):

@@ -8,13 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sparse_tracking import InputError
-from sparse_tracking.recognition import gallery as gallery_module
-from sparse_tracking.recognition.building import build_gallery, extend_gallery
-from sparse_tracking.recognition.classifier import Classifier
-from sparse_tracking.recognition.gallery import Example, Gallery
-from sparse_tracking.recognition.selection import representatives
-from sparse_tracking.recognition.settings import RecognitionSettings
-from sparse_tracking.recognition.views import view_in, view_of
+from sparse_tracking.tracking.recognition import gallery as gallery_module
+from sparse_tracking.tracking.recognition.building import build_gallery, extend_gallery
+from sparse_tracking.tracking.recognition.classifier import Classifier
+from sparse_tracking.tracking.recognition.gallery import Example, Gallery
+from sparse_tracking.tracking.recognition.selection import representatives
+from sparse_tracking.tracking.recognition.settings import RecognitionSettings
+from sparse_tracking.tracking.recognition.views import view_in, view_of
 
 # Six crops a class of the generated scene. Every release must read it: never write it again.
 VERSION_1 = Path(__file__).with_name("gallery_v1.npz")

@@ -4,7 +4,7 @@ import scipy.stats
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sparse_tracking.recognition.ppca import fit_mixture, log_joint
+from sparse_tracking.tracking.recognition.ppca import fit_mixture, log_joint
 
 
 def covariance(mixture, component):

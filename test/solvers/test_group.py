@@ -6,7 +6,11 @@ import pytest
 import scipy.optimize
 import scipy.sparse.csgraph
 
-from sparse_tracking.solvers.group import group_sparse_code, normalised_laplacian, similarity_graph
+from sparse_tracking.sparse.solvers.group import (
+    group_sparse_code,
+    normalised_laplacian,
+    similarity_graph,
+)
 
 graph = jax.jit(similarity_graph, static_argnums=2)
 solve = jax.jit(group_sparse_code, static_argnums=5)

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 
 from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.imaging.images import grey_patch
-from sparse_tracking.models.l1 import L1Settings
-from sparse_tracking.solvers.lasso import nonnegative_lasso, signed_lasso
-from sparse_tracking.solvers.trivial import code_with_trivial
-from sparse_tracking.sources.opening import open_source
-from sparse_tracking.truth.matching import sequence_truth
+from sparse_tracking.io.sources.opening import open_source
+from sparse_tracking.sparse.models.l1 import L1Settings
+from sparse_tracking.sparse.solvers.lasso import nonnegative_lasso, signed_lasso
+from sparse_tracking.sparse.solvers.trivial import code_with_trivial
+from sparse_tracking.tools.truth.matching import sequence_truth
 
 seeds = st.integers(0, 2**32 - 1)
 penalties = st.floats(0.005, 0.5)

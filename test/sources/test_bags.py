@@ -9,7 +9,7 @@ from footage import BAG_KINDS, EPOCH, STEP, clip, compressed, raw, storage_file,
 from rosbags.highlevel import AnyReader
 
 from sparse_tracking import InputError
-from sparse_tracking.sources.opening import open_source
+from sparse_tracking.io.sources.opening import open_source
 
 FRAMES, _ = clip()
 MESSAGES = [raw(frame) for frame in FRAMES]

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sparse_tracking import InputError
-from sparse_tracking.sources.encodings import decode_compressed, decode_image, encode_image
+from sparse_tracking.io.sources.encodings import decode_compressed, decode_image, encode_image
 
 BGR = (40, 120, 200)
 SAMPLES = {"mono8": "u1", "8UC1": "u1", "mono16": "u2", "16UC1": "u2", "16SC1": "i2", "32FC1": "f4"}

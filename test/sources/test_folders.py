@@ -4,7 +4,7 @@ import pytest
 from footage import clip, write_folder, write_sequence
 
 from sparse_tracking import InputError
-from sparse_tracking.sources.opening import open_source
+from sparse_tracking.io.sources.opening import open_source
 
 FRAMES, BOXES = clip()
 COUNTS = [frame.astype(np.uint16) + 7000 for frame in FRAMES]

@@ -12,10 +12,10 @@ from cameras import FRAMES, PASSWORD, Camera
 from videos import number_of
 
 from sparse_tracking import InputError
-from sparse_tracking.cli.main import main
-from sparse_tracking.sources import opening
-from sparse_tracking.sources.addresses import redacted
-from sparse_tracking.sources.opening import open_source
+from sparse_tracking.io.sources import opening
+from sparse_tracking.io.sources.addresses import redacted
+from sparse_tracking.io.sources.opening import open_source
+from sparse_tracking.tools.cli.main import main
 
 both = pytest.mark.parametrize("scheme", ["http", "rtsp"])
 

@@ -8,8 +8,8 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from videos import number_of, numbered, packets
 
 from sparse_tracking import InputError
-from sparse_tracking.sources.opening import open_source
-from sparse_tracking.sources.packets import PACKET_TYPES, PacketDecoder
+from sparse_tracking.io.sources.opening import open_source
+from sparse_tracking.io.sources.packets import PACKET_TYPES, PacketDecoder
 
 FOXGLOVE, FFMPEG = PACKET_TYPES
 DEFINITIONS = {

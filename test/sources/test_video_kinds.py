@@ -7,7 +7,7 @@ import videos
 from videos import number_of, numbered, spoil
 
 from sparse_tracking import InputError
-from sparse_tracking.sources.opening import open_source
+from sparse_tracking.io.sources.opening import open_source
 
 FRAMES = numbered()
 STEP = 40_000_000

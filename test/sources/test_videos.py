@@ -8,9 +8,9 @@ import videos
 from footage import clip
 
 from sparse_tracking import InputError
-from sparse_tracking.outputs.drawing import to_picture
-from sparse_tracking.outputs.video import video_writer
-from sparse_tracking.sources.opening import open_source
+from sparse_tracking.io.outputs.drawing import to_picture
+from sparse_tracking.io.outputs.video import video_writer
+from sparse_tracking.io.sources.opening import open_source
 
 FRAMES, _ = clip(30)
 

@@ -12,12 +12,12 @@ from sparse_tracking.detection.network.opening import open_model
 from sparse_tracking.detection.network.preprocessing import as_bytes
 from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.imaging.view import View, ViewSettings
-from sparse_tracking.training import classes, precision
-from sparse_tracking.training.dataset import Dataset, open_labelled
-from sparse_tracking.training.examples import IGNORED, Example
-from sparse_tracking.training.finding import find_labelled
-from sparse_tracking.training.split import split
-from sparse_tracking.truth.options import TruthOptions
+from sparse_tracking.tools.training import classes, precision
+from sparse_tracking.tools.training.dataset import Dataset, open_labelled
+from sparse_tracking.tools.training.examples import IGNORED, TrainingFrame
+from sparse_tracking.tools.training.finding import find_labelled
+from sparse_tracking.tools.training.split import split
+from sparse_tracking.tools.truth.options import TruthOptions
 
 
 def read(path, network, crop="", **options):
@@ -30,7 +30,7 @@ def read(path, network, crop="", **options):
 
 
 def example(video="", seconds=0.0, corners=((0, 0, 9, 9),), kinds=(0,)):
-    return Example(None, np.array(corners, "f"), np.array(kinds), 1.0, True, video, seconds)
+    return TrainingFrame(None, np.array(corners, "f"), np.array(kinds), 1.0, True, video, seconds)
 
 
 def test_deep_frames_are_prepared_as_for_detection_whatever_their_size(tmp_path, network):
@@ -61,10 +61,12 @@ def test_unlabelled_frames_are_not_taken_for_empty_ones(tmp_path, network, caplo
 def test_augmented_boxes_stay_on_their_objects_and_ignored_ones_are_no_background(
     tmp_path, network, monkeypatch
 ):
-    from sparse_tracking.training.augmentation import SHAPE, Augmenter
-    from sparse_tracking.training.loss import Cells, detection_loss
+    from sparse_tracking.tools.training.augmentation import SHAPE, Augmenter
+    from sparse_tracking.tools.training.loss import Cells, detection_loss
 
-    monkeypatch.setattr("sparse_tracking.training.augmentation._retoned", lambda p, _: p[..., None])
+    monkeypatch.setattr(
+        "sparse_tracking.tools.training.augmentation._retoned", lambda p, _: p[..., None]
+    )
     (one,) = read(write_data_set(tmp_path / "data", "a", 1), network).examples
     cells, one = Cells.of(SHAPE, (8, 16, 32)), one._replace(classes=np.array([0, 0, IGNORED]))
     augmenter, random = Augmenter([one], cells, inverted=False), np.random.default_rng(0)

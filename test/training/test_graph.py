@@ -8,9 +8,9 @@ from training.tiny_yolox import write_yolox
 
 from sparse_tracking.detection.network import NetworkSettings
 from sparse_tracking.detection.network.session import Session
-from sparse_tracking.training import classes, operators
-from sparse_tracking.training.export import exported
-from sparse_tracking.training.graph import Graph
+from sparse_tracking.tools.training import classes, operators
+from sparse_tracking.tools.training.export import exported
+from sparse_tracking.tools.training.graph import Graph
 
 
 def difference(file, graph, weights, shape):

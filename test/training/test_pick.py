@@ -9,11 +9,11 @@ import numpy as np
 import onnx_graphs
 import pytest
 
-from sparse_tracking.cli.main import main
-from sparse_tracking.sources.opening import open_source
-from sparse_tracking.training import picking
-from sparse_tracking.training.finding import find_labelled
-from sparse_tracking.truth.matching import TruthFile
+from sparse_tracking.io.sources.opening import open_source
+from sparse_tracking.tools.cli.main import main
+from sparse_tracking.tools.training import picking
+from sparse_tracking.tools.training.finding import find_labelled
+from sparse_tracking.tools.truth.matching import TruthFile
 
 
 @pytest.fixture
@@ -66,5 +66,7 @@ def test_each_scene_is_picked_once_where_tracker_and_detector_disagree():
     scenes, picker = np.random.default_rng(0).normal(size=(3, 192)), picking.Picker(3)
     for frame in range(600):
         scene = scenes[(frame >= 500) + (frame >= 550)]
-        picker.offer(picking.Candidate(frame, frame / 30, [], 4 * (frame in (77, 520, 590)), scene))
+        picker.offer(
+            picking.FrameToLabel(frame, frame / 30, [], 4 * (frame in (77, 520, 590)), scene)
+        )
     assert [one.frame for one in picker.picked()] == [77, 520, 590]

@@ -10,14 +10,14 @@ import onnx_graphs
 import pytest
 from training.tiny_yolox import scene, write_data_set, write_yolox
 
-from sparse_tracking.cli.main import main
 from sparse_tracking.detection.network import NetworkSettings, open_network
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import overlap
+from sparse_tracking.tools.cli.main import main
 
-optimiser = pytest.importorskip("sparse_tracking.training.optimiser", reason="it needs Optax")
-keeping = pytest.importorskip("sparse_tracking.training.keeping", reason="it needs Optax")
-trainer = pytest.importorskip("sparse_tracking.training.trainer", reason="it needs Optax")
+optimiser = pytest.importorskip("sparse_tracking.tools.training.optimiser", reason="it needs Optax")
+keeping = pytest.importorskip("sparse_tracking.tools.training.keeping", reason="it needs Optax")
+trainer = pytest.importorskip("sparse_tracking.tools.training.trainer", reason="it needs Optax")
 
 
 def train(data, network, out, *options):

@@ -12,10 +12,11 @@ from footage import write_folder
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sparse_tracking import InputError, text
-from sparse_tracking.sources.frame import Pending, Source
-from sparse_tracking.sources.opening import open_source
-from sparse_tracking.truth.matching import TruthFile, TruthOptions
+from sparse_tracking import InputError
+from sparse_tracking.io import text
+from sparse_tracking.io.sources.frame import Pending, Source
+from sparse_tracking.io.sources.opening import open_source
+from sparse_tracking.tools.truth.matching import TruthFile, TruthOptions
 
 NAN = [np.nan] * 4
 CAR = {0: (32, 24, 80, 48), 1: (40, 24, 80, 48), 3: (56, 36, 80, 48)}

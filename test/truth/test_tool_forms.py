@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from footage import write_folder
 
-from sparse_tracking.sources import dropped
-from sparse_tracking.sources.opening import open_source
-from sparse_tracking.truth.matching import TruthFile, TruthOptions
+from sparse_tracking.io.sources import dropped
+from sparse_tracking.io.sources.opening import open_source
+from sparse_tracking.tools.truth.matching import TruthFile, TruthOptions
 
 BOX = {"x": 10, "y": 20, "width": 30, "height": 40}
 CORNERS = 'xtl="10" ytl="20" xbr="40" ybr="60"'

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sparse_tracking import InputError
-from sparse_tracking.sources.frame import Pending, Source
-from sparse_tracking.truth.matching import TruthOptions, load_truth, sequence_truth
+from sparse_tracking.io.sources.frame import Pending, Source
+from sparse_tracking.tools.truth.matching import TruthOptions, load_truth, sequence_truth
 
 NAN = [np.nan] * 4
 BOXES = [[100.5, 50, 20, 30], NAN, [104, 52.25, 21, 31]]

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from sparse_tracking.detection.motion.camera import CameraMotion, Homography
 from sparse_tracking.detection.motion.lettering import Mask, drop_blobs_within
-from sparse_tracking.detection.motion.mosaic import Mosaic, View
+from sparse_tracking.detection.motion.mosaic import Footprint, Mosaic
 from sparse_tracking.detection.motion.screen import Screen
 from sparse_tracking.detection.motion.tone import Tone, fit_tone
 from sparse_tracking.imaging.images import Floats
@@ -207,7 +207,7 @@ def _tidy(mask: Mask, size: Floats, ceiling: float) -> Mask:
 
 def _learn(
     layers: _Layers,
-    view: View,
+    view: Footprint,
     picture: Floats,
     usual: Floats,
     foreground: Foreground,

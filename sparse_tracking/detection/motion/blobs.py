@@ -11,7 +11,7 @@ from sparse_tracking.detection.messages import Detection
 from sparse_tracking.detection.motion.background import STRENGTH_UNIT, Foreground
 from sparse_tracking.detection.motion.camera import transform
 from sparse_tracking.imaging.boxes import Box, clipped, share_inside
-from sparse_tracking.sources import dropped
+from sparse_tracking.io.sources import dropped
 
 _Rectangle = Sequence[int]
 

@@ -14,7 +14,7 @@ _MOST_DISTORTION = 0.04
 """How far the view may turn or zoom, as a share of its size, before the mosaic is redrawn."""
 
 
-class View(NamedTuple):
+class Footprint(NamedTuple):
     """The part of the mosaic that one frame covers.
 
     Attributes:
@@ -54,7 +54,7 @@ class Mosaic:
         self._pose = _shift(self._size[0] // 2, self._size[1] // 2)
         self._place()
 
-    def view(self, picture: Floats, step: Homography | None) -> View:
+    def view(self, picture: Floats, step: Homography | None) -> Footprint:
         """Follow the camera by `step`, from this frame's pixels to the last one's, if it moved."""
         self._at_rest = self._at_rest + 1 if step is None else 0
         if step is not None:
@@ -67,7 +67,7 @@ class Mosaic:
         warped = self._covered is not self._whole
         if warped:
             picture = _warp(picture, self._to_frame, self._covered.shape[::-1], cv2.INTER_LINEAR)
-        return View(picture, self._covered, self._in_view, self._to_frame, warped)
+        return Footprint(picture, self._covered, self._in_view, self._to_frame, warped)
 
     def unsee(self, mask: NDArray[np.uint8]) -> None:
         """Forget what lies under a mask of the last frame."""

@@ -13,7 +13,7 @@ from sparse_tracking.detection.network import tiles
 from sparse_tracking.detection.network.band import Band, BandFinder
 from sparse_tracking.detection.network.layouts import Candidates, Shape
 from sparse_tracking.detection.network.mirroring import Mirroring
-from sparse_tracking.detection.network.model import Model
+from sparse_tracking.detection.network.model import NetworkModel
 from sparse_tracking.detection.network.polarity import Polarity
 from sparse_tracking.detection.network.preprocessing import Bytes, as_bytes, is_grey, preprocess
 from sparse_tracking.detection.network.suppression import Suppression
@@ -27,7 +27,7 @@ _LOG = logging.getLogger(__name__)
 class Network:
     """An `ObjectDetector` for one camera or clip. `watch` is told of all that it finds."""
 
-    def __init__(self, model: Model, watch: Watch | None = None) -> None:
+    def __init__(self, model: NetworkModel, watch: Watch | None = None) -> None:
         self._watch = watch
         self._model, self._settings = model, model.settings
         self._suppression = Suppression(model.names, model.settings.labels, model.layout.threshold)

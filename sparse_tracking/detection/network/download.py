@@ -9,7 +9,7 @@ from typing import NamedTuple
 from tqdm import tqdm
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.files import cache_folder, written_whole
+from sparse_tracking.io.files import cache_folder, written_whole
 
 
 class Release(NamedTuple):

@@ -30,7 +30,7 @@ _USUAL_SIDE = 640
 _LOG = logging.getLogger(__name__)
 
 
-class Model(NamedTuple):
+class NetworkModel(NamedTuple):
     """A graph and how to use it.
 
     Attributes:
@@ -72,7 +72,7 @@ class Model(NamedTuple):
         return min(rows / frame[0], columns / frame[1])
 
 
-def examine(session: Session, folder: Path, settings: NetworkSettings) -> Model:
+def examine(session: Session, folder: Path, settings: NetworkSettings) -> NetworkModel:
     """Run a graph from `folder` on a blank picture, and return how to use it."""
     own = metadata.from_metadata(session.metadata)
     settings = metadata.completed(settings, own)
@@ -112,7 +112,7 @@ def examine(session: Session, folder: Path, settings: NetworkSettings) -> Model:
     cells = len(found.corners) / (layouts.ANCHORS if kind == "yolov5" else 1)
     stride = max((_STRIDE, *layouts.pyramid(cells, shape)))
     names = _numbered(names, count, kind, layouts.is_torchvision(outputs))
-    return Model(session, layout, names, sides, stride, settings, kind, own.polarity)
+    return NetworkModel(session, layout, names, sides, stride, settings, kind, own.polarity)
 
 
 def _numbered(names: list[str], count: int | None, kind: str, from_one: bool) -> list[str]:

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.text import class_key, read_lines
+from sparse_tracking.io.text import class_key, read_lines
 
 # COCO's categories by their ids (Lin et al.). A dash is an id that the data set does not use.
 _COCO_IDS = (

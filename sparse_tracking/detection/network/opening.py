@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from sparse_tracking.detection.network import download, require
-from sparse_tracking.detection.network.model import Model, description, examine
+from sparse_tracking.detection.network.model import NetworkModel, description, examine
 from sparse_tracking.detection.network.session import Session
 from sparse_tracking.detection.network.settings import NetworkSettings
 from sparse_tracking.errors import InputError
@@ -18,7 +18,7 @@ _MOST_CHANNELS = 3
 _OTHER_FORMATS = (".pt", ".pth", ".engine", ".trt", ".tflite", ".pb", ".h5", ".weights", ".bin")
 
 
-def open_model(name: str, settings: NetworkSettings) -> Model:
+def open_model(name: str, settings: NetworkSettings) -> NetworkModel:
     """Load the network of that name, and find out how to feed and read it."""
     path = Path(name).expanduser()
     if name.lower() in _DETR and not (path / _WEIGHTS).is_file():
@@ -36,7 +36,7 @@ def open_model(name: str, settings: NetworkSettings) -> Model:
     return _open_file(path, settings)
 
 
-def _open_file(path: Path, settings: NetworkSettings) -> Model:
+def _open_file(path: Path, settings: NetworkSettings) -> NetworkModel:
     _check_file(path)
     graph: Path | bytes = path
     if path.suffix == ".safetensors":

@@ -7,7 +7,7 @@ from sparse_tracking.settings import Settings, setting
 LAYOUTS = ("yolox", "yolov5", "yolov8", "end-to-end", "rt-detr", "detr", "detr-sigmoid")
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class NetworkSettings(Settings):
     """How a detection network is run, and what its file cannot say."""
 
@@ -30,6 +30,24 @@ class NetworkSettings(Settings):
         "and the time grows with its square. 0 is the size that its file states, or else 576.",
         0,
         4096,
+    )
+    tiles: int = setting(
+        0,
+        "Cut large frames into at most this many tiles, which the network sees in turns with the "
+        "whole frame, one a pass. It finds small targets at the same cost. 4 suits 1080p.",
+        0,
+        64,
+    )
+    zoom: float = setting(
+        1.8,
+        "The most by which the rows that hold small targets are enlarged. The rest of the frame is "
+        "then shrunk, so the cost stays. It needs a YOLO that takes any size, on the CPU. "
+        "1 turns it off.",
+        1.0,
+        4.0,
+    )
+    mirror: bool = setting(
+        True, "Show the network every other frame mirrored, so that its errors average out."
     )
     threads: int = setting(1, "Threads that the network may use; 0 is one a core.", 0, 256)
     provider: str = setting(
@@ -58,22 +76,4 @@ class NetworkSettings(Settings):
         "The pixel values that it was trained on: `byte` is 0..255, `unit` 0..1, `signed` -1..1, "
         "and `imagenet` is standardised by ImageNet's mean and deviation.",
         choices=("auto", "byte", "unit", "signed", "imagenet"),
-    )
-    tiles: int = setting(
-        0,
-        "Cut large frames into at most this many tiles, which the network sees in turns with the "
-        "whole frame, one a pass. It finds small targets at the same cost. 4 suits 1080p.",
-        0,
-        64,
-    )
-    zoom: float = setting(
-        1.8,
-        "The most by which the rows that hold small targets are enlarged. The rest of the frame is "
-        "then shrunk, so the cost stays. It needs a YOLO that takes any size, on the CPU. "
-        "1 turns it off.",
-        1.0,
-        4.0,
-    )
-    mirror: bool = setting(
-        True, "Show the network every other frame mirrored, so that its errors average out."
     )

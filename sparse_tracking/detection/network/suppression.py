@@ -13,7 +13,7 @@ from sparse_tracking.detection.messages import Detection
 from sparse_tracking.detection.network import names as naming
 from sparse_tracking.detection.network.layouts import CONFIDENT, Candidates
 from sparse_tracking.imaging.boxes import Box, overlap
-from sparse_tracking.sources import dropped
+from sparse_tracking.io.sources import dropped
 
 WEAKEST = 0.05
 """The lowest score that is reported."""

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 
 from sparse_tracking.detection.messages import Detection, TileDetections
 from sparse_tracking.imaging.boxes import Box, shifted
-from sparse_tracking.sources import dropped
+from sparse_tracking.io.sources import dropped
 
 LEAST_GAIN = 1.5
 """The enlargement under which tiles cost the whole frame more passes than they are worth."""

@@ -7,10 +7,10 @@ from geometry_msgs.msg import Quaternion, TransformStamped, Vector3
 from rclpy.time import Time
 from scipy.spatial.transform import Rotation
 
-from sparse_tracking.geometry.frames import TransformTree
-from sparse_tracking.geometry.road import GeometryError as TransformException
+from sparse_tracking.io.sources.encodings import stamp_of
 from sparse_tracking.nodes.following import Quality
-from sparse_tracking.sources.encodings import stamp_of
+from sparse_tracking.world.geometry.frames import TransformTree
+from sparse_tracking.world.geometry.road import GeometryError as TransformException
 
 __all__ = ["Buffer", "TransformException", "TransformListener"]
 

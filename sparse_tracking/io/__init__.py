@@ -1,0 +1,1 @@
+"""Footage and tables in; tables, videos and bags out."""

@@ -1,0 +1,145 @@
+"""The CSV files that the commands write. The track CSV is a stored format: do not change it."""
+
+import contextlib
+import csv
+import io
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sparse_tracking.io.files import print_in_utf8, written_whole
+from sparse_tracking.io.sources.frame import SECOND, Frame
+
+if TYPE_CHECKING:
+    from sparse_tracking.detection.messages import Detection
+    from sparse_tracking.tracking.multi.report import TrackReport
+    from sparse_tracking.world.counting.counter import Event
+    from sparse_tracking.world.geometry.locator import Position
+
+TRACK_COLUMNS = (
+    *("frame", "stamp", "track_id", "state", "x", "y", "w", "h"),
+    *("confidence", "label", "label_probability"),
+)
+POSITION_COLUMNS = (
+    *("frame", "stamp", "track_id", "x", "y", "z", "vx", "vy", "state", "label"),
+    *("range", "heading", "length", "width", "height"),
+    *("var_x", "cov_xy", "var_y", "var_vx", "cov_vxvy", "var_vy"),
+)
+EVENT_COLUMNS = ("frame", "stamp", "track_id", "label", "name", "event", "speed", "dwell")
+DETECTION_COLUMNS = ("frame", "stamp", "x", "y", "w", "h", "score")
+LABELLED_DETECTION_COLUMNS = (*DETECTION_COLUMNS, "label")
+
+Row = Sequence[object]
+
+
+def as_text(cell: str) -> str:
+    """Return a name so that a spreadsheet shows it, and does not run it as a formula."""
+    risky = cell.startswith(("\t", "\r")) or cell.lstrip().startswith(("=", "+", "-", "@"))
+    return "'" + cell if risky else cell
+
+
+def track_row(frame: Frame, track: "TrackReport") -> Row:
+    """Return a row of `TRACK_COLUMNS`."""
+    result, verdict = track.result, track.result.vehicle_class
+    return (
+        *(frame.index, _seconds(frame.stamp), track.id, str(result.state)),
+        *(f"{value:.2f}" for value in result.box),
+        f"{result.confidence:.4f}",
+        as_text(verdict.label),
+        f"{verdict.probability:.4f}" if verdict.label else "",
+    )
+
+
+def position_row(frame: Frame, track: "TrackReport", at: "Position") -> Row:
+    """Return a row of `POSITION_COLUMNS`."""
+    return (
+        *(frame.index, _seconds(frame.stamp), track.id),
+        *(f"{value:.3f}" for value in (at.x, at.y, at.z, at.vx, at.vy)),
+        *(str(track.result.state), as_text(track.result.vehicle_class.label)),
+        *(f"{value:.3f}" for value in (at.range, at.heading, at.length, at.width, at.height)),
+        *(f"{at.covariance[index]:.6g}" for index in (0, 1, 5, 10, 11, 15)),
+    )
+
+
+def event_row(frame: Frame, event: "Event") -> Row:
+    """Return a row of `EVENT_COLUMNS`."""
+    return (
+        *(frame.index, _seconds(frame.stamp), event.track_id),
+        *(as_text(event.label), as_text(event.name), event.event),
+        *("" if value is None else f"{value:.3f}" for value in (event.speed, event.dwell)),
+    )
+
+
+def mot_rows(frame: Frame, tracks: Iterable["TrackReport"]) -> Iterator[Row]:
+    """Yield the tracks in sight as MOTChallenge results, whose frames and pixels count from 1."""
+    for track in tracks:
+        if track.result.state == "tracking":
+            x, y, w, h = track.result.box
+            box = (f"{value:.2f}" for value in (x + 1, y + 1, w, h))
+            yield (frame.index + 1, track.id, *box, f"{track.result.confidence:.4f}", -1, -1, -1)
+
+
+def detection_row(frame: Frame, detection: "Detection") -> Row:
+    """Return a row of `LABELLED_DETECTION_COLUMNS`."""
+    box = (f"{value:.2f}" for value in detection.box)
+    return (
+        frame.index,
+        _seconds(frame.stamp),
+        *box,
+        f"{detection.score:.4f}",
+        as_text(detection.label),
+    )
+
+
+@contextlib.contextmanager
+def csv_writer(path: Path | None, columns: Row) -> Iterator[Callable[[Iterable[Row]], None]]:
+    """The same as `growing_csv`, but `path` appears only once it is whole."""
+    with (
+        written_whole(path) if path else contextlib.nullcontext() as scratch,
+        growing_csv(scratch, columns) as append,
+    ):
+        yield append
+
+
+@contextlib.contextmanager
+def growing_csv(path: Path | None, columns: Row) -> Iterator[Callable[[Iterable[Row]], None]]:
+    """Yield a function that appends rows to `path`, or to standard output without one.
+
+    Nothing is held back, and on a full disk the file ends with the last call that fitted.
+    """
+
+    def append(rows: Iterable[Row]) -> None:
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows(rows)
+        data = _encoded(text.getvalue())
+        if file is None:
+            sys.stdout.write(data.decode())
+            sys.stdout.flush()
+            return
+        whole = file.tell()
+        try:
+            while data:
+                data = data[file.write(data) :]
+        except OSError:
+            file.truncate(whole)
+            raise
+
+    if path is None:
+        print_in_utf8()
+    with path.open("wb", buffering=0) if path else contextlib.nullcontext() as file:
+        append([columns] if columns else [])
+        yield append
+
+
+def _encoded(text: str) -> bytes:
+    """Return valid UTF-8. Under the C locale, that of a command line arrives as surrogates."""
+    try:
+        return text.encode(errors="surrogateescape").decode(errors="replace").encode()
+    except UnicodeEncodeError:
+        return text.encode(errors="replace")
+
+
+def _seconds(stamp: int) -> str:
+    whole, part = divmod(abs(stamp), SECOND)
+    return f"{'-' if stamp < 0 else ''}{whole}.{part:09d}"

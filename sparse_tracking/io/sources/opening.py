@@ -1,0 +1,200 @@
+"""Opening footage of any kind."""
+
+import codecs
+import contextlib
+import logging
+import math
+import os
+import re
+import stat
+from pathlib import Path
+
+from sparse_tracking.errors import InputError
+from sparse_tracking.io.sources.addresses import is_address, redacted
+from sparse_tracking.io.sources.folder import FolderSource, StackSource, files_in, recording_of
+from sparse_tracking.io.sources.frame import Source
+from sparse_tracking.io.sources.live import LiveSource
+from sparse_tracking.io.sources.pictures import PICTURE_SUFFIXES
+from sparse_tracking.io.sources.video import VIDEO_SUFFIXES, VideoSource
+
+DEFAULT_TIMEOUT = 15.0
+"""Seconds that a camera may give no frame. Some send a key frame only every ten."""
+
+_V4L2_MAJOR = 81
+"""The number by which Linux knows a video device."""
+_BAG_SUFFIXES = frozenset({".mcap", ".db3", ".zstd", ".bag", ".active"})
+_PICTURE_FOLDERS = ("img", "img1", "color", "ir")
+"""Where OTB, MOT and VOT keep a sequence's frames."""
+_TRUTH_FILES = ("groundtruth_rect.txt", "groundtruth.txt", "gt/gt.txt")
+_SLOWEST, _FASTEST = 1e-3, 1e4
+"""The frames a second that are believed."""
+_LARGEST_SEQINFO = 65536
+"""Bytes of a `seqinfo.ini` that are read; a real one has about 130."""
+
+_LOG = logging.getLogger(__name__)
+
+
+def open_source(
+    path: str | os.PathLike[str],
+    topic: str | None = None,
+    start: float | None = None,
+    end: float | None = None,
+    *,
+    rate: float | None = None,
+    timeout: float | None = None,
+) -> Source:
+    """Open a video, a folder of pictures, a sequence folder, a TIFF stack, a bag or a camera.
+
+    Args:
+        path: The file or folder, an RTSP or HTTP address, or a V4L2 device.
+        topic: A bag's image topic. Needed only where it has several.
+        start: Skip the frames before this many seconds after the first.
+        end: Stop before this many seconds after the first.
+        rate: Frames a second, for pictures, a device, and a video whose own rate is wrong.
+        timeout: Seconds that a camera may give no frame.
+    """
+    name = os.fspath(path)
+    if not name.strip():
+        raise InputError("the source's name is empty; write . for the current folder")
+    span = checked_span(redacted(name), start, end, rate)
+    timeout = DEFAULT_TIMEOUT if timeout is None else timeout
+    if not 0.1 <= timeout <= 1e6:
+        raise InputError(f"--timeout must be between 0.1 and 1000000 seconds, not {timeout:g}")
+    if is_address(name) or _is_camera(name):
+        source: Source = LiveSource(name, rate, timeout)
+    else:
+        source = _open_recording(Path(name), topic, rate)
+    if topic and not source.topic:
+        raise InputError(
+            f"{source.path}: --topic {topic} is for bags, and this is none; leave it out"
+        )
+    source.start, source.end = span
+    return source
+
+
+def checked_span(
+    name: str, start: float | None, end: float | None, rate: float | None
+) -> tuple[float, float]:
+    """Return `start` and `end` with their defaults, or say what is wrong with them or the rate."""
+    start, end = start or 0.0, math.inf if end is None else end
+    if not 0 <= start < end:
+        raise InputError(
+            f"{name}: --start ({start:g}) must be 0 or more, and before --end ({end:g})"
+        )
+    if rate is not None and not _SLOWEST <= rate <= _FASTEST:
+        raise InputError(f"{name}: --fps must be between 0.001 and 10000, not {rate:g}")
+    return start, end
+
+
+def _is_camera(name: str) -> bool:
+    try:
+        status = Path(name).stat()
+    except (OSError, ValueError):
+        return False
+    return stat.S_ISCHR(status.st_mode) and os.major(status.st_rdev) == _V4L2_MAJOR
+
+
+def _open_recording(path: Path, topic: str | None, rate: float | None) -> Source:
+    try:
+        source = _open_folder(path, topic, rate) if path.is_dir() else _open_file(path, topic, rate)
+    except OSError as error:
+        if (shown := redacted(str(path))) != str(path):
+            raise InputError(
+                f"cannot read {shown}: {error.strerror}; an address begins with rtsp:// or http://"
+            ) from None
+        raise InputError(f"cannot read {error.filename or path}: {error.strerror}") from error
+    source.path = path
+    if truth := truth_file_in(path):
+        source.files.append(truth)
+    return source
+
+
+def truth_file_in(folder: Path) -> Path | None:
+    """Return a sequence folder's ground truth, if it has any."""
+    return next((folder / name for name in _TRUTH_FILES if (folder / name).is_file()), None)
+
+
+def bag_files_in(folder: Path) -> list[Path]:
+    """Return a folder's bag files, without the unpacked copies that `ros2 bag play` leaves."""
+    bags = files_in(folder, _BAG_SUFFIXES)
+    names = {bag.name for bag in bags}
+    return [bag for bag in bags if f"{bag.name}.zstd" not in names]
+
+
+def is_one_recording(bags: list[Path]) -> bool:
+    """Return whether the files are named as the parts of a split bag: `run_0`, `run_1` and on."""
+    return len({recording_of(bag.name) for bag in bags}) == 1
+
+
+def _open_file(path: Path, topic: str | None, rate: float | None) -> Source:
+    size = path.stat().st_size
+    if not path.is_file():
+        raise InputError(f"{path}: not a regular file or a folder")
+    if size == 0:
+        raise InputError(f"{path}: the file is empty")
+    with path.open("rb") as stream:
+        magic = stream.read(5)
+    if path.name == "metadata.yaml":
+        return _open_folder(path.parent, topic, rate)
+    if path.suffix.lower() in _BAG_SUFFIXES or magic in (b"\x89MCAP", b"#ROSB", b"SQLit"):
+        return _open_bag(path, [path], topic, rate)
+    if path.suffix.lower() in PICTURE_SUFFIXES:
+        return StackSource(path, rate)
+    return VideoSource(path, rate)
+
+
+def _open_folder(folder: Path, topic: str | None, rate: float | None) -> Source:
+    bags = bag_files_in(folder)
+    if bags and (folder / "metadata.yaml").is_file():
+        return _open_bag(folder, bags, topic, rate)
+    stated = None if rate else _rate_in_seqinfo(folder)
+    for inner in (folder / name for name in _PICTURE_FOLDERS):
+        if inner.is_dir() and files_in(inner, PICTURE_SUFFIXES):
+            return FolderSource(inner, rate or stated)
+    videos = files_in(folder, VIDEO_SUFFIXES)
+    named = [video for video in videos if video.stem == "video"]
+    if not named and len(files_in(folder, PICTURE_SUFFIXES)) > max(len(videos), len(bags)):
+        return FolderSource(folder, rate or stated)
+    if bags and not named:
+        if not is_one_recording(bags):
+            raise InputError(f"{folder}: it holds several bags; name one, such as {bags[0]}")
+        return _open_bag(folder, bags, topic, rate)
+    videos = named or videos
+    if len(videos) > 1:
+        raise InputError(f"{folder}: it holds several videos; name one, such as {videos[0]}")
+    if not videos:
+        raise InputError(f"{folder}: the folder holds no pictures, video or bag files")
+    source = _open_file(videos[0], topic, rate)
+    # Where the video agrees with seqinfo.ini, its own times are the more exact.
+    if stated and not math.isclose(stated, source.rate, rel_tol=0.02):
+        return _open_file(videos[0], topic, stated)
+    return source
+
+
+def _rate_in_seqinfo(folder: Path) -> float | None:
+    """Return the frame rate that a MOTChallenge sequence states, if it does."""
+    path = folder / "seqinfo.ini"
+    if not path.is_file():
+        return None
+    with path.open("rb") as stream:
+        data = stream.read(_LARGEST_SEQINFO)
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = data.decode("utf-16" if wide else "utf-8-sig", "replace")
+    line = re.search(r"(?:^|[\r\n])\s*frameRate[ \t]*[=:]([^\r\n;#]*)", text, re.IGNORECASE)
+    if line is None:
+        return None
+    with contextlib.suppress(ValueError, ZeroDivisionError):
+        frames, _, seconds = line[1].strip().strip("\"'").replace(",", ".").partition("/")
+        if _SLOWEST <= (rate := float(frames) / float(seconds or 1)) <= _FASTEST:
+            return rate
+    _LOG.warning("%s: ignored frameRate %r, which is no frame rate", path, line[1].strip())
+    return None
+
+
+def _open_bag(path: Path, files: list[Path], topic: str | None, rate: float | None) -> Source:
+    from sparse_tracking.io.sources.bag import BagSource  # Importing rosbags takes a while.
+
+    source = BagSource(path, files, topic)
+    if rate is not None:
+        source.warn("--fps has no effect on a bag, whose frames have their own stamps")
+    return source

@@ -1,8 +1,0 @@
-"""The default model: a sparse tracker whose particles are guided by a correlation filter."""
-
-from sparse_tracking.models.guided.model import Guided
-from sparse_tracking.models.guided.settings import GuidedSettings
-
-MODEL = Guided
-SETTINGS = GuidedSettings
-PAPER = GuidedSettings()

@@ -1,0 +1,1 @@
+"""The `sparse-tracking` command, and the evaluation and training behind it."""

@@ -1,0 +1,74 @@
+"""The options that choose a detector and its schedule."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sparse_tracking.tools.cli.options import parse_count
+
+if TYPE_CHECKING:
+    from sparse_tracking.detection.plan import Plan
+    from sparse_tracking.io.sources.frame import Source
+
+_LONGEST_DELAY = 600
+
+
+def add_options(
+    parser: argparse.ArgumentParser, *, recorded: bool = True, delay: bool = True
+) -> None:
+    """Add `--network` and `--detect-every`; and unless told not to, the other two."""
+    group = parser.add_argument_group("detector", "By default it finds what moves.")
+    either = group.add_mutually_exclusive_group()
+    either.add_argument(
+        "--network",
+        default="",
+        metavar="M",
+        help="find and name vehicles with a network: an ONNX file, or yolox-nano or detr, "
+        "which are downloaded once",
+    )
+    if recorded:
+        either.add_argument(
+            "--detections",
+            type=Path,
+            metavar="F",
+            help="use recorded detections: MOTChallenge det.txt, or the CSV of detect",
+        )
+    group.add_argument(
+        "--detect-every",
+        type=parse_count,
+        default=1,
+        metavar="N",
+        help="the detector sees frames 0, N, 2N and so on (default 1)",
+    )
+    if delay:
+        group.add_argument(
+            "--detect-delay",
+            type=_parse_delay,
+            default=1,
+            metavar="D",
+            help="its findings act D frames later (default 1; 0 waits for them)",
+        )
+    parser.set_defaults(detections=None, detect_delay=1)
+
+
+def plan_from(arguments: argparse.Namespace) -> "Plan":
+    """Return what the options ask for."""
+    from sparse_tracking.detection.plan import Plan
+
+    return Plan(
+        arguments.network, arguments.detections, arguments.detect_every, arguments.detect_delay
+    )
+
+
+def inputs(arguments: argparse.Namespace, source: "Source") -> list[Path | None]:
+    """Return the files that detecting reads, so that no output is written over one."""
+    named = [Path(name) for name in (arguments.network, arguments.mask) if name]
+    return [*named, arguments.detections and plan_from(arguments).recording_for(Path(source.path))]
+
+
+def _parse_delay(text: str) -> int:
+    if not (text.isdecimal() and int(text) <= _LONGEST_DELAY):
+        raise argparse.ArgumentTypeError(
+            f"must be a whole number of frames from 0 to {_LONGEST_DELAY}, not {text!r}"
+        )
+    return int(text)

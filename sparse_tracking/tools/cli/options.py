@@ -1,0 +1,214 @@
+"""Options and checks that several commands share."""
+
+import argparse
+import contextlib
+import logging
+import math
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tqdm import tqdm
+
+from sparse_tracking.errors import InputError
+from sparse_tracking.io.sources.addresses import is_address
+
+if TYPE_CHECKING:
+    from sparse_tracking.imaging.view import ViewSettings
+    from sparse_tracking.io.sources.frame import Source
+
+_LOG = logging.getLogger(__name__)
+
+SOURCE_HELP = (
+    "a video, a folder of pictures, a sequence folder, a ROS 2 or ROS 1 bag, "
+    "or a camera: rtsp://..., http://... or /dev/video0"
+)
+
+
+def source_type(text: str) -> Path | str:
+    """Read SOURCE, as an argparse type. An address stays a text, as `Path` would spoil it."""
+    if not text.strip():
+        raise argparse.ArgumentTypeError("it is empty; write . for the current folder")
+    return text if is_address(text) else Path(text)
+
+
+def add_source_options(parser: argparse.ArgumentParser, *, view: bool = True) -> None:
+    """Add the options that `source_from` reads, and with `view` those of `view_from`."""
+    group = parser.add_argument_group("footage")
+    group.add_argument("--topic", help="a bag's image topic, where it has several")
+    group.add_argument(
+        "--start", type=float, metavar="S", help="begin this many seconds after the first frame"
+    )
+    group.add_argument(
+        "--end", type=float, metavar="S", help="stop this many seconds after the first frame"
+    )
+    group.add_argument(
+        "--fps",
+        type=float,
+        help="frames a second of pictures (default 30), or to correct a video's",
+    )
+    group.add_argument(
+        "--timeout",
+        type=float,
+        metavar="S",
+        help="give up on a camera after this many seconds without a frame (default 15)",
+    )
+    if not view:
+        return
+    group.add_argument(
+        "--crop",
+        default="",
+        metavar="X,Y,W,H",
+        help="only this part of a frame is picture; boxes stay in the whole frame's pixels",
+    )
+    group.add_argument(
+        "--mask", default="", metavar="PICTURE", help="ignore what is black in this picture"
+    )
+    group.add_argument(
+        "--palette",
+        default="auto",
+        metavar="NAME",
+        help="a thermal camera's false colours, such as ironbow or jet: auto (default) "
+        "recognises them, none leaves colours as they are",
+    )
+
+
+def view_from(arguments: argparse.Namespace) -> "ViewSettings":
+    """Return what `--crop`, `--mask` and `--palette` ask for."""
+    from sparse_tracking.imaging.view import ViewSettings
+
+    return ViewSettings(crop=arguments.crop, mask=arguments.mask, palette=arguments.palette.lower())
+
+
+def source_from(arguments: argparse.Namespace, path: Path | str | None = None) -> "Source":
+    """Open `path`, or else `arguments.source`."""
+    from sparse_tracking.io.sources.opening import open_source
+
+    return open_source(
+        path or arguments.source,
+        arguments.topic,
+        arguments.start,
+        arguments.end,
+        rate=arguments.fps,
+        timeout=getattr(arguments, "timeout", None),
+    )
+
+
+def add_settings_option(parser: argparse.ArgumentParser, example: str) -> None:
+    """Add `--set`, which gathers `(name, value)` pairs in `arguments.settings`."""
+    parser.add_argument(
+        "--set",
+        dest="settings",
+        action="append",
+        default=[],
+        type=_parse_setting,
+        metavar="NAME=VALUE",
+        help=f"change a setting, as in {example}; may be repeated",
+    )
+
+
+def add_tracker_options(parser: argparse.ArgumentParser) -> None:
+    """Add `--box`, `--gallery`, `--seed` and `--set`."""
+    parser.add_argument(
+        "--box",
+        type=parse_box,
+        metavar="X,Y,W,H",
+        help="follow only the target in this box of the first frame (pixels, from 0)",
+    )
+    parser.add_argument("--gallery", type=Path, metavar="G.npz", help="classify with this gallery")
+    parser.add_argument("--seed", type=int, default=0, help="the random seed (default 0)")
+    add_settings_option(parser, "preset=paper, l1.particles=600 or keeper.max_tracks=4")
+
+
+def warn_of_slips(arguments: argparse.Namespace, *, gallery: bool = False) -> None:
+    """Warn of a box or a setting that is valid, but can hardly be what was meant.
+
+    `gallery` says that there is one, even without `--gallery`.
+    """
+    from sparse_tracking.api.slips import without_effect
+
+    if arguments.box and max(arguments.box) <= 1:
+        _LOG.warning("--box is in pixels, not in shares of the image; this one is under a pixel")
+    for slip in without_effect(
+        dict(arguments.settings),
+        [model.strip() for model in arguments.model.split(",")],
+        network=bool(getattr(arguments, "network", "")),
+        gallery=gallery or bool(arguments.gallery),
+        box=bool(arguments.box),
+        recorded=bool(getattr(arguments, "detections", None)),
+        dashes="--",
+    ):
+        _LOG.warning("%s", slip)
+
+
+def warn_of_tracker_settings(arguments: argparse.Namespace) -> None:
+    """Warn of settings that only tracking uses, in a command that only classifies."""
+    for name, _ in arguments.settings:
+        if not name.startswith(("recognition.", "device")):
+            _LOG.warning("%s has no effect here, as nothing is tracked", name)
+
+
+def parse_box(text: str) -> tuple[float, ...]:
+    """Read `x,y,w,h`, as an argparse type."""
+    try:
+        values = tuple(map(float, text.strip("[]() ").replace(",", " ").split()))
+    except ValueError:
+        values = ()
+    if len(values) != 4 or not all(map(math.isfinite, values)):
+        raise argparse.ArgumentTypeError(f"a box is four numbers x,y,w,h, not {text!r}")
+    return values
+
+
+def parse_count(text: str) -> int:
+    """Read a whole number from 1 to 1000, as an argparse type."""
+    if not (text.isdecimal() and 1 <= int(text) <= 1000):
+        raise argparse.ArgumentTypeError(f"must be a whole number from 1 to 1000, not {text!r}")
+    return int(text)
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
+    """Refuse to write over an input, by any name, or to write two outputs to one file."""
+    wanted = [path for path in outputs if path is not None]
+    existing = [path for path in wanted if path.exists()]
+    real = [Path(os.path.realpath(path)) for path in wanted]  # resolve() raises on a link loop.
+    for path, place in zip(wanted, real, strict=True):
+        if real.count(place) > 1:
+            raise InputError(f"cannot write {path}: it is named for two outputs")
+        if any(other in place.parents for other in real):
+            raise InputError(f"cannot write {path}: it lies inside another output")
+    for given in inputs:
+        for path in existing:
+            if given is not None and given.exists() and path.samefile(given):
+                raise InputError(f"cannot write {path}: it is an input, and would be overwritten")
+    for path in existing:
+        if not path.is_file() and not path.is_dir():
+            raise InputError(f"cannot write {path}: it is not a regular file")
+
+
+@contextlib.contextmanager
+def writing(outputs: Iterable[Path | None]) -> Iterator[None]:
+    """Name the outputs in an error that does not, as that of a full disk."""
+    names = ", ".join(str(path) for path in outputs if path)
+    try:
+        yield
+    except OSError as error:
+        if error.filename or not names:
+            raise
+        raise InputError(f"cannot write {names}: {error.strerror or error}") from error
+
+
+def with_bar(frames: Iterable[Any], title: str, length: int | None) -> Iterable[Any]:
+    """Return `frames` under a progress bar, where standard error is a terminal."""
+    bar: Iterable[Any] = tqdm(frames, title, length, leave=False, unit=" frames", disable=None)
+    return bar
+
+
+def _parse_setting(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")
+    name = name.strip().removesuffix(":")
+    if name in ("model", "seed", "gallery", "box", "crop", "mask", "palette"):
+        raise argparse.ArgumentTypeError(f"{name} is no setting: give it as --{name} {value}")
+    return name, value.strip()

@@ -1,0 +1,161 @@
+"""The outputs of `track`, as writers that each take every frame."""
+
+import argparse
+import contextlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from sparse_tracking.errors import InputError
+from sparse_tracking.tools.cli.keeping import Run
+
+if TYPE_CHECKING:
+    from sparse_tracking.api.tracks import Track
+    from sparse_tracking.detection.messages import Detection
+    from sparse_tracking.io.outputs.rerun_log import Snapshot
+    from sparse_tracking.io.sources.frame import Frame, Source
+    from sparse_tracking.tracking.multi.report import TrackReport
+    from sparse_tracking.world.counting.counter import Event, TrafficCounter
+    from sparse_tracking.world.geometry.road import Viewpoint
+
+OUTPUTS = ("out", "mot", "positions", "events", "video", "out_bag", "rrd")
+"""The arguments that name one."""
+_BULKY = ("video", "out_bag", "rrd")
+
+
+class Tracked(NamedTuple):
+    """A frame and all that was found in it. `tracks` are the `reports`, with their positions."""
+
+    frame: "Frame"
+    reports: Sequence["TrackReport"]
+    tracks: Sequence["Track"]
+    detections: Sequence["Detection"]
+    events: Sequence["Event"]
+    viewpoint: "Viewpoint | None"
+
+
+Writer = Callable[[Tracked], None]
+
+
+def check_viewing(arguments: argparse.Namespace) -> None:
+    """Refuse `--view` and `--rrd` where they cannot work, before anything is loaded."""
+    if arguments.rrd and arguments.rrd.suffix != ".rrd":
+        raise InputError(f"cannot write {arguments.rrd}: the viewer opens only a name in .rrd")
+    if arguments.rrd or arguments.view:
+        from sparse_tracking.io.outputs import rerun_log, viewer
+
+        viewer.check_viewable() if arguments.view else rerun_log.import_rerun()
+
+
+def open_writers(
+    arguments: argparse.Namespace,
+    source: "Source",
+    run: Run,
+    counter: "TrafficCounter",
+    *,
+    metres: bool,
+) -> Writer:
+    """Add the outputs to `run`, and return the writer of the events alone.
+
+    With `metres`, the video and the viewer show those too.
+    """
+    kinds, writers = _Kinds(source, counter, metres, arguments.out_bag), {}
+    for name in OUTPUTS:
+        if path := getattr(arguments, name):
+            folder = False
+            if name == "out_bag":
+                from sparse_tracking.io.outputs.bag_writer import is_bag_folder
+
+                folder = is_bag_folder(path)
+            writers[name] = run.add(path, getattr(kinds, name), bulky=name in _BULKY, folder=folder)
+    if arguments.view:
+        run.add(None, kinds.view)
+    elif not writers:
+        run.add(None, kinds.out)
+    return writers.get("events", lambda _: None)
+
+
+class _Kinds:
+    """For each of `OUTPUTS`, a method of its name that opens it."""
+
+    def __init__(
+        self, source: "Source", counter: "TrafficCounter", metres: bool, bag: Path
+    ) -> None:
+        from sparse_tracking.io.outputs import tables
+
+        self._source, self._counter, self._metres, self._tables = source, counter, metres, tables
+        self._bag = bag
+
+    def out(self, path: Path | None) -> Any:
+        row, columns = self._tables.track_row, self._tables.TRACK_COLUMNS
+        return self._table(path, columns, lambda now: (row(now.frame, t) for t in now.reports))
+
+    def mot(self, path: Path) -> Any:
+        return self._table(path, (), lambda now: self._tables.mot_rows(now.frame, now.reports))
+
+    def positions(self, path: Path) -> Any:
+        def rows(now: Tracked) -> Iterator[Any]:
+            for report, track in zip(now.reports, now.tracks, strict=True):
+                if track.position:
+                    yield self._tables.position_row(now.frame, report, track.position)
+
+        return self._table(path, self._tables.POSITION_COLUMNS, rows)
+
+    def events(self, path: Path) -> Any:
+        row, columns = self._tables.event_row, self._tables.EVENT_COLUMNS
+        return self._table(path, columns, lambda now: (row(now.frame, e) for e in now.events))
+
+    @contextlib.contextmanager
+    def video(self, path: Path) -> Iterator[Writer]:
+        from sparse_tracking.io.outputs.annotator import Annotator
+        from sparse_tracking.io.outputs.top_view import TopView
+        from sparse_tracking.io.outputs.video import growing_video
+
+        annotator, top_view = Annotator(), TopView()
+
+        def write(now: Tracked) -> None:
+            picture = annotator.draw(now.frame.image, now.tracks, self._counter)
+            if self._metres:
+                picture = top_view.beside(picture, now.tracks, now.viewpoint)
+            append(picture, now.frame.stamp)
+
+        with growing_video(path, self._source.rate, live=self._source.live) as append:
+            yield write
+
+    @contextlib.contextmanager
+    def out_bag(self, path: Path) -> Iterator[Writer]:
+        from sparse_tracking.io.outputs.annotator import Annotator
+        from sparse_tracking.io.outputs.bag_writer import bag_writer
+
+        draw = Annotator(enlarge=False).draw  # Its pixels are those of /image and /tracks.
+        with bag_writer(path, self._bag.name, self._source) as append:
+            yield lambda now: append(
+                now.frame, now.reports, draw(now.frame.image, now.tracks, self._counter)
+            )
+
+    @contextlib.contextmanager
+    def rrd(self, path: Path) -> Iterator[Writer]:
+        from sparse_tracking.io.outputs.rerun_log import rrd_writer
+
+        with rrd_writer(path, self._counter, metres=self._metres) as append:
+            yield lambda now: append(self._snapshot(now))
+
+    @contextlib.contextmanager
+    def view(self, _: None) -> Iterator[Writer]:
+        from sparse_tracking.io.outputs.viewer import Viewer
+
+        with contextlib.closing(Viewer(self._counter, metres=self._metres)) as viewer:
+            yield lambda now: viewer.show(self._snapshot(now))
+
+    @contextlib.contextmanager
+    def _table(
+        self, path: Path | None, columns: Sequence[str], rows: Callable[[Tracked], Iterable[Any]]
+    ) -> Iterator[Writer]:
+        with self._tables.growing_csv(path, columns) as append:
+            yield lambda now: append(rows(now))
+
+    def _snapshot(self, now: Tracked) -> "Snapshot":
+        from sparse_tracking.io.outputs.rerun_log import Snapshot
+
+        totals = self._counter.totals()
+        return Snapshot(now.frame, now.tracks, now.detections, now.events, totals, now.viewpoint)

@@ -1,0 +1,100 @@
+"""One unit of an evaluation: a tracker and a seed on one source."""
+
+import dataclasses
+from pathlib import Path
+
+from sparse_tracking.api.configuration import Configuration
+from sparse_tracking.io.sources.frame import Source
+from sparse_tracking.io.sources.opening import open_source
+from sparse_tracking.tools.evaluation.history import Json
+from sparse_tracking.tools.truth.matching import TruthFile, TruthOptions
+
+NETWORK = "the network"
+"""`Job.tracker` of the job that only runs the network, for the others to share."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Footage:
+    """A source and its ground truth, as another process can open them.
+
+    Attributes:
+        name: What the results call it.
+        truth: Without it, tracks and losses are reported, but no scores.
+        box: The target in the first frame. By default the truth's first box; with neither,
+            or with a truth of many targets, every target that is detected.
+    """
+
+    name: str
+    path: Path
+    topic: str | None = None
+    start: float | None = None
+    end: float | None = None
+    rate: float | None = None
+    truth: Path | None = None
+    truth_options: TruthOptions = dataclasses.field(default_factory=TruthOptions)
+    box: tuple[float, ...] | None = None
+
+    def open(self) -> Source:
+        """Open the source."""
+        return open_source(self.path, self.topic, self.start, self.end, rate=self.rate)
+
+    def read_truth(self, source: Source) -> TruthFile | None:
+        """Read the truth, if there is one."""
+        if self.truth is None:
+            return None
+        return TruthFile(self.truth, source, self.truth_options)
+
+    def is_crowd(self, truth: TruthFile | None, recognising: bool) -> bool:
+        """Say whether every target is followed, rather than one from its first box.
+
+        Args:
+            truth: What `read_truth` gave.
+            recognising: Whether a network or recorded detections find the targets.
+        """
+        if self.box or self.truth_options.target is not None:
+            return False
+        return truth is None or truth.several or (truth.identified and recognising)
+
+
+@dataclasses.dataclass(frozen=True)
+class Job:
+    """All that a run's result depends on, besides the files' content and the code.
+
+    Attributes:
+        tracker: A model's or a peer's name.
+        detector: Whether the detector helps a model to find its one target again.
+        weights: The folder of NanoTrack's weights.
+        pictures: Whether to make the report's pictures.
+        shared: The result of `network_job`, which follows from the rest and so names no run.
+    """
+
+    footage: Footage
+    tracker: str
+    seed: int
+    configuration: Configuration
+    detector: bool = False
+    weights: Path | None = None
+    pictures: bool = False
+    shared: Json | None = dataclasses.field(default=None, compare=False, repr=False)
+
+    @property
+    def recognising(self) -> bool:
+        """Whether a network or recorded detections find the targets."""
+        return bool(self.configuration.plan.network or self.configuration.plan.detections)
+
+    def network_job(self) -> "Job":
+        """Return the job that runs this one's network. Trackers that differ share it."""
+        chosen, plain = self.configuration, Configuration.of({})
+        return Job(
+            self.footage,  # Its truth says on which frame the schedule begins.
+            NETWORK,
+            0,
+            dataclasses.replace(
+                chosen,
+                tracker=plain.tracker,
+                keeper=plain.keeper,
+                detector=plain.detector,
+                gallery=None,
+                plan=dataclasses.replace(chosen.plan, delay=plain.plan.delay),
+            ),
+        )

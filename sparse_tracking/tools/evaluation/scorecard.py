@@ -1,0 +1,174 @@
+"""Tracks against the truth of many targets: which boxes count, and all that is said of them."""
+
+import collections
+import statistics
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparse_tracking.class_names import usual_name
+from sparse_tracking.errors import InputError
+from sparse_tracking.imaging.boxes import Box, intersection, overlap
+from sparse_tracking.io.sources import dropped
+from sparse_tracking.tools.evaluation import mot
+from sparse_tracking.tools.evaluation.history import Json
+from sparse_tracking.tools.truth.annotations import Label
+from sparse_tracking.tools.truth.crowd import KINDLESS, Crowd
+from sparse_tracking.tracking.recognition.verdict import UNKNOWN
+
+SMALLEST_AREA = 256
+"""Square pixels. Labelling gives out below this, so an unmatched box that small is not false."""
+
+SURE = 0.9
+"""The probability from which a label counts as given with confidence."""
+
+_COUNT_POINTS = 600
+_UNASKED = "tracked boxes of people, bicycles or motorcycles (see --truth-classes)"
+_EXCUSED = f"tracked boxes on what is ignored, or unmatched and under {SMALLEST_AREA} square pixels"
+
+
+class Claim(NamedTuple):
+    """A track that is `tracking` in a frame. A `probability` of 0 is none."""
+
+    id: int
+    box: Box
+    label: str = ""
+    probability: float = 0.0
+
+
+class _Frame(NamedTuple):
+    index: int  # type: ignore[assignment]
+    targets: list[Label]
+    claims: list[Claim]
+
+
+class Scorecard:
+    """Takes each frame's claims, and scores them at the end."""
+
+    def __init__(self, truth: Crowd) -> None:
+        self._truth = truth
+        self._frames: list[_Frame] = []
+
+    def add(self, index: int, claims: Sequence[Claim]) -> None:
+        """Note the claims in frame `index`, without those that the truth cannot judge."""
+        truth = self._truth
+        if index < len(truth.labelled) and truth.labelled[index]:
+            labels = truth.frames.get(index, [])
+            wanted = [claim for claim in claims if usual_name(claim.label) not in truth.left_out]
+            targets = [label for label in labels if not label.ignored]
+            self._frames.append(_Frame(index, targets, _judged(wanted, labels)))
+            dropped.count(len(claims) - len(wanted), _UNASKED, routine=True)
+            dropped.count(len(wanted) - len(self._frames[-1].claims), _EXCUSED, routine=True)
+
+    def summary(self) -> Json:
+        """Return `mot.CrowdScores`, the tally of labels, and each target's course over time."""
+        frames = self._frames
+        if not any(frame.targets for frame in frames):
+            raise InputError("the truth has no box in the frames that were read")
+        meetings = [
+            mot.Meeting(
+                [t.target for t in targets], [c.id for c in claims], _overlaps(targets, claims)
+            )
+            for _, targets, claims in frames
+        ]
+        scores, pairs = mot.score(meetings, self._truth.identified)
+        return {
+            **scores._asdict(),
+            "classes": _tally(frames, pairs),
+            "counts": _counts(frames, pairs),
+            "targets": _courses(frames, pairs) if self._truth.identified else [],
+        }
+
+
+def class_scores(tallies: Iterable[Json]) -> Json:
+    """Pool runs' tallies of labels, as few clips have every class.
+
+    Returns:
+        `class_accuracy`, the mean over the true classes of the share of right labels; `sure`, the
+        share of labels given at `SURE` or more; and `sure_right`, the share of those that are
+        right. Each is None where there is nothing to count.
+    """
+    kinds: dict[str, collections.Counter[str]] = collections.defaultdict(collections.Counter)
+    for tally in tallies:
+        for kind, counts in tally.items():
+            kinds[kind].update(counts)
+    total = sum(kinds.values(), collections.Counter[str]())
+    shares = [counts["right"] / counts["boxes"] for counts in kinds.values()]
+    return {
+        "class_accuracy": statistics.fmean(shares) if total["named"] else None,
+        "sure": total["sure"] / total["rated"] if total["rated"] else None,
+        "sure_right": total["sure_right"] / total["sure"] if total["sure"] else None,
+    }
+
+
+def _table(items: Sequence[Label] | Sequence[Claim]) -> NDArray[np.float64]:
+    return np.array([item.box for item in items], np.float64).reshape(-1, 4)
+
+
+def _overlaps(labels: Sequence[Label], claims: Sequence[Claim]) -> NDArray[np.float64]:
+    return overlap(_table(labels)[:, None], _table(claims)[None])
+
+
+def _judged(claims: list[Claim], labels: list[Label]) -> list[Claim]:
+    """Drop claims on an ignored target, and unmatched ones that are tiny or in a region."""
+    targets = [label for label in labels if not label.region]
+    matched = {c: targets[t] for t, c in mot.best_pairs(_overlaps(targets, claims))}
+    boxes, regions = _table(claims), _table([label for label in labels if label.region])
+    areas = boxes[:, 2] * boxes[:, 3]
+    inside = intersection(boxes[:, None], regions[None]).max(axis=1, initial=0.0)
+    excused = (areas < SMALLEST_AREA) | (inside > areas / 2)
+    return [
+        claim
+        for place, claim in enumerate(claims)
+        if not (matched[place].ignored if place in matched else excused[place])
+    ]
+
+
+def _tally(frames: list[_Frame], pairs: list[mot.Pairs]) -> Json:
+    """Count the matched boxes of each true class, and how they were labelled."""
+    kinds: dict[str, collections.Counter[str]] = collections.defaultdict(collections.Counter)
+    for (_, targets, claims), matches in zip(frames, pairs, strict=True):
+        for kind, claim in ((targets[t].kind, claims[c]) for t, c in matches):
+            if kind not in KINDLESS and not kind.isdecimal():
+                named, right = claim.label not in ("", UNKNOWN), usual_name(claim.label) == kind
+                sure = named and claim.probability >= SURE
+                kinds[kind].update(
+                    boxes=1,
+                    named=int(named),
+                    right=int(right),
+                    rated=int(named and claim.probability > 0),
+                    sure=int(sure),
+                    sure_right=int(sure and right),
+                )
+    return {kind: dict(counts) for kind, counts in sorted(kinds.items())}
+
+
+def _counts(frames: list[_Frame], pairs: list[mot.Pairs]) -> Json:
+    """Return the true, found and false boxes over time, as means over stretches of frames."""
+    rows = [
+        (frame.index, len(frame.targets), len(matches), len(frame.claims) - len(matches))
+        for frame, matches in zip(frames, pairs, strict=True)
+    ]
+    parts = np.array_split(np.array(rows, np.float64), min(len(rows), _COUNT_POINTS))
+    columns = np.array([part.mean(axis=0) for part in parts]).round(2).T.tolist()
+    return dict(zip(("frame", "true", "found", "false"), columns, strict=True))
+
+
+def _courses(frames: list[_Frame], pairs: list[mot.Pairs]) -> list[Json]:
+    """Return each target's `spans` of first frame, last frame and track; None is a miss."""
+    courses: dict[str, Json] = {}
+    previous = None
+    for (index, targets, claims), matches in zip(frames, pairs, strict=True):
+        tracks = {t: claims[c].id for t, c in matches}
+        for place, target in enumerate(targets):
+            fresh = {"id": target.target, "class": target.kind, "frames": 0, "spans": []}
+            course = courses.setdefault(target.target, fresh)
+            course["frames"] += 1
+            if course["spans"] and course["spans"][-1][1:] == [previous, tracks.get(place)]:
+                course["spans"][-1][1] = index
+            else:
+                course["spans"].append([index, index, tracks.get(place)])
+        previous = index
+    return list(courses.values())

@@ -1,0 +1,96 @@
+"""Choosing the frames of a recording that are most worth labelling."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from sparse_tracking.detection.messages import Detection
+from sparse_tracking.detection.network.layouts import CONFIDENT
+from sparse_tracking.detection.network.preprocessing import as_bytes
+from sparse_tracking.imaging.boxes import clipped, overlap
+from sparse_tracking.imaging.images import Floats, standardise
+from sparse_tracking.io.sources.frame import SECOND, Frame
+from sparse_tracking.tools.training.classes import UNNAMED
+from sparse_tracking.tracking.multi.report import TrackReport
+from sparse_tracking.tracking.result import TrackState
+
+_SAME_OBJECT = 0.5  # IoU.
+_DOUBTFUL = 0.2  # Weaker detections are mostly clutter.
+_SKETCH = (16, 12)
+_APART = 10.0  # Seconds after which even a fixed camera shows other traffic.
+_SAME_SCENE = 0.5  # The RMS difference of sketches from which scenes count as wholly different.
+_CANDIDATES = 40  # The most that are held for each frame that is wanted.
+
+
+class FrameToLabel(NamedTuple):
+    """A frame, our boxes in it, and on how many objects tracker and detector disagree."""
+
+    frame: int
+    seconds: float
+    boxes: list[Detection]
+    disagreement: int
+    sketch: Floats
+
+
+def candidate(
+    frame: Frame, tracks: Sequence[TrackReport], detections: Sequence[Detection]
+) -> FrameToLabel:
+    """Compare a frame's tracks with the network's detections in it.
+
+    They disagree on a track with no confident detection, which the network misses, and on a
+    detection with no track, which is false or only flickers.
+    """
+    shape = frame.image.shape
+    followed = [
+        Detection(clipped(one.box, shape), one.confidence, 0, one.vehicle_class.label or UNNAMED)
+        for one in (track.result for track in tracks)
+        if one.state == TrackState.TRACKING
+    ]
+    found = [one for one in detections if one.score >= _DOUBTFUL and not one.track_id]
+    first, second = (np.reshape([one.box for one in ones], (-1, 4)) for ones in (followed, found))
+    same = overlap(first[:, None], second[None]) >= _SAME_OBJECT
+    confident = np.array([one.score >= CONFIDENT for one in found], bool)
+    missed, untracked = ~same[:, confident].any(axis=1), ~same.any(axis=0)
+    boxes = followed + [found[number] for number in np.flatnonzero(untracked & confident)]
+    small = cv2.resize(as_bytes(frame.image), _SKETCH, interpolation=cv2.INTER_AREA)
+    sketch = standardise(np.atleast_3d(small).mean(axis=2, dtype=np.float32)).ravel()
+    count = int(missed.sum() + untracked.sum())
+    return FrameToLabel(frame.index, frame.stamp / SECOND, boxes, count, sketch)
+
+
+class Picker:
+    """Picks `count` of the candidates that it is offered, in bounded memory."""
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+        self._candidates: list[FrameToLabel] = []
+
+    def offer(self, one: FrameToLabel) -> None:
+        """Take the next frame. When too many are held, the less useful half goes."""
+        self._candidates.append(one)
+        if len(self._candidates) > _CANDIDATES * self._count:
+            self._candidates = _most_useful(self._candidates, len(self._candidates) // 2)
+
+    def picked(self) -> list[FrameToLabel]:
+        """Return the choice, in the order of the frames."""
+        return _most_useful(self._candidates, self._count)
+
+
+def _most_useful(candidates: list[FrameToLabel], count: int) -> list[FrameToLabel]:
+    """Take in turn the frame farthest from those taken, weighted by its disagreement."""
+    if len(candidates) <= count:
+        return list(candidates)
+    sketches = np.array([one.sketch for one in candidates])
+    seconds = np.array([one.seconds for one in candidates])
+    # An empty road teaches least, and a crowd must not outweigh variety.
+    weights = np.sqrt([1 + bool(one.boxes) + one.disagreement for one in candidates])
+    novelty, chosen = np.full(len(candidates), 2.0), []
+    for _ in range(count):
+        chosen.append(best := int((novelty * weights).argmax()))
+        scene = np.sqrt(np.mean((sketches - sketches[best]) ** 2, axis=1)) / _SAME_SCENE
+        time = np.abs(seconds - seconds[best]) / _APART
+        novelty = np.minimum(novelty, np.tanh(scene) + time / (1 + time))
+        novelty[best] = -1.0
+    return [candidates[number] for number in sorted(chosen)]

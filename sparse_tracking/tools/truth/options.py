@@ -1,0 +1,34 @@
+"""What the user says about a file of labels."""
+
+import dataclasses
+
+from sparse_tracking.io.sources.frame import SECOND
+
+TIME_UNITS = {"s": SECOND, "ms": 1_000_000, "us": 1000, "ns": 1}
+
+
+@dataclasses.dataclass(frozen=True)
+class TruthOptions:
+    """What a file may leave open. None lets the file decide.
+
+    Attributes:
+        form: One of `columns.FORMS`.
+        target: Which id to follow.
+        pixel_origin: The number that the file gives to the top-left pixel.
+        first_frame: The number that the file gives to the source's first frame.
+        start: For a file of a line a frame, the source's frame of its first line.
+        time_unit: One of `TIME_UNITS`.
+        units: What the boxes are measured in: one of `annotations.UNITS`.
+        names: The names of numbered classes, from the lowest number on.
+        classes: The classes to score, of many targets.
+    """
+
+    form: str | None = None
+    target: int | str | None = None
+    pixel_origin: int | None = None
+    first_frame: int | None = None
+    start: int | None = None
+    time_unit: str | None = None
+    units: str | None = None
+    names: tuple[str, ...] = ()
+    classes: tuple[str, ...] = ()

@@ -1,0 +1,152 @@
+"""The last frames and their times, so that work can start from the frame of a late message."""
+
+import bisect
+import collections
+import math
+import operator
+import statistics
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.imaging.images import Image
+from sparse_tracking.tracking.camera.change import Signature, signature_of
+from sparse_tracking.tracking.camera.ego_motion import AT_REST, EgoMotion, Warp
+
+MOST_BYTES = 256 * 2**20  # Beyond it, frames share pictures. Derived from a small robot's memory.
+USUAL_PERIOD = 1 / 30  # Seconds; the unit of settings that count frames. Derived from 30 Hz.
+_PLAUSIBLE_PERIODS = (1e-3, 2.0)  # Seconds. Derived from cameras of 0.5 to 1000 Hz.
+_WARP_RATE = 0.3  # Learning rate of the usual warp. Derived from a tenth of a second at 30 Hz.
+_GAP = (1.0, 3.0)  # A gap is over so many seconds and so many usual periods. Tuned on traffic.
+_LONGEST_GAP = 3600.0  # Seconds. Derived from time zones: a longer step is a clock that was set.
+
+
+class BufferedFrame(NamedTuple):
+    """A frame.
+
+    Attributes:
+        number: Counts the frames given, and so rises whatever the stamps do.
+        stamp: As given, in nanoseconds.
+        image: Its picture.
+        time: Seconds at which the picture was taken. It never falls, and it stands still while a
+            camera repeats one picture.
+        signature: Of its picture, once for all the trackers.
+        warp: The camera's motion since the frame before.
+    """
+
+    number: int
+    stamp: int
+    image: Image
+    time: float = 0.0
+    signature: Signature | None = None
+    warp: Warp = AT_REST
+
+    def without_picture(self) -> "BufferedFrame":
+        """Return it with nothing that takes memory."""
+        return self._replace(image=np.zeros((0, 0), np.uint8), signature=None)
+
+
+class FrameBuffer:
+    """Recent frames of one size, oldest first, whose stamps never fall.
+
+    Attributes:
+        period: The camera's seconds a frame, as last measured.
+        usual_period: The same over the last few frames.
+        usual_warp: The camera's motion in a frame, over the last few.
+        moved: The last time at which the camera was not at rest.
+        is_full: Whether a frame has been dropped to make room.
+        gap_end: The number of the first frame after the last gap in the stream; else 0.
+    """
+
+    def __init__(self, period: float = USUAL_PERIOD) -> None:
+        self._frames: collections.deque[BufferedFrame] = collections.deque()
+        self._since_new_picture = 0.0
+        self._periods: collections.deque[float] = collections.deque(maxlen=8)
+        self._nominal_period = period  # For as long as the stamps give none.
+        self.period = self.usual_period = USUAL_PERIOD
+        self.usual_warp, self.is_full, self.gap_end = AT_REST, False, 0
+        self.moved = 0.0
+        self._ego_motion, self._clock_runs = EgoMotion(), False
+
+    @property
+    def newest(self) -> BufferedFrame | None:
+        """The frame last added."""
+        return self._frames[-1] if self._frames else None
+
+    @property
+    def stamps(self) -> list[int]:
+        """Those of the frames that are kept."""
+        return [frame.stamp for frame in self._frames]
+
+    def add(
+        self, image: Image, stamp: int, length: int, vehicles: Sequence[Box] = ()
+    ) -> BufferedFrame:
+        """Keep a copy of `image` and at most `length` frames before it.
+
+        `vehicles` are the boxes in the frame before that say nothing of the camera's motion.
+        """
+        frames, last = self._frames, self.newest
+        signature = signature_of(image, last.signature if last else None)
+        warp = self._ego_motion.step(image, vehicles, signature.abrupt)
+        frame = BufferedFrame(0, stamp, image.copy(), signature=signature, warp=warp)
+        if last is not None:
+            frame = frame._replace(number=last.number + 1, time=self._time(last, frame))
+            if stamp < last.stamp or image.shape != last.image.shape:
+                frames.clear()
+        frames.append(frame)
+        self.moved = self.moved if warp is AT_REST else frame.time
+        factor, shift, _ = self.usual_warp
+        rate = _WARP_RATE
+        self.usual_warp = Warp(
+            factor + rate * (warp.factor - factor), shift + rate * (warp.shift - shift)
+        )
+        while len(frames) > length + 1:
+            frames.popleft()
+            self.is_full = True
+        sharing = math.ceil((length + 1) * image.nbytes / MOST_BYTES)
+        # The last two keep their own pictures, as most messages are about those.
+        if len(frames) > 3 and frames[-3].number % sharing:
+            frames[-3] = frames[-3]._replace(image=frames[-4].image)
+        return frame
+
+    def find(self, stamp: int) -> BufferedFrame | None:
+        """Return the frame nearest to `stamp`, the newest of equals; None outside the buffer.
+
+        A stamp of 0 that no frame has stands for the newest frame.
+        """
+        frames, stamp_of = self._frames, operator.attrgetter("stamp")
+        if frames and frames[0].stamp <= stamp <= frames[-1].stamp:
+            later = bisect.bisect_left(frames, stamp, key=stamp_of)
+            beside = frames[later].stamp, frames[max(later - 1, 0)].stamp
+            nearest = min(beside, key=lambda other: abs(other - stamp))
+            return frames[bisect.bisect_right(frames, nearest, key=stamp_of) - 1]
+        return self.newest if stamp == 0 else None
+
+    def at(self, number: int) -> BufferedFrame:
+        """Return that frame, or the nearest that is kept."""
+        return self._frames[min(max(number - self._frames[0].number, 0), len(self._frames) - 1)]
+
+    def _time(self, last: BufferedFrame, now: BufferedFrame) -> float:
+        shortest, longest = _PLAUSIBLE_PERIODS
+        step = (now.stamp - last.stamp) / 1e9
+        # Only a clock that was running can show a gap; any other step is the clock's own doing.
+        gap = self._clock_runs and max(_GAP[0], _GAP[1] * self.usual_period) < step < _LONGEST_GAP
+        self._clock_runs = shortest <= step <= longest
+        if self._clock_runs:
+            self._periods.append(step)
+            self.period, self.usual_period = step, statistics.median(self._periods)
+        else:
+            self.period = self.usual_period = (
+                self.usual_period if self._periods else self._nominal_period
+            )
+        if gap:
+            self.gap_end = last.number + 1
+        self._since_new_picture += step if gap else self.period
+        assert now.signature is not None and last.signature is not None
+        alike = np.array_equal(now.signature.grey, last.signature.grey)
+        if alike and self._since_new_picture <= longest and np.array_equal(now.image, last.image):
+            return last.time
+        passed, self._since_new_picture = self._since_new_picture, 0.0
+        return last.time + passed

@@ -1,0 +1,199 @@
+"""The input queue: from messages as they come to what one source detected in one frame."""
+
+import collections
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from sparse_tracking.detection.messages import Detection
+from sparse_tracking.errors import InputError
+from sparse_tracking.imaging.boxes import Box, check_box, clipped
+from sparse_tracking.tracking.multi.frame_buffer import BufferedFrame, FrameBuffer
+
+MOST_READ = 1024  # Detections read of one message. Derived from twice the highest `max_tracks`.
+MOST_USED = 512  # The best of those are used. Derived from the highest `max_tracks`.
+_MOST_WAITING = 16  # Messages, and frames, of waiting for a frame. Derived from half a second.
+_SMALLEST_SIDE = 2.0  # Pixels. Derived from the tracker, which follows nothing thinner.
+_HEAD_START = 2.0  # Seconds by which a detector may start first. Derived from the nodes' start-up.
+_LOW_SCORE = 0.52  # A network's best score on footage that it hardly knows. Tuned on traffic.
+_SCALE_POWER = 2.0  # How steeply the threshold follows that score. Tuned on traffic.
+_MOST_SCALE = 2.8  # A sure detector also has real targets at 0.55. Tuned on traffic.
+_FLICKER_SECONDS = 0.6  # Passes this far apart have independent scores. Tuned on traffic.
+_SCORE_SECONDS = 2.0  # Over which the best score is averaged. Tuned on traffic.
+_TROUBLE_FRAMES = 60  # For which trouble is reported. Derived from diagnostics once a second.
+
+
+class DetectionSource(NamedTuple):
+    """What a source of detections can do.
+
+    Attributes:
+        name: As `TrackManager.add_detections` takes it.
+        starts_tracks: Whether it may start tracks. If not, it proposes places for lost ones.
+        finds_objects: Whether its boxes are whole objects, moving or not, so that its silence
+            reports absence. If not, they are blobs, and its silence says that nothing moved.
+        covers_region: Whether each pass covers only a region, and so can miss only what is there.
+    """
+
+    name: str
+    starts_tracks: bool
+    finds_objects: bool
+    covers_region: bool = False
+
+
+NETWORK = DetectionSource("network", starts_tracks=True, finds_objects=True)
+OUTSIDE = DetectionSource("outside", starts_tracks=True, finds_objects=True)
+TILES = DetectionSource("tiles", starts_tracks=True, finds_objects=True, covers_region=True)
+MOTION = DetectionSource("motion", starts_tracks=True, finds_objects=False)
+SEARCH = DetectionSource("search", starts_tracks=False, finds_objects=False)
+SOURCES = {source.name: source for source in (NETWORK, OUTSIDE, TILES, MOTION, SEARCH)}
+
+
+class DetectionSet(NamedTuple):
+    """All that `source` found in `frame`, best first, `interval` seconds after its last pass.
+
+    `score_scale` calibrates the threshold: where a source gives vehicles 0.9, a score of 0.4 is
+    clutter, and where it gives them 0.5 it is not. `region` is what the pass covered, if not all.
+    """
+
+    source: DetectionSource
+    frame: BufferedFrame
+    detections: list[Detection]
+    interval: float
+    score_scale: float = 1.0
+    region: Box | None = None
+
+
+class _Message(NamedTuple):
+    stamp: int
+    detections: list[Detection]
+    source: DetectionSource | None
+    region: Box | None
+    arrival: int
+
+
+class InputQueue:
+    """Holds messages until their frames have come, and turns them into detection sets.
+
+    Attributes:
+        counts: Detections so far that were `ignored` (unusable, or too many) or `late`.
+    """
+
+    def __init__(self, counts: dict[str, int]) -> None:
+        self.counts = counts
+        self._messages: collections.deque[_Message] = collections.deque()
+        self._passes: dict[DetectionSource, tuple[int, float]] = {}
+        self._best_scores: dict[DetectionSource, float] = {}
+        self._topic_is_shared = False
+        self._number = 0
+        self._troubles: dict[str, tuple[int, str]] = {}
+
+    @property
+    def trouble(self) -> str:
+        """Why detections could not be used of late; empty if all could."""
+        since = self._number - _TROUBLE_FRAMES
+        return "; ".join(reason for number, reason in self._troubles.values() if number > since)
+
+    def complain(self, kind: str, reason: str) -> None:
+        """Have `trouble` give `reason` for a while, in place of any earlier one of that `kind`."""
+        self._troubles[kind] = self._number, reason
+
+    def put(self, stamp: int, detections: list[Detection], source: str, region: Box | None) -> None:
+        """Take a message. The `detections` topic names no `source`; there its content tells."""
+        if source and source not in SOURCES:
+            raise InputError(f"source must be empty or one of {', '.join(SOURCES)}, not {source!r}")
+        scored = [d for d in itertools.islice(detections, MOST_READ) if 0 <= d.score < math.inf]
+        if not any(detection.score for detection in scored):  # The sender gives no scores.
+            scored = [detection._replace(score=1.0) for detection in scored]
+        kept = sorted(scored, key=lambda detection: -detection.score)[:MOST_USED]
+        reason = f"have no score, or are more than the {MOST_USED} that are used of one frame"
+        self._drop("ignored", len(detections) - len(kept), reason)
+        if len(self._messages) == _MOST_WAITING:
+            self._drop(
+                "late", len(self._messages.popleft().detections), "come far faster than frames"
+            )
+        self._messages.append(_Message(stamp, kept, SOURCES.get(source), region, self._number))
+
+    def take(self, frames: FrameBuffer) -> Iterator[DetectionSet]:
+        """Yield the sets about the buffered frames, and keep the messages about later ones."""
+        newest = frames.newest
+        if newest is None:
+            return
+        self._number = newest.number
+        for _ in range(len(self._messages)):
+            stamp, detections, source, region, arrival = message = self._messages.popleft()
+            frame, age = frames.find(stamp), (newest.stamp - stamp) / 1e9
+            if frame is not None and frame.number < frames.gap_end:
+                self.counts["late"] += len(detections)  # The gap has made them useless.
+            elif frame is not None:
+                sets = self._split(frame, self._usable(detections, frame), source, frames.period)
+                yield from (found._replace(region=region) for found in sets)
+            elif age < 0 and newest.number - arrival < _MOST_WAITING:
+                self._messages.append(message)
+            elif age < 0:
+                reason = f"are stamped {-age:.3g} s after the newest frame: copy the image's header"
+                self._drop("late", len(detections), reason)
+            elif not frames.is_full and age < _HEAD_START:
+                self.counts["late"] += len(detections)
+            else:
+                reason = f"are {age:.3g} s late: raise keeper.history, or copy the image's header"
+                self._drop("late", len(detections), reason)
+
+    def _split(
+        self,
+        frame: BufferedFrame,
+        detections: list[Detection],
+        named: DetectionSource | None,
+        period: float,
+    ) -> Iterator[DetectionSet]:
+        """Yield a message by source. The search's proposals travel with any other's."""
+        parts = collections.defaultdict[DetectionSource, list[Detection]](list)
+        for detection in detections:
+            source = named or (OUTSIDE if detection.label else MOTION)
+            parts[SEARCH if detection.track_id else source].append(detection)
+        parts.setdefault(named or self._sender(frame, set(parts)), [])
+        for source, found in parts.items():
+            last = self._passes.get(source)
+            interval = period if last is None else max(frame.time - last[1], 0.0)
+            self._passes[source] = max(last or (0, 0.0), (frame.number, frame.time))
+            yield DetectionSet(source, frame, found, interval, self._scale(source, found, interval))
+
+    def _scale(self, source: DetectionSource, found: list[Detection], interval: float) -> float:
+        best = min(found[0].score, 1.0) if found else 0.0
+        usual = self._best_scores.get(source, best)
+        usual += (best - usual) * (1 - math.exp(-interval / _SCORE_SECONDS))
+        self._best_scores[source] = usual
+        # Scores flicker, so frequent passes clear a threshold by chance that rare ones do not.
+        power = _SCALE_POWER * math.exp(-interval / _FLICKER_SECONDS)
+        return min(float(max(usual / _LOW_SCORE, 1.0) ** power), _MOST_SCALE)
+
+    def _sender(self, frame: BufferedFrame, contents: set[DetectionSource]) -> DetectionSource:
+        """Say who sent an unnamed message that may be empty. Nobody speaks twice of one frame."""
+        motion, outside = (self._passes.get(source, (-1, 0.0))[0] for source in (MOTION, OUTSIDE))
+        if OUTSIDE in contents:
+            self._topic_is_shared |= frame.number <= motion
+            return OUTSIDE
+        self._topic_is_shared |= bool(contents) or frame.number == outside
+        if contents or outside < 0 or (self._topic_is_shared and frame.number > motion):
+            return MOTION
+        return OUTSIDE
+
+    def _usable(self, detections: Iterable[Detection], frame: BufferedFrame) -> list[Detection]:
+        """Return the detections whose boxes can mark a target in the frame, cut to it."""
+        kept, shape = [], frame.image.shape
+        for detection in detections:
+            try:
+                box = check_box(detection.box, shape)
+                if min(clipped(box, shape)[2:]) < _SMALLEST_SIDE:
+                    raise InputError(f"a box is under {_SMALLEST_SIDE:g} pixels; give pixels")
+            except InputError as error:
+                self._drop("ignored", 1, f"are unusable: {error}")
+            else:
+                box = box if detection.track_id else clipped(box, shape)
+                kept.append(detection._replace(box=box))
+        return kept
+
+    def _drop(self, kind: str, count: int, reason: str) -> None:
+        if count:
+            self.counts[kind] += count
+            self.complain(kind, f"detections {reason}")

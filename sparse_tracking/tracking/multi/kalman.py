@@ -1,0 +1,203 @@
+"""A Kalman filter of one box, which fuses a tracker with detections.
+
+A box is four axes: its centre, and the logarithms of its sides. Each axis has four states: the
+position p, its rate of change r, the tracker's offset o from it, and that offset's drift d.
+
+    F = [[1, t, 0, 0],      H = [1, 0, 0, 0] for a detection
+         [0, a, 0, 0],      H = [1, 0, 1, 0] for the visual tracker
+         [0, 0, 1, t],
+         [0, 0, 0, b]]      a and b are the decays of the growth and of the drift
+
+So the tracker tells precisely how the target has moved since a detection, but not where it is. The
+centre's covariance is in sizes of the target, and so the growth that scales its mean leaves it be.
+
+Deviations are given for the centre, in sizes of the target, and then for the logarithmic sides.
+The products are written out, since NumPy takes several times as long over arrays this small.
+"""
+
+import enum
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.tracking.camera.ego_motion import AT_REST, Warp
+
+Axis = tuple[float, float, float, float]
+"""Position, rate, offset and drift."""
+Covariance = tuple[float, ...]
+"""The upper triangle of an axis's, row by row. Its entries are named by the states' initials."""
+
+# Process noise: random walks in a second.
+_POSITION_NOISE = (0.1, 0.05)  # Bumps in the road, a shaking mast. Tuned on traffic.
+_VELOCITY_NOISE = (0.9, 0.55)  # Braking, turning, the camera's panning. Tuned on traffic.
+_OFFSET_NOISE = (0.08, 0.1)  # The tracker's slipping. Tuned on traffic.
+_DRIFT_NOISE = (0.08, 0.15)  # Its steady lag behind a car that grows or turns. Tuned on traffic.
+
+# Measurement noise.
+_TRACKER_NOISE = (0.012, 0.015)  # A tracker jitters far less than a detector. Tuned on traffic.
+_DETECTION_NOISE = (0.022, 0.04)  # Of a sure detection of a whole target. Tuned on traffic.
+
+_FIRST_VELOCITY = (2.5, 0.5)  # Sigma, a second. Derived from a car that crosses at town speed.
+_PIXEL_FLOOR = 12.0  # Added to the size: shake and rounding are in pixels. Tuned on traffic.
+_DRIFT_SECONDS = 2.0  # In which the drift fades. Tuned on traffic.
+_GROWTH_SECONDS = 4.0  # In which the growth fades. Tuned on traffic.
+_MOST_GROWTH = 0.3  # The most log growth in a frame that speeds a target up. Tuned on traffic.
+_FASTEST_GROWTH = 2.0  # A second. Derived from passing the camera in half a second.
+_UNKNOWN = 1e4  # The variance of what is not known. Derived from exceeding every other by far.
+_LONGEST_SIDE = math.log(1e5)  # Keeps a box finite. Derived from ten times the largest frame.
+
+
+class Kind(enum.Enum):
+    """What a measurement is of."""
+
+    DETECTION = enum.auto()
+    RESHAPE = enum.auto()
+    """A detection that outlines something else than before, and so says nothing of the rates."""
+    TRACKER = enum.auto()
+    RESTART = enum.auto()
+    """The tracker was put in this box, so its offset begins anew."""
+
+
+DETECTED = (Kind.DETECTION, Kind.RESHAPE)
+"""The kinds that measure the position alone."""
+
+
+class Estimate(NamedTuple):
+    """The filter in one frame.
+
+    Attributes:
+        axes: `x`, `y`, width and height.
+        covariances: That of either axis of the centre, and that of either side. The centre's is in
+            sizes of the target, so it grows and shrinks with it.
+        box: Where the target is.
+    """
+
+    axes: tuple[Axis, ...]
+    covariances: tuple[Covariance, ...]
+    box: Box
+
+    @property
+    def tracker_box(self) -> Box:
+        """Where its tracker would find it."""
+        return _box_of(*[position + offset for position, _, offset, _ in self.axes])
+
+    @property
+    def velocity(self) -> tuple[float, float]:
+        """Of the centre against the background, in pixels a second."""
+        return self.axes[0][1], self.axes[1][1]
+
+    @property
+    def speed(self) -> float:
+        """The length of `velocity`."""
+        return math.hypot(*self.velocity)
+
+    @property
+    def sigma(self) -> float:
+        """The deviation of the centre, in pixels."""
+        return math.sqrt(max(self.covariances[0][0], 0.0)) * (self.box.size + _PIXEL_FLOOR)
+
+
+def first_seen(box: Box) -> Estimate:
+    """Return the estimate of a target that has been detected once."""
+    covariances = [
+        (noise**2, 0.0, 0.0, 0.0, rate**2, 0.0, 0.0, 0.0, 0.0, drift**2)
+        for noise, rate, drift in zip(_DETECTION_NOISE, _FIRST_VELOCITY, _DRIFT_NOISE, strict=True)
+    ]
+    return _estimate([(position, 0.0, 0.0, 0.0) for position in _positions(box)], covariances)
+
+
+def at_rest(box: Box) -> Estimate:
+    """Return the estimate of a target that surely stands in `box`."""
+    return first_seen(box)._replace(covariances=((0.0,) * 10,) * 2)
+
+
+def predicted(estimate: Estimate, seconds: float) -> Estimate:
+    """Return the estimate `seconds` later."""
+    if seconds <= 0:
+        return estimate
+    t, centre, sides = seconds, estimate.axes[:2], estimate.axes[2:]
+    drift_decay, growth_decay = math.exp(-t / _DRIFT_SECONDS), math.exp(-t / _GROWTH_SECONDS)
+    # What comes nearer grows ever faster, and speeds up by the square of its growth.
+    g = math.exp(min(max(sides[1][1] * t, -_MOST_GROWTH), _MOST_GROWTH))
+    axes = [(p + t * g * r, g * g * r, g * o + t * d, drift_decay * d) for p, r, o, d in centre]
+    for p, r, o, d in sides:
+        axes.append(
+            (p + t * r, min(g * growth_decay * r, _FASTEST_GROWTH), o + t * d, drift_decay * d)
+        )
+    covariances = []
+    for n, decay in enumerate((1.0, growth_decay)):
+        pp, pr, po, pd, rr, ro, rd, oo, od, dd = estimate.covariances[n]
+        walk = _VELOCITY_NOISE[n] ** 2 * t
+        covariances.append(
+            (
+                pp + t * (2 * pr + t * rr + _POSITION_NOISE[n] ** 2 + t * walk / 3),
+                decay * (pr + t * rr) + t * walk / 2,
+                po + t * (ro + pd + t * rd),
+                drift_decay * (pd + t * rd),
+                decay * decay * rr + walk,
+                decay * (ro + t * rd),
+                decay * drift_decay * rd,
+                oo + t * (2 * od + t * dd + _OFFSET_NOISE[n] ** 2),
+                drift_decay * (od + t * dd),
+                drift_decay * drift_decay * dd + _DRIFT_NOISE[n] ** 2 * 2 * t / _DRIFT_SECONDS,
+            )
+        )
+    return _estimate(axes, covariances)
+
+
+def warped(estimate: Estimate, warp: Warp) -> Estimate:
+    """Return the estimate after the camera has moved. Its rates stay relative to the scene."""
+    if warp is AT_REST:
+        return estimate
+    x, y, *sides = estimate.axes
+    moved = [warp.factor * complex(across, down) for across, down in zip(x, y, strict=True)]
+    p, r, o, d = moved
+    p, growth = p + warp.shift, math.log(abs(warp.factor))
+    axes = [(p.real, r.real, o.real, d.real), (p.imag, r.imag, o.imag, d.imag)]
+    axes += [(side + growth, rate, offset, drift) for side, rate, offset, drift in sides]
+    return _estimate(axes, estimate.covariances)
+
+
+def corrected(estimate: Estimate, kind: Kind, box: Box, noise_scale: float) -> Estimate:
+    """Return the estimate after a measurement; `noise_scale` multiplies the noise of its kind."""
+    tracked, noise = (0.0, _DETECTION_NOISE) if kind in DETECTED else (1.0, _TRACKER_NOISE)
+    positions, axes, covariances = _positions(box), [], []
+    for n, (pp, pr, po, pd, rr, ro, rd, oo, od, dd) in enumerate(estimate.covariances):
+        if kind is Kind.RESHAPE:  # Only the sum of position and offset is still known.
+            pp, po, oo = pp + _UNKNOWN, po - _UNKNOWN, oo + _UNKNOWN
+        elif kind is Kind.RESTART:
+            oo += _UNKNOWN
+        # Each state's covariance with what is measured, and its gain.
+        cp, cr, co, cd = pp + tracked * po, pr + tracked * ro, po + tracked * oo, pd + tracked * od
+        total = cp + tracked * co + (noise[n] * noise_scale) ** 2
+        gp, gr, go, gd = cp / total, cr / total, co / total, cd / total
+        first = pp - gp * cp, pr - gp * cr, po - gp * co, pd - gp * cd
+        second = rr - gr * cr, ro - gr * co, rd - gr * cd
+        covariances.append((*first, *second, oo - go * co, od - go * cd, dd - gd * cd))
+        for axis in (2 * n, 2 * n + 1):
+            p, r, o, d = estimate.axes[axis]
+            error = positions[axis] - p - tracked * o
+            axes.append((p + gp * error, r + gr * error, o + go * error, d + gd * error))
+    return _estimate(axes, covariances)
+
+
+def innovation(box: Box, expected: Box) -> float:
+    """Return by how many of its sizes the edges of `box` are off those expected."""
+    resized = math.dist(box[2:], expected[2:]) / 2
+    return math.hypot(math.dist(box.centre, expected.centre), resized) / (box.size + _PIXEL_FLOOR)
+
+
+def _estimate(axes: list[Axis], covariances: Sequence[Covariance]) -> Estimate:
+    x, y, across, down = axes
+    return Estimate(tuple(axes), tuple(covariances), _box_of(x[0], y[0], across[0], down[0]))
+
+
+def _positions(box: Box) -> tuple[float, ...]:
+    return *box.centre, math.log(box.w), math.log(box.h)
+
+
+def _box_of(x: float, y: float, across: float, down: float) -> Box:
+    w = math.exp(min(max(across, 0.0), _LONGEST_SIDE))
+    h = math.exp(min(max(down, 0.0), _LONGEST_SIDE))
+    return Box(x - w / 2, y - h / 2, w, h)

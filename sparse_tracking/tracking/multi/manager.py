@@ -1,0 +1,248 @@
+"""The track manager. For each frame it predicts, associates, updates, initiates and prunes."""
+
+import functools
+import itertools
+import logging
+import time
+from collections.abc import Callable, Iterable, Sequence
+
+from sparse_tracking.detection.messages import Detection, TileDetections
+from sparse_tracking.detection.viewed import admitted
+from sparse_tracking.errors import InputError
+from sparse_tracking.imaging.boxes import Box, check_box, shifted
+from sparse_tracking.imaging.images import LONGEST_SIDE, Image, check_frame
+from sparse_tracking.imaging.view import View
+from sparse_tracking.tracking.multi.frame_buffer import USUAL_PERIOD, BufferedFrame, FrameBuffer
+from sparse_tracking.tracking.multi.inputs import SOURCES, TILES, DetectionSet, InputQueue
+from sparse_tracking.tracking.multi.lifecycle import Status
+from sparse_tracking.tracking.multi.reid import Reidentifier
+from sparse_tracking.tracking.multi.report import TrackReport, report
+from sparse_tracking.tracking.multi.scheduler import Scheduler
+from sparse_tracking.tracking.multi.settings import ManagerSettings
+from sparse_tracking.tracking.multi.track import ManagedTrack, ManualTrack
+from sparse_tracking.tracking.multi.track_list import TrackList
+from sparse_tracking.tracking.single.tracker import Tracker
+
+
+class TrackManager:
+    """Keeps the tracks of one camera. Boxes in and out are in the whole frame's pixels.
+
+    Args:
+        make_tracker: Returns a new tracker. It is called once here, so that the model is
+            compiled before the first frame.
+        settings: When tracks start and end.
+        view: The part of a frame that is picture; by default all of it, as it is.
+        period: The seconds from frame to frame where stamps do not say.
+
+    Attributes:
+        settings: May be replaced between frames.
+        counts: Detections so far that were `ignored` (unusable, or too many) or `late` (about no
+            buffered frame).
+    """
+
+    def __init__(
+        self,
+        make_tracker: Callable[[], Tracker],
+        settings: ManagerSettings | None = None,
+        view: View | None = None,
+        *,
+        period: float = USUAL_PERIOD,
+    ) -> None:
+        make_tracker()
+        self.settings = settings or ManagerSettings()
+        self.counts = {"ignored": 0, "late": 0}
+        self._make_tracker, self._view, self._period = make_tracker, view, period
+        self._origin = view.origin if view else (0, 0)
+        self._ids = itertools.count(1)
+        self.reset()
+
+    @property
+    def trouble(self) -> str:
+        """Why detections cannot be used, or that work is left undone; empty if all is well."""
+        return "; ".join(filter(None, (self._inputs.trouble, self._scheduler.trouble)))
+
+    @property
+    def unserved(self) -> int:
+        """How many tracks of the last frame came from their Kalman filter for want of a step."""
+        return self._scheduler.unserved
+
+    @property
+    def stamps(self) -> list[int]:
+        """Those of the frames that detections may still name, beside the next one."""
+        return self._frames.stamps[-self.settings.history :]
+
+    def reset(self) -> None:
+        """End every track and forget the frames. Ids go on counting."""
+        self._frames, self._inputs = FrameBuffer(self._period), InputQueue(self.counts)
+        self._tracks, self._scheduler = TrackList(self._frames), Scheduler[ManagedTrack]()
+        self._reid = Reidentifier(self._tracks)
+        self._requests: dict[int, Box] = {}
+        self._vehicles: list[Box] = []
+
+    def update(self, image: Image, stamp: int, seconds: float | None = None) -> list[TrackReport]:
+        """Act on the detections added so far, and return the tracks in the next frame.
+
+        Args:
+            image: The frame.
+            stamp: Its time in nanoseconds.
+            seconds: The time that this call may take. Without it, a run is deterministic.
+        """
+        tracks, now = self._tracks, self._predict(image, stamp, seconds)
+        for detection_sets in self._waiting_detections(now):
+            for found in detection_sets:
+                if not found.source.starts_tracks:
+                    self._reid.verify(found)
+                    continue
+                start_score = self.settings.start_score * found.score_scale
+                assignments, unmatched = tracks.associate(found, start_score)
+                tracks.update(found, assignments, start_score)
+                tracks.initiate(found, unmatched, start_score)
+            self._confirm(now)
+            self._step_visual_trackers(now)
+        unserved = (t.visual for t in tracks.all if t.urgency(now) is not None)
+        self._scheduler.close([visual.wait(now) for visual in unserved if visual])
+        self._vehicles = tracks.prune(now, self.settings)
+        return [report(t, now, self._frames, self._origin) for t in tracks.confirmed]
+
+    def catch_up(self, seconds: float) -> None:
+        """Take the steps that the last `update` had no time for, beginning none after `seconds`."""
+        if seconds > 0 and self.unserved and (now := self._frames.newest) is not None:
+            self._scheduler.prolong(time.perf_counter() + seconds)
+            self._step_visual_trackers(now)
+
+    def hand_over(self, silent: str, successor: str) -> None:
+        """Let the source `successor` support or miss the tracks of one that has been turned off."""
+        for existence in (track.life.existence for track in self._tracks.all):
+            if (probability := existence.pop(SOURCES[silent], None)) is not None:
+                existence.setdefault(SOURCES[successor], probability)
+
+    def add_detections(self, stamp: int, detections: Sequence[Detection], source: str = "") -> None:
+        """Hand in all that was detected in the frame with that stamp, even if it is nothing.
+
+        Args:
+            stamp: The frame's. It may be the next to come.
+            detections: What was found there; `TileDetections` if only a region was covered.
+            source: A name in `SOURCES`. Without one, as on the `detections` topic, detections that
+                have labels are taken as an outside detector's and the rest as motion.
+        """
+        region = None
+        if isinstance(detections, TileDetections):
+            source, region = TILES.name, self._in_view(detections.region)
+        if self._view:
+            shown = admitted(detections, self._view)
+            detections = [d._replace(box=self._in_view(d.box)) for d in shown]
+        self._inputs.put(stamp, list(detections), source, region)
+
+    def start_track(self, box: Iterable[float], stamp: int | None = None) -> int:
+        """Start a track that lasts until it is stopped, and return its id.
+
+        Where there is no room, it takes the place of a lost track or of a detected one.
+
+        Args:
+            box: `x, y, w, h` of the target.
+            stamp: The frame that `box` was drawn on; the newest by default, or the first to come.
+
+        Raises:
+            InputError: The box is unusable, the frame is too old, or there is no room.
+        """
+        frame = self._frames.newest
+        if frame is not None and stamp is not None and stamp < frame.stamp:
+            newest, frame = frame, self._frames.find(stamp)
+            if frame is None:
+                raise InputError(
+                    f"the frame stamped {stamp} is {(newest.stamp - stamp) / 1e9:.3g} s old and no "
+                    f"longer among the {self.settings.history} kept; raise history or give no stamp"
+                )
+        (left, top), shape = self._origin, frame.image.shape if frame else (LONGEST_SIDE,) * 2
+        whole = check_box(box, (shape[0] + top, shape[1] + left))
+        if self._view and not self._view.admits(whole):
+            raise InputError("the box lies mostly outside the crop, or on black in the mask")
+        if not self._tracks.make_room(
+            self.settings.max_tracks - len(self._requests), _yields_to_users
+        ):
+            raise InputError(
+                f"there are {self.settings.max_tracks} tracks already: stop one or raise max_tracks"
+            )
+        track_id = next(self._ids)
+        self._requests[track_id] = self._in_view(whole)
+        if frame is not None:
+            self._start_requested(frame)
+        return track_id
+
+    def stop_track(self, track_id: int) -> None:
+        """End a track, or raise `InputError` if there is none with that id."""
+        live = [*(track.id for track in self._tracks.confirmed), *self._requests]
+        if track_id not in live:
+            listed = ", ".join(map(str, live)) or "none"
+            raise InputError(f"there is no track {track_id}; the tracks are: {listed}")
+        self._requests.pop(track_id, None)
+        self._tracks.all = [track for track in self._tracks.all if track.id != track_id]
+
+    def _predict(self, image: Image, stamp: int, seconds: float | None) -> BufferedFrame:
+        """Buffer the frame, take every track's filter to it, and grant its tracker steps."""
+        deadline = None if seconds is None else time.perf_counter() + seconds
+        image = self._view.prepare(image) if self._view else check_frame(image)
+        last = self._frames.newest
+        now = self._frames.add(image, stamp, self.settings.history, self._vehicles)
+        for track in self._tracks.all:
+            track.predict(last or now, now, self.settings.history)
+        self._start_requested(now)
+        self._scheduler.open(self.settings.step_rate, self._frames.period, deadline)
+        self._reid.open(self.settings.extra_steps, deadline)
+        return now
+
+    def _waiting_detections(self, now: BufferedFrame) -> list[list[DetectionSet]]:
+        """Return the detections in groups, after each of which the visual trackers step.
+
+        Blobs of this very frame wait for those steps. Objects do not, as they make them needless.
+        """
+        waiting = list(self._inputs.take(self._frames))
+        late = [found for found in waiting if found.frame.number < now.number]
+        current = [found for found in waiting if found.frame.number == now.number]
+        if not any(found.detections and not found.source.finds_objects for found in current):
+            return [late + current]
+        return [late, current]
+
+    def _confirm(self, now: BufferedFrame) -> None:
+        """Give an id to each tentative track that has earned one and is no lost track."""
+        settings = self.settings
+        self._reid.restore_parked(now)
+        for track in sorted(self._tracks.tentative, key=lambda track: -track.latest[1].size):
+            wanted = settings.start_from_detections and track.life.is_confirmed(settings)
+            new = self._reid.is_new(track)
+            if wanted and new and self._tracks.make_room(settings.max_tracks, _is_spare):
+                track.confirm(next(self._ids), self._make_tracker())
+            elif wanted and new:
+                self._inputs.complain(
+                    "surplus",
+                    f"some targets have no track, as there are {settings.max_tracks} tracks "
+                    "already: raise keeper.max_tracks",
+                )
+
+    def _step_visual_trackers(self, now: BufferedFrame) -> None:
+        for track in self._scheduler.serve(self._tracks.confirmed, lambda t: t.urgency(now)):
+            assert track.visual is not None
+            taken = functools.partial(self._tracks.taken, other_than=track)
+            track.visual.step(track.trajectory, self._frames, now, taken)
+
+    def _start_requested(self, frame: BufferedFrame) -> None:
+        requests, self._requests = self._requests, {}
+        for track_id, box in requests.items():
+            try:
+                check_box(box, frame.image.shape)
+            except InputError as error:
+                logging.getLogger(__name__).warning("track %d cannot start: %s", track_id, error)
+            else:
+                self._tracks.all.append(ManualTrack(frame, box, self._frames))
+                self._tracks.all[-1].confirm(track_id, self._make_tracker())
+
+    def _in_view(self, box: Box) -> Box:
+        return shifted(box, -self._origin[0], -self._origin[1])
+
+
+def _is_spare(track: ManagedTrack) -> bool:
+    return not track.manual and track.life.status is Status.LOST
+
+
+def _yields_to_users(track: ManagedTrack) -> bool:
+    return not (track.manual and track.in_sight)

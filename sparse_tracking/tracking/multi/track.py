@@ -1,0 +1,309 @@
+"""One track: its lifecycle, its Kalman filter, its visual tracker and its labels."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from sparse_tracking.detection.messages import Detection
+from sparse_tracking.imaging.boxes import Box, clipped, intersection, pair_overlap, share_inside
+from sparse_tracking.tracking.multi.association import BORDER, Prediction, at_border
+from sparse_tracking.tracking.multi.fast_targets import completed
+from sparse_tracking.tracking.multi.frame_buffer import BufferedFrame, FrameBuffer
+from sparse_tracking.tracking.multi.inputs import DetectionSet
+from sparse_tracking.tracking.multi.kalman import Kind
+from sparse_tracking.tracking.multi.labels import LabelFusion
+from sparse_tracking.tracking.multi.lifecycle import Lifecycle, Status, Trigger
+from sparse_tracking.tracking.multi.parking import Parking
+from sparse_tracking.tracking.multi.settings import ManagerSettings
+from sparse_tracking.tracking.multi.trajectory import Trajectory
+from sparse_tracking.tracking.multi.visual import MOST_LAG, VisualTracker
+from sparse_tracking.tracking.single.tracker import Tracker
+
+_WEAK_NOISE = 5.0  # Measurement noise that a score of 0 adds, in that of 1. Tuned on traffic.
+_BLOB_NOISE = 1.7  # That of a blob, whose outline frays. Tuned on blobs.
+_RESHAPED_IOU = 0.55  # A blob with less has joined another or parted from one. Tuned on blobs.
+_PART = 0.8  # A blob under this share of the target's size is a part of it. Tuned on blobs.
+_UNOCCLUDED = 0.95  # A box of this share shows the whole target. Tuned on blobs.
+_KNOWN_SIGMA = 0.2  # Sizes. With less, the filter needs no visual tracker. Tuned on traffic.
+_LONGEST_BRIDGED_GAP = 2.5  # Seconds. After more, a look-alike is as likely. Tuned on traffic.
+_UNSEEN_URGENCY = 0.5  # An unseen track may wait twice as long for a step. Tuned on traffic.
+
+
+class ManagedTrack:
+    """What every track has.
+
+    Attributes:
+        id: 0 while it is tentative, and so has no visual tracker.
+        born: The number of its first frame.
+        first_time: That of its first detection.
+        latest: The frame and the box of its last detection.
+        full_box: Its box when last seen unoccluded.
+        speed: Its pixels a second then.
+        refusals: While tentative, when each unseen track last refused it; None if not yet.
+    """
+
+    manual = False
+
+    def __init__(self, frame: BufferedFrame, box: Box, frames: FrameBuffer) -> None:
+        self.id, self.born, self.latest = 0, frame.number, (frame, box)
+        self.life = Lifecycle(box, frame.time, established=self.manual, full_size=box.size)
+        self.visual: VisualTracker | None = None
+        self.first_time = frame.time
+        self.refusals: dict[int, float | None] = {}
+        self.full_box, self.speed = box, 0.0
+        self.labels, self.parking, self._frames = LabelFusion(), Parking(), frames
+        self._restart_filter(frame, box)
+
+    @property
+    def in_sight(self) -> bool:
+        """Whether it is `tracking`."""
+        return self.life.status is Status.TRACKING
+
+    @property
+    def is_sought(self) -> bool:
+        """Whether it would take a better place, if one were proposed."""
+        raise NotImplementedError
+
+    @property
+    def is_associable(self) -> bool:
+        """Whether a detection can be its own by IoU alone, with no re-identification."""
+        raise NotImplementedError
+
+    def urgency(self, now: BufferedFrame) -> float | None:
+        """Return how much its visual tracker needs a step, or None where it has no work."""
+        raise NotImplementedError
+
+    def review(self, now: BufferedFrame, settings: ManagerSettings) -> None:
+        """Decide its status in the newest frame."""
+        raise NotImplementedError
+
+    def predict(self, before: BufferedFrame, now: BufferedFrame, history: int) -> None:
+        """Go on to the next frame, with the camera's motion and any change of resolution."""
+        self.trajectory.extend(now, history)
+        self.life.origin = now.warp.box(self.life.origin)
+        self.life.full_size *= abs(now.warp.factor)
+        self.full_box = now.warp.box(self.full_box)
+        self.parking.warp(now.warp)
+        if before.image.shape[:2] != now.image.shape[:2]:
+            self._rescale(before, now)
+
+    def prediction(self, frame: BufferedFrame) -> Prediction:
+        """Return where it was in `frame`."""
+        estimate = self.trajectory.at(frame.number)
+        return Prediction(clipped(estimate.box, frame.image.shape), estimate.sigma, self.in_sight)
+
+    def confirm(self, track_id: int, tracker: Tracker) -> None:
+        """Give it an id, and a visual tracker that starts where it was last detected."""
+        frame, self.full_box = self.latest
+        self.id, self.born, self.life.last_seen = track_id, frame.number, frame.time
+        self.visual = VisualTracker(tracker, frame, self.full_box, predicted=not self.manual)
+        self.life.transition(Trigger.CONFIRMED)
+
+    def hit(self, found: DetectionSet, own: Detection, start: float, split: bool = False) -> None:
+        """Take in its detection. With `split`, that is one of several things in its box."""
+        self.labels.add(own)
+
+    def miss(self, found: DetectionSet) -> None:
+        """Take in a detector pass without it. One that did not cover all of it says nothing."""
+        estimate = self.trajectory.at(found.frame.number)
+        if found.source.covers_region and found.region is not None:
+            box = clipped(estimate.box, found.frame.image.shape)
+            if intersection(box, found.region) < _UNOCCLUDED * box.w * box.h:
+                return
+        self.life.note_miss(found, estimate.speed)
+
+    def reidentify(self, frame: BufferedFrame, box: Box, taken: Sequence[Box]) -> bool:
+        """Go on from `box` in `frame`, if its visual tracker finds the target there."""
+        found = self.visual and self.visual.resume(frame, box, taken)
+        if found:
+            self._restart_filter(frame, found)
+            self.life.note_reidentification(frame.time)
+        return bool(found)
+
+    def restart(self, frame: BufferedFrame, box: Box) -> None:
+        """Go on from `box` in `frame`, where it is known to be, and learn it there anew."""
+        assert self.visual is not None
+        self._restart_filter(frame, box)
+        self.visual.restart(frame, box)
+        self.life.note_reidentification(frame.time)
+
+    def leap(self, found: DetectionSet, own: Detection, start: float) -> None:
+        """Take in a second detection that is far from the first, and forget what lay between."""
+        frame, first = self.latest
+        self._restart_filter(frame, completed(first, own.box, frame.image.shape))
+        self.hit(found, own, start)
+        if self.visual is not None:
+            self.visual.restart(found.frame, own.box)
+
+    def _rescale(self, before: BufferedFrame, frame: BufferedFrame) -> None:
+        """Go on in `frame`, whose resolution is another than that of the frame `before`."""
+        (height, width), (rows, columns) = before.image.shape[:2], frame.image.shape[:2]
+        factors = (columns / width, rows / height) * 2
+        box = Box(*np.multiply(self.prediction(before).box, factors).tolist())
+        self.life.full_size *= math.sqrt(factors[0] * factors[1])
+        self._restart_filter(frame, box)
+        self.latest, self.full_box, self.parking = (frame, box), box, Parking()
+        if self.visual and self.visual.predicted and self.in_sight:
+            self.visual.restart(frame, box)
+
+    def _restart_filter(self, frame: BufferedFrame, box: Box) -> None:
+        self.trajectory = Trajectory(frame, box)
+        newest = self._frames.newest or frame
+        for number in range(frame.number + 1, newest.number + 1):
+            self.trajectory.extend(self._frames.at(number), newest.number - frame.number)
+
+
+class ManualTrack(ManagedTrack):
+    """One that a user started. Its visual tracker alone says where it is, and it never ends."""
+
+    manual = True
+
+    @property
+    def is_sought(self) -> bool:
+        """Whether its tracker is unsure of it."""
+        return bool(self.visual and self.visual.result and self.visual.tracker._wants_proposals)
+
+    @property
+    def is_associable(self) -> bool:
+        """Whether it is in sight."""
+        return self.in_sight
+
+    def urgency(self, now: BufferedFrame) -> float | None:
+        """Return infinity while it is behind: it gets every frame."""
+        return None if self.visual is None or self.visual.lag(now) is None else math.inf
+
+    def review(self, now: BufferedFrame, settings: ManagerSettings) -> None:
+        """Take its tracker's word."""
+        seen = self.visual is not None and self.visual.sees
+        self.life.last_seen = now.time if seen else self.life.last_seen
+        self.life.transition(Trigger.SEEN if seen else Trigger.VANISHED)
+
+
+class DetectedTrack(ManagedTrack):
+    """One that a detector started, and whose box is its Kalman filter's."""
+
+    @property
+    def is_sought(self) -> bool:
+        """Whether it is unseen and undetected, and its tracker knows what it looks like."""
+        life, detected = self.life, not self.life.misses and self.visual and self.visual.sees
+        unseen = life.status is Status.LOST or (life.status is Status.COASTING and not detected)
+        return unseen and bool(self.visual and self.visual.result)
+
+    @property
+    def is_associable(self) -> bool:
+        """Whether its filter still predicts where it is."""
+        return self.life.status not in (Status.LOST, Status.ENDED)
+
+    def urgency(self, now: BufferedFrame) -> float | None:
+        """Return by how many seconds its visual tracker is behind, if the filter needs it."""
+        visual = self.visual
+        if visual is None or self.life.status is Status.LOST:
+            return None
+        detected = self.latest[0].time if self.life.is_object else -math.inf
+        fresh = detected >= now.time
+        # It may wait if a step in the next frame would be soon enough, and no miss is news.
+        span = now.time + self._frames.usual_period - max(visual.frame.time, detected)
+        checked = not self.life.misses or visual.frame.time >= self.life.last_missed
+        calm = checked and not visual.due and span <= visual.pause
+        lag = (
+            None if visual.result and (fresh or calm) and not visual.classifies else visual.lag(now)
+        )
+        return None if lag is None else lag * (1.0 if self.in_sight else _UNSEEN_URGENCY)
+
+    def hit(self, found: DetectionSet, own: Detection, start: float, split: bool = False) -> None:
+        """Update its lifecycle, its filter and its visual tracker with its `own` detection."""
+        super().hit(found, own, start)
+        life, frame, box = self.life, found.frame, own.box
+        expected, shape = self.trajectory.at(frame.number), frame.image.shape
+        first, kind = not life.existence, Kind.DETECTION
+        if found.source.finds_objects:
+            life.note_object(found, box, own.score, start)
+            noise = 1 + _WEAK_NOISE * max(1 - own.score, 0.0)
+        else:
+            # Until it has a velocity, a poor IoU says nothing of its shape.
+            shown = clipped(expected.box, shape)
+            entered = _with_entered(shown, box, shape)
+            iou = pair_overlap(entered, box) if life.hit_seconds else 1.0
+            life.note_blob(found, box, iou, expected.speed, split=split)
+            part = self.id and box.size < _PART * life.full_size and not at_border(box, shape)
+            if part or life.is_object:
+                return
+            noise, kind = (
+                _BLOB_NOISE,
+                Kind.RESHAPE if iou < _RESHAPED_IOU or entered != shown else kind,
+            )
+        self.latest = frame, box
+        if not first:
+            uncut = box if kind is Kind.RESHAPE else _uncut(box, expected.box, shape)
+            self.trajectory.measure(frame.number, kind, uncut, noise)
+        unoccluded = box.size >= _UNOCCLUDED * life.full_size
+        if self.visual is not None and life.exists:
+            self.visual.compare(self.trajectory, frame, unoccluded=unoccluded)
+        if unoccluded:
+            self.full_box, self.speed = box, self.trajectory.at(frame.number).speed
+
+    def review(self, now: BufferedFrame, settings: ManagerSettings) -> None:
+        """Decide its status from its filter, its visual tracker and its detections."""
+        life, visual, shape = self.life, self.visual, now.image.shape
+        box, sigma = (estimate := self.trajectory.at(now.number)).box, estimate.sigma
+        detected = life.is_object or now.number - self.latest[0].number <= 1
+        held = visual is not None and visual.sees and (visual.lag(now) or 0.0) < MOST_LAG
+        held = held or (detected and sigma < _KNOWN_SIGMA * box.size)
+        inside = share_inside(box, shape)
+        life.review(now.time, settings, held=held, inside=inside, at_edge=at_border(box, shape))
+        if self.in_sight and life.established and not life.misses:
+            self.parking.observe(now, clipped(box, shape))
+        life.parked = self.parking.place is not None and settings.parked_seconds > 0
+        self._halt_if_lost(now)
+        if life.parked and now.time - life.last_seen > settings.lost_seconds:
+            self._release()
+
+    def predict(self, before: BufferedFrame, now: BufferedFrame, history: int) -> None:
+        """Go on to the next frame; after a gap in the stream, as a lost track."""
+        super().predict(before, now, history)
+        if now.number != self._frames.gap_end:
+            return
+        self.life.note_gap()
+        inside = share_inside(self.prediction(now).box, now.image.shape)
+        self._halt_if_lost(now)
+        if not inside or now.time - before.time > _LONGEST_BRIDGED_GAP:
+            self._release()
+            if not self.life.parked:
+                self.life.transition(Trigger.TIMED_OUT)
+
+    def _release(self) -> None:
+        """Let go of its frames and its appearance. Only its parking place can bring it back."""
+        self.latest = self.latest[0].without_picture(), self.latest[1]
+        if self.visual is not None:
+            self.visual.release()
+
+    def _halt_if_lost(self, now: BufferedFrame) -> None:
+        if self.life.status is Status.LOST and not self.trajectory.is_halted:
+            centre = self.trajectory.at(now.number).box.centre
+            self.trajectory.halt(self.parking.place or Box.around(*centre, *self.full_box[2:]))
+
+
+def _uncut(box: Box, expected: Box, shape: tuple[int, ...]) -> Box:
+    """Return a detection with the edges that the picture has cut off where they are expected."""
+    left, top, right, bottom = box.x, box.y, box.x + box.w, box.y + box.h
+    left = min(left, expected.x) if left < BORDER else left
+    top = min(top, expected.y) if top < BORDER else top
+    right = max(right, expected.x + expected.w) if right > shape[1] - BORDER else right
+    bottom = max(bottom, expected.y + expected.h) if bottom > shape[0] - BORDER else bottom
+    return Box(left, top, right - left, bottom - top)
+
+
+def _with_entered(expected: Box, box: Box, shape: tuple[int, ...]) -> Box:
+    """Return a prediction drawn out to the picture's edges that a detection reaches.
+
+    More of a vehicle that is driving in shows in each frame, which is no growth.
+    """
+    reach = _uncut(box, Box(0, 0, shape[1], shape[0]), shape)
+    left = 0.0 if reach.x == 0 and expected.x > BORDER else expected.x
+    top = 0.0 if reach.y == 0 and expected.y > BORDER else expected.y
+    right, bottom = expected.x + expected.w, expected.y + expected.h
+    right = shape[1] if reach.x + reach.w >= shape[1] > right + BORDER else right
+    bottom = shape[0] if reach.y + reach.h >= shape[0] > bottom + BORDER else bottom
+    entered = Box(left, top, right - left, bottom - top)
+    return entered if entered.w * entered.h > expected.w * expected.h + 1 else expected

@@ -1,0 +1,152 @@
+"""A track's visual tracker: it may lag behind and skip frames, and it reports to the filter."""
+
+import copy
+import math
+from collections.abc import Callable, Sequence
+
+from sparse_tracking.imaging.boxes import Box, clipped, pair_overlap, share_inside
+from sparse_tracking.tracking.multi.association import at_border, is_taken
+from sparse_tracking.tracking.multi.frame_buffer import BufferedFrame, FrameBuffer
+from sparse_tracking.tracking.multi.kalman import Kind, innovation
+from sparse_tracking.tracking.multi.trajectory import Trajectory
+from sparse_tracking.tracking.result import TrackResult, TrackState
+from sparse_tracking.tracking.single.tracker import Tracker
+
+MOST_LAG = 1.5  # Seconds. A tracker further behind takes one leap. Tuned on traffic.
+_STRIDE = 0.14  # Seconds that a tracker may skip in one step. Tuned on traffic.
+_INNOVATION = 0.03  # Sizes. A step that finds less lets the next wait longer. Tuned on traffic.
+_FIRST_PAUSE = 0.105  # Seconds between steps after the first such one. Tuned on traffic.
+_MOVING_PAUSE = 0.21  # The most from a moving camera, for its jolts. Tuned on traffic.
+_FIXED_PAUSE = 0.35  # The most from a camera at rest. Tuned on traffic.
+_REST_SECONDS = 1.0  # A driving camera seems at rest for less than this. Tuned on traffic.
+_AGREEMENT_IOU = 0.82  # With less against the filter's box, it is restarted. Tuned on traffic.
+_DOUBT_NOISE = 6.0  # Measurement noise that a confidence of 0 adds, in that of 1. Tuned on traffic.
+_DAMPING_SECONDS = 0.1  # Over so long a step, a change of size is not damped. Tuned on traffic.
+
+
+class VisualTracker:
+    """Runs one `Tracker` from `box` in `frame` on.
+
+    Attributes:
+        tracker: It has no target until the first `step`.
+        predicted: Whether it measures where the Kalman filter predicts.
+        frame: The last frame that it was given, or the one in which it is to start.
+        result: Its last result; None until it has started.
+        due: Whether it is to start, or to start again.
+        served: The time of its last work, or of the first frame in which it went without.
+        pause: For how many seconds the filter has lately done well without a measurement.
+        rollback: A snapshot from when it last held the unoccluded target, for re-identification.
+    """
+
+    def __init__(
+        self, tracker: Tracker, frame: BufferedFrame, box: Box, *, predicted: bool
+    ) -> None:
+        self.tracker, self.frame, self._start, self.predicted = tracker, frame, box, predicted
+        self.result: TrackResult | None = None
+        self.rollback: Tracker | None = None
+        self.due, self._entering = True, True
+        self.served: float | None = None
+        self.pause = 0.0
+
+    @property
+    def sees(self) -> bool:
+        """Whether the target was in sight in `frame`."""
+        return self.due or (self.result is not None and self.result.state == TrackState.TRACKING)
+
+    @property
+    def classifies(self) -> bool:
+        """Whether its steps also gather evidence for a gallery's classes."""
+        return self.result is not None and bool(self.result.vehicle_class.labels)
+
+    def lag(self, now: BufferedFrame) -> float | None:
+        """Return by how many seconds it is behind, or None where it has no work."""
+        if self.due:
+            return now.time - self.frame.time + _STRIDE
+        behind = self.frame.time < now.time if self.predicted else self.frame.number < now.number
+        return now.time - self.frame.time if behind else None
+
+    def wait(self, now: BufferedFrame) -> float:
+        """Note that it goes without work in this frame, and return for how long it has."""
+        self.served = now.time if self.served is None else self.served
+        return now.time - self.served
+
+    def compare(self, trajectory: Trajectory, frame: BufferedFrame, *, unoccluded: bool) -> None:
+        """Restart it unless it agrees with a detection that the filter has just taken in."""
+        fused, shape = trajectory.at(frame.number), frame.image.shape
+        box = clipped(fused.box, shape)
+        iou = pair_overlap(box, clipped(fused.tracker_box, shape))
+        stale = frame.time - self.frame.time > self.pause + _STRIDE
+        if self.sees and not self.due and not stale and iou >= _AGREEMENT_IOU:
+            self.rollback = copy.copy(self.tracker) if unoccluded else self.rollback
+        elif self.restart(frame, box):
+            self.rollback = None if unoccluded else self.rollback
+
+    def restart(self, frame: BufferedFrame, box: Box) -> bool:
+        """Have the next `step` learn the target anew, unless `box` is outside the picture."""
+        if inside := share_inside(box, frame.image.shape) > 0:
+            self.frame, self._start, self.due = frame, box, True
+        return inside
+
+    def release(self) -> None:
+        """Forget the target's appearance and its frame. Only `restart` gives it work again."""
+        self.frame, self.rollback = self.frame.without_picture(), None
+        self.result, self.due = None, False
+
+    def step(
+        self,
+        trajectory: Trajectory,
+        frames: FrameBuffer,
+        now: BufferedFrame,
+        taken: Callable[[BufferedFrame], list[Box]],
+    ) -> None:
+        """Start if that is due; else take a step towards `now`, but not into a `taken` box."""
+        last, self.served = self.frame, now.time
+        if self.due:
+            # Class evidence from before it had driven in whole is dropped: half a bus is a van.
+            self.result = self.tracker.init(last.image, self._start, keep_class=not self._entering)
+            self._entering = self._entering and at_border(self._start, last.image.shape)
+            self.due = False
+            trajectory.measure(last.number, Kind.RESTART, self._start)
+            return
+        behind, stride = now.time - last.time, max(_STRIDE, self.pause + frames.usual_period)
+        strides = math.ceil(behind / stride) if stride < behind < MOST_LAG else 1
+        self.frame = frame = frames.at(
+            last.number + math.ceil((now.number - last.number) / strides)
+        )
+        expected = trajectory.at(frame.number).tracker_box if self.sees and self.predicted else None
+        if expected is not None and not share_inside(expected, frame.image.shape):
+            return
+        trial = self.tracker if self.sees else copy.copy(self.tracker)
+        result = trial._update(frame.image, frame.stamp, expected, frame.signature)
+        found = result.state == TrackState.TRACKING
+        if found and not self.sees and is_taken(result.box, taken(frame)):
+            return
+        self.tracker, self.result = trial, result
+        if not self.predicted:
+            trajectory.measure(frame.number, Kind.DETECTION, result.box)
+        elif found:
+            box = _undamped(result.box, expected or result.box, frame.time - last.time)
+            calm = expected is not None and innovation(box, expected) < _INNOVATION
+            longest = _FIXED_PAUSE if now.time - frames.moved > _REST_SECONDS else _MOVING_PAUSE
+            self.pause = min(max(2 * self.pause, _FIRST_PAUSE), longest) if calm else self.pause / 2
+            noise_scale = 1 + _DOUBT_NOISE * (1 - result.confidence)
+            trajectory.measure(frame.number, Kind.TRACKER, box, noise_scale)
+
+    def resume(self, frame: BufferedFrame, box: Box, taken: Sequence[Box]) -> Box | None:
+        """Go on from `box` in `frame` if the target is there, and return where exactly.
+
+        All since the rollback is unlearned, as in the restart of Mei, Zhou, Wu and Porikli.
+        """
+        trial = copy.copy(self.rollback or self.tracker)
+        result = trial.resume(frame.image, box)
+        if result is None or is_taken(result.box, taken):
+            return None
+        self.tracker, self.result, self.frame, self.due = trial, result, frame, False
+        self.served = None
+        return result.box
+
+
+def _undamped(box: Box, expected: Box, seconds: float) -> Box:
+    more = min(seconds / _DAMPING_SECONDS, 1.0)
+    w, h = box.w * (box.w / expected.w) ** more, box.h * (box.h / expected.h) ** more
+    return Box.around(*box.centre, w, h)

@@ -1,0 +1,100 @@
+"""Drift checks. A model learns whatever its box is on, so an earlier snapshot must agree."""
+
+from sparse_tracking.detection.messages import DOUBTFUL
+from sparse_tracking.imaging.boxes import Box, intersection, pair_overlap
+from sparse_tracking.tracking.single.motion import SAME_BOX_IOU
+from sparse_tracking.tracking.single.state import Measurement, TargetMemory, TrackerState
+
+CONVINCING = 0.9  # A re-identification score that needs no further check. Tuned on SOT.
+SUSPECT = 0.5  # A check that scores less leaves the track unverified. Tuned on SOT.
+_SOUND = 0.7  # One that scores this verifies it, and lets the reference advance. Tuned on SOT.
+_CHECK_EVERY = 16  # Frames. A check costs a step, and drift takes longer. Tuned on SOT.
+_SCORE_RATE = 0.4  # Learning rate of an unverified track's score. Tuned on SOT.
+_CLOSE_FRAMES = 16  # So long a resumed track is checked in every frame. Tuned on SOT.
+_UNVERIFIED_EVERY = 5  # Any other unverified one; odd, so both kinds get turns. Tuned on SOT.
+_REFUTED = 0.3  # A resumed track that soon scores less was a mistake. Tuned on SOT.
+_PATIENCE = (60, 240)  # Frames until it is accepted: over `_FAIR`, and under it. Tuned on SOT.
+_FAIR = 0.45  # See `_PATIENCE`. Tuned on SOT.
+_NESTED = 0.5  # Boxes that share more of the smaller one are a whole and its part. Tuned on SOT.
+_SLIP_SCORE = 0.8  # From this score, the reference may put a slipped box back. Tuned on SOT.
+_MARGIN = 0.2  # By how much another candidate must score better. Tuned on SOT.
+
+
+def check_is_due(state: TrackerState) -> bool:
+    """Say whether the reference should measure in this frame."""
+    frames = state.check_frames
+    if not state.unverified:
+        return frames % _CHECK_EVERY == _CHECK_EVERY - 1
+    return (state.resumed and frames < _CLOSE_FRAMES) or frames % _UNVERIFIED_EVERY == 0
+
+
+def searches_around(state: TrackerState) -> bool:
+    """Say whether that measurement is for a better candidate. The two kinds take turns."""
+    return state.unverified and state.check_frames % 2 == 1
+
+
+def is_refuted(state: TrackerState) -> bool:
+    """Say whether the track has been resumed on something else."""
+    return state.resumed and state.check_frames < _CLOSE_FRAMES and state.reference_score < _REFUTED
+
+
+def yields_to(state: TrackerState, rival: Measurement) -> bool:
+    """Say whether the reference's measurement of another place is clearly the better one."""
+    return rival.reid_score > state.reference_score + _MARGIN
+
+
+def has_slipped(state: TrackerState, held: Box, found: Measurement) -> bool:
+    """Say whether the `held` box has too little or too much of what the reference has `found`."""
+    sure = state.unverified and found.reid_score >= _SLIP_SCORE and yields_to(state, found)
+    nested = float(intersection(held, found.box)) > _NESTED * min(held.size, found.box.size) ** 2
+    return sure and nested and pair_overlap(held, found.box) < SAME_BOX_IOU
+
+
+def capped(state: TrackerState, confidence: float, lose: float) -> float:
+    """Return a confidence that, while unverified, is no more than the reference allows."""
+    if not state.unverified:
+        return confidence
+    return min(confidence, max(lose + (DOUBTFUL - lose) * state.reference_score, lose))
+
+
+def with_reference(
+    state: TrackerState, reference: TargetMemory, score: float = 1.0, *, unverified: bool = False
+) -> TrackerState:
+    """Start the checks afresh from `reference`."""
+    return state._replace(
+        reference=reference,
+        next_reference=reference,
+        reference_score=score,
+        check_frames=0,
+        unverified=unverified,
+        resumed=False,
+    )
+
+
+def suspected(state: TrackerState, score: float = SUSPECT) -> TrackerState:
+    """Return the state of a track that may have drifted."""
+    return with_reference(state, state.reference, score, unverified=True)
+
+
+def after_return(state: TrackerState, reference: TargetMemory, score: float) -> TrackerState:
+    """Return the state of a track that `reference` has just re-identified with `score`."""
+    doubted = score < CONVINCING
+    return with_reference(state, reference, score, unverified=doubted)._replace(resumed=doubted)
+
+
+def checked(state: TrackerState, score: float) -> TrackerState:
+    """Return the state after the reference has given `score` to what the box is on."""
+    if not state.unverified:
+        if score < SUSPECT:
+            return suspected(state, score)
+        if score >= _SOUND:
+            state = with_reference(state, state.next_reference)
+            state = state._replace(next_reference=state.appearance, check_frames=-1)
+        return state._replace(reference_score=score)
+    score = state.reference_score + _SCORE_RATE * (score - state.reference_score)
+    if score >= (CONVINCING if state.resumed else _SOUND):
+        verified = with_reference(state, state.reference, score)
+        return verified._replace(next_reference=state.appearance)
+    if state.check_frames >= _PATIENCE[score < _FAIR]:
+        return with_reference(state, state.appearance)
+    return state._replace(reference_score=score)

@@ -1,0 +1,76 @@
+"""Re-detection: searching for a target that is not in sight, and verifying what is proposed."""
+
+from collections.abc import Sequence
+
+from sparse_tracking.imaging.boxes import Box, pair_overlap
+from sparse_tracking.tracking.result import TrackState
+from sparse_tracking.tracking.single import drift, motion, reid, update
+from sparse_tracking.tracking.single.measurement import LONG_ABSENCE, Step
+from sparse_tracking.tracking.single.state import Measurement, TrackerState
+from sparse_tracking.tracking.single.update import BLIND_FRAMES
+
+_RECENT_FRAMES = 15  # After so many unseen, position vouches for nothing. Tuned on SOT.
+_LEAST_SCORE = 0.6  # Nor for a lower re-identification score, as scenery's. Tuned on SOT.
+_EAGER_FRAMES = 60  # So long a lost target is searched for in every frame. Tuned on SOT.
+_IDLE_EVERY = 4  # Then in one of so many, to save time. Tuned on SOT.
+
+
+def redetect(
+    step: Step, state: TrackerState, also: Sequence[Box] = (), *, around: bool = True
+) -> TrackerState:
+    """Search at an unseen target's prediction; with `around`, along its path and `also` too."""
+    absence, lost = state.unseen_frames + step.ticks, state.result.state == TrackState.LOST
+    if lost and not also and absence > _EAGER_FRAMES and absence % _IDLE_EVERY:
+        return update.miss(step, state, None)
+    weak = None
+    if not lost or not around or state.search_turn % _IDLE_EVERY == 0:
+        expected = motion.predicted(state.result, step.ticks)
+        weak = step.measure(state.appearance, expected, absence, jump=True)
+        if _continues(step, state, weak) or reid.accepts(step, state, weak):
+            if not state.unverified:
+                state = drift.after_return(state, state.appearance, weak.reid_score)
+            return update.resume(step, state, weak)
+    if around:
+        state = state._replace(search_turn=state.search_turn + 1)
+        latest = state.appearance
+        likely = motion.likely_places(latest, state.next_reference, absence)
+        places = motion.places_to_search(likely, latest.box, state.result.box, state.search_turn)
+        if also:
+            places += [*also, *likely[:2]]
+        if (found := verify(step, state, places)) is not None:
+            return found
+    return update.miss(step, state, weak)
+
+
+def verify(step: Step, state: TrackerState, places: Sequence[Box]) -> TrackerState | None:
+    """Go on from the best of `places` if the target is re-identified there."""
+    absence = LONG_ABSENCE if state.seen else state.unseen_frames + step.ticks
+    snapshots = [state.reference if state.unverified else state.appearance]
+    if state.unverified and not state.resumed and not state.seen:
+        snapshots.append(state.appearance)  # It may have changed, and not drifted.
+    for snapshot in snapshots:
+        found = step.search(snapshot, places, absence)
+        if not reid.accepts(step, state, found):
+            continue
+        if state.seen and state.unverified:
+            if pair_overlap(found.box, state.result.box) > reid.SAME_PLACE_IOU:
+                found = step.measure(state.appearance, found.box, jump=True)
+                return update.resume(step, state, found)
+            if not drift.yields_to(state, found):
+                continue
+        return update.switch(step, state, snapshot, found)
+    return None
+
+
+def _continues(step: Step, state: TrackerState, found: Measurement) -> bool:
+    """Say whether a target that has only just gone is back, with no need of the gate."""
+    # The longer there has been no trace of it, the likelier a fair match is another thing.
+    limits, blind = step.limits, state.blind_frames / BLIND_FRAMES
+    sure = found.confidence + blind * (found.reid_score - found.confidence)
+    return (
+        blind < 1
+        and not state.scene_cut
+        and state.unseen_frames + step.ticks <= _RECENT_FRAMES
+        and sure >= limits.regain + blind * (limits.recognise - limits.regain)
+        and (found.observation.chance is None or found.reid_score >= _LEAST_SCORE)
+    )

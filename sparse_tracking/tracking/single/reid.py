@@ -1,0 +1,150 @@
+"""The re-identification gate: whether a candidate is the target, when nothing followed it there.
+
+`CHECKS` lists the reasons to refuse one. This module's logger gives each verdict at DEBUG.
+"""
+
+import functools
+import logging
+import math
+from collections.abc import Callable
+
+from sparse_tracking.imaging.boxes import pair_overlap
+from sparse_tracking.tracking.single import motion
+from sparse_tracking.tracking.single.drift import CONVINCING
+from sparse_tracking.tracking.single.measurement import Step
+from sparse_tracking.tracking.single.state import Measurement, TrackerState
+
+SAME_PLACE_IOU = 0.3  # Boxes with this IoU are on one thing. Tuned on SOT.
+_CREDIT = 0.15  # The most by which good evidence lowers the threshold. Tuned on SOT.
+_ON_PATH = 0.7  # In sizes, from the path that the target would take. Tuned on SOT.
+_OFF_PATH_COST = 0.04  # Further off, the threshold is this much higher. Tuned on SOT.
+_UNCOVERED = 0.25  # A return matches better than the occluder by this. Tuned on SOT.
+_SHRINKAGE = 0.05  # The loss of log size that costs nothing. Tuned on SOT.
+_CERTAIN = 0.97  # No loss of size asks for a higher score. Tuned on SOT.
+_BEHIND = 0.5  # Sizes short of the prediction from which a place is behind it. Tuned on SOT.
+_LONGEST_WAY = 2.0  # In sizes; beyond that the target may well have slowed. Tuned on SOT.
+
+# These compare a candidate's correlations with the target and with the likest distractor.
+_ALIKE = 0.05  # Two that differ by less are alike. Tuned on SOT.
+_DISTRACTOR = 0.8  # From this correlation it is the distractor. Tuned on SOT.
+_DISTRACTOR_LEAD = (0.02, 0.04)  # If that leads by this: off the path, and on it. Tuned on SOT.
+_RIVAL = 0.7  # From this one, the distractor is a rival. Tuned on SOT.
+_SIMILAR = 0.6  # The same beside a box that the tracker holds. Tuned on SOT.
+_SAME_SCENE = (0.6, 0.1)  # The target's correlation and lead that disprove a cut. Tuned on SOT.
+_RIVAL_MARGIN = 0.2  # The lead that the target needs over a rival. Tuned on SOT.
+
+_LOG = logging.getLogger(__name__)
+
+
+class Candidate:
+    """A measurement, and how it lies to what the tracker knows."""
+
+    def __init__(self, step: Step, state: TrackerState, found: Measurement) -> None:
+        self.state, self.box, self.score = state, found.box, found.reid_score
+        self.match, self.usual_threshold = found.observation.match, step.limits.recognise
+        past, absence = state.appearance, state.unseen_frames
+        self.on_path = any(
+            motion.distance_from_path(one, found.box, absence, max(past.frames - one.frames, 0))
+            < _ON_PATH
+            for one in (past, state.reference)
+        )
+        self.expected = motion.extrapolated(past, absence, past.mean_velocity)
+        way, come = (
+            math.dist(box.centre, past.box.centre) / past.box.size
+            for box in (self.expected, found.box)
+        )
+        self.behind = min(way, _LONGEST_WAY) - come > _BEHIND
+        self.as_target = self.as_distractor = 0.0
+        if state.distractors is not None:
+            correlations = state.distractors.correlate(step.image, found.box, past.box.size)
+            self.as_target, self.as_distractor = correlations
+
+    @functools.cached_property
+    def threshold(self) -> float:
+        """The score that it needs, before its size is counted."""
+        usual = self.usual_threshold
+        if any(doubt(self) for _, doubt in _DOUBTS):
+            return max(usual, CONVINCING)
+        if self.as_target > self.as_distractor + _ALIKE:
+            return usual - _CREDIT
+        return usual + _OFF_PATH_COST * (not self.on_path)
+
+
+def _is_in_another_scene(c: Candidate) -> bool:
+    # A fast camera changes the picture as much as a cut does, but it keeps the target's outline.
+    least, lead = _SAME_SCENE
+    return c.state.scene_cut and not (
+        c.on_path and c.as_target > max(c.as_distractor + lead, least)
+    )
+
+
+def _is_off_path_after_doubt(c: Candidate) -> bool:
+    return not c.state.seen and c.state.unverified and not c.on_path
+
+
+def _is_like_occluder(c: Candidate) -> bool:
+    measured_all_along = not c.state.seen and not motion.is_apart(c.box, c.state.result.box)
+    return measured_all_along and c.match < c.state.occluder_match + _UNCOVERED
+
+
+def _is_next_in_line(c: Candidate) -> bool:
+    behind = not c.state.seen and c.behind
+    return behind and c.as_distractor > max(c.as_target - _RIVAL_MARGIN, _RIVAL)
+
+
+def _is_rival_of_held_box(c: Candidate) -> bool:
+    held = c.state.seen and c.state.unverified
+    rival = held and pair_overlap(c.box, c.state.result.box) <= SAME_PLACE_IOU
+    return rival and c.as_distractor > max(c.as_target - _RIVAL_MARGIN, _SIMILAR)
+
+
+def _is_distractor(c: Candidate) -> bool:
+    return c.as_distractor > max(c.as_target + _DISTRACTOR_LEAD[c.on_path], _DISTRACTOR)
+
+
+def _is_too_small(c: Candidate) -> bool:
+    """What is further off, as the next in line is, looks smaller."""
+    shrinkage = math.log(c.expected.size / c.box.size) - _SHRINKAGE
+    needed = min(max(c.threshold, c.usual_threshold) + shrinkage, _CERTAIN)
+    return shrinkage > 0 and not c.state.seen and c.score < needed
+
+
+Check = Callable[[Candidate], bool]
+
+
+def _unless_convincing(doubt: Check) -> Check:
+    return lambda c: c.score < CONVINCING and doubt(c)
+
+
+_DOUBTS: tuple[tuple[str, Check], ...] = (
+    ("in another scene", _is_in_another_scene),
+    ("off the path of an unverified track", _is_off_path_after_doubt),
+    ("no better than the occluder", _is_like_occluder),
+)
+CHECKS: tuple[tuple[str, Check], ...] = (
+    *((reason, _unless_convincing(doubt)) for reason, doubt in _DOUBTS),
+    ("the next in line", _is_next_in_line),
+    ("a distractor beside the held box", _is_rival_of_held_box),
+    ("more like a distractor", _is_distractor),
+    ("low score", lambda c: c.score < c.threshold),
+    ("smaller than predicted", _is_too_small),
+)
+
+
+def refusal(step: Step, state: TrackerState, found: Measurement) -> str | None:
+    """Return why `found` is not the target, or None if it is."""
+    threshold = step.limits.recognise
+    # The papers' models have no background score, and so go by their confidence alone.
+    if found.observation.chance is None or found.reid_score < threshold - _CREDIT:
+        return None if found.reid_score >= threshold else "low score"
+    candidate = Candidate(step, state, found)
+    return next((reason for reason, refuses in CHECKS if refuses(candidate)), None)
+
+
+def accepts(step: Step, state: TrackerState, found: Measurement) -> bool:
+    """Say whether `found` passes the gate, and log the verdict."""
+    reason = refusal(step, state, found)
+    verdict = f"refused: {reason}" if reason else "accepted"
+    text = "re-identification at %.0f,%.0f,%.0f,%.0f with score %.2f %s"
+    _LOG.debug(text, *found.box, found.reid_score, verdict)
+    return reason is None

@@ -1,0 +1,1 @@
+"""What tracks mean on the road: positions in metres, and counts."""
