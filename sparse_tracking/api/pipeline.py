@@ -11,10 +11,10 @@ from sparse_tracking.imaging.boxes import check_box
 from sparse_tracking.imaging.images import Image, check_frame
 from sparse_tracking.imaging.view import View, ViewSettings
 from sparse_tracking.tracking.multi.frame_buffer import USUAL_PERIOD
-from sparse_tracking.tracking.multi.inputs import MOTION, NETWORK, OUTSIDE
 from sparse_tracking.tracking.multi.manager import TrackManager
 from sparse_tracking.tracking.multi.report import TrackReport, hints
 from sparse_tracking.tracking.multi.settings import ManagerSettings
+from sparse_tracking.tracking.multi.sources import MOTION, NETWORK, OUTSIDE
 from sparse_tracking.tracking.single.tracker import Tracker
 
 

@@ -17,13 +17,14 @@ from sparse_tracking.imaging.boxes import overlap
 from sparse_tracking.tracking.multi import association
 from sparse_tracking.tracking.multi.association import Prediction
 from sparse_tracking.tracking.multi.frame_buffer import BufferedFrame, FrameBuffer
-from sparse_tracking.tracking.multi.inputs import MOST_USED, MOTION, NETWORK, DetectionSet
-from sparse_tracking.tracking.multi.kalman import Estimate, Kind
+from sparse_tracking.tracking.multi.inputs import MOST_USED
+from sparse_tracking.tracking.multi.kalman import Estimate, Kind, first_seen
 from sparse_tracking.tracking.multi.labels import LabelFusion
 from sparse_tracking.tracking.multi.lifecycle import TRANSITIONS, Lifecycle, Status, Trigger
 from sparse_tracking.tracking.multi.manager import TrackManager
 from sparse_tracking.tracking.multi.scheduler import Scheduler
 from sparse_tracking.tracking.multi.settings import ManagerSettings
+from sparse_tracking.tracking.multi.sources import MOTION, NETWORK, DetectionSet
 from sparse_tracking.tracking.multi.track import DetectedTrack
 from sparse_tracking.tracking.multi.trajectory import Trajectory
 from sparse_tracking.tracking.recognition.verdict import VehicleClass
@@ -32,11 +33,16 @@ BOX, SETTINGS = Box(100, 100, 40, 30), ManagerSettings()
 
 
 def frame_at(number):
-    return BufferedFrame(number, 0, None, number / 30)
+    return BufferedFrame(number, 0, np.empty((480, 640), np.uint8), number / 30)
 
 
 def detector_pass(number, source=NETWORK, interval=1 / 30):
     return DetectionSet(source, frame_at(number), [], interval)
+
+
+def detect(life, number, score):
+    found, own = detector_pass(number), Detection(BOX, score)
+    NETWORK.hit(life, found, own, first_seen(BOX), 0.45, split=False, confirmed=False)
 
 
 def at(x, score=0.9, w=40):
@@ -53,7 +59,7 @@ def test_a_lifecycle_runs_through_its_statuses_in_seconds():
     life, changes = Lifecycle(BOX, 0.0), {}
     for number in range(240):
         if number < 30:
-            life.note_object(detector_pass(number), BOX, 0.5, 0.45)
+            detect(life, number, 0.5)
         if life.is_confirmed(SETTINGS):
             life.transition(Trigger.CONFIRMED)
         life.review(number / 30, SETTINGS, held=number < 30, inside=1.0, at_edge=False)
@@ -64,11 +70,11 @@ def test_a_lifecycle_runs_through_its_statuses_in_seconds():
 
 def test_only_a_source_that_has_detected_a_track_can_miss_it():
     life = Lifecycle(BOX, 0.0)
-    life.note_object(detector_pass(0), BOX, 0.9, 0.45)
+    detect(life, 0, 0.9)
     for number in range(100):
-        life.note_miss(detector_pass(number, MOTION), 0.0)
+        life.note_miss(detector_pass(number, MOTION))
     assert life.exists
-    life.note_miss(detector_pass(30, interval=1.0), 0.0)
+    life.note_miss(detector_pass(30, interval=1.0))
     assert not life.exists
 
 

@@ -10,6 +10,14 @@ from sparse_tracking.detection.messages import Detection
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box, check_box, clipped
 from sparse_tracking.tracking.multi.frame_buffer import BufferedFrame, FrameBuffer
+from sparse_tracking.tracking.multi.sources import (
+    MOTION,
+    OUTSIDE,
+    SEARCH,
+    SOURCES,
+    DetectionSet,
+    DetectionSource,
+)
 
 MOST_READ = 1024  # Detections read of one message. Derived from twice the highest `max_tracks`.
 MOST_USED = 512  # The best of those are used. Derived from the highest `max_tracks`.
@@ -22,46 +30,6 @@ _MOST_SCALE = 2.8  # A sure detector also has real targets at 0.55. Tuned on tra
 _FLICKER_SECONDS = 0.6  # Passes this far apart have independent scores. Tuned on traffic.
 _SCORE_SECONDS = 2.0  # Over which the best score is averaged. Tuned on traffic.
 _TROUBLE_FRAMES = 60  # For which trouble is reported. Derived from diagnostics once a second.
-
-
-class DetectionSource(NamedTuple):
-    """What a source of detections can do.
-
-    Attributes:
-        name: As `TrackManager.add_detections` takes it.
-        starts_tracks: Whether it may start tracks. If not, it proposes places for lost ones.
-        finds_objects: Whether its boxes are whole objects, moving or not, so that its silence
-            reports absence. If not, they are blobs, and its silence says that nothing moved.
-        covers_region: Whether each pass covers only a region, and so can miss only what is there.
-    """
-
-    name: str
-    starts_tracks: bool
-    finds_objects: bool
-    covers_region: bool = False
-
-
-NETWORK = DetectionSource("network", starts_tracks=True, finds_objects=True)
-OUTSIDE = DetectionSource("outside", starts_tracks=True, finds_objects=True)
-TILES = DetectionSource("tiles", starts_tracks=True, finds_objects=True, covers_region=True)
-MOTION = DetectionSource("motion", starts_tracks=True, finds_objects=False)
-SEARCH = DetectionSource("search", starts_tracks=False, finds_objects=False)
-SOURCES = {source.name: source for source in (NETWORK, OUTSIDE, TILES, MOTION, SEARCH)}
-
-
-class DetectionSet(NamedTuple):
-    """All that `source` found in `frame`, best first, `interval` seconds after its last pass.
-
-    `score_scale` calibrates the threshold: where a source gives vehicles 0.9, a score of 0.4 is
-    clutter, and where it gives them 0.5 it is not. `region` is what the pass covered, if not all.
-    """
-
-    source: DetectionSource
-    frame: BufferedFrame
-    detections: list[Detection]
-    interval: float
-    score_scale: float = 1.0
-    region: Box | None = None
 
 
 class _Message(NamedTuple):

@@ -13,12 +13,13 @@ from sparse_tracking.imaging.boxes import Box, check_box, shifted
 from sparse_tracking.imaging.images import LONGEST_SIDE, Image, check_frame
 from sparse_tracking.imaging.view import View
 from sparse_tracking.tracking.multi.frame_buffer import USUAL_PERIOD, BufferedFrame, FrameBuffer
-from sparse_tracking.tracking.multi.inputs import SOURCES, TILES, DetectionSet, InputQueue
+from sparse_tracking.tracking.multi.inputs import InputQueue
 from sparse_tracking.tracking.multi.lifecycle import Status
 from sparse_tracking.tracking.multi.reid import Reidentifier
 from sparse_tracking.tracking.multi.report import TrackReport, report
 from sparse_tracking.tracking.multi.scheduler import Scheduler
 from sparse_tracking.tracking.multi.settings import ManagerSettings
+from sparse_tracking.tracking.multi.sources import SOURCES, TILES, DetectionSet
 from sparse_tracking.tracking.multi.track import ManagedTrack, ManualTrack
 from sparse_tracking.tracking.multi.track_list import TrackList
 from sparse_tracking.tracking.single.tracker import Tracker

@@ -11,8 +11,8 @@ from sparse_tracking.detection.messages import Detection
 from sparse_tracking.imaging.boxes import Box, intersection, overlap, pair_overlap
 from sparse_tracking.tracking.multi.association import at_border, is_taken, table
 from sparse_tracking.tracking.multi.frame_buffer import BufferedFrame
-from sparse_tracking.tracking.multi.inputs import DetectionSet
 from sparse_tracking.tracking.multi.lifecycle import Status, Trigger
+from sparse_tracking.tracking.multi.sources import DetectionSet
 from sparse_tracking.tracking.multi.track import ManagedTrack
 from sparse_tracking.tracking.multi.track_list import TrackList
 

@@ -6,24 +6,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from sparse_tracking.detection.messages import Detection
-from sparse_tracking.imaging.boxes import Box, clipped, intersection, pair_overlap, share_inside
-from sparse_tracking.tracking.multi.association import BORDER, Prediction, at_border
+from sparse_tracking.imaging.boxes import Box, clipped, intersection, share_inside
+from sparse_tracking.tracking.multi.association import Prediction, at_border
 from sparse_tracking.tracking.multi.fast_targets import completed
 from sparse_tracking.tracking.multi.frame_buffer import BufferedFrame, FrameBuffer
-from sparse_tracking.tracking.multi.inputs import DetectionSet
-from sparse_tracking.tracking.multi.kalman import Kind
 from sparse_tracking.tracking.multi.labels import LabelFusion
 from sparse_tracking.tracking.multi.lifecycle import Lifecycle, Status, Trigger
 from sparse_tracking.tracking.multi.parking import Parking
 from sparse_tracking.tracking.multi.settings import ManagerSettings
+from sparse_tracking.tracking.multi.sources import DetectionSet
 from sparse_tracking.tracking.multi.trajectory import Trajectory
 from sparse_tracking.tracking.multi.visual import MOST_LAG, VisualTracker
 from sparse_tracking.tracking.single.tracker import Tracker
 
-_WEAK_NOISE = 5.0  # Measurement noise that a score of 0 adds, in that of 1. Tuned on traffic.
-_BLOB_NOISE = 1.7  # That of a blob, whose outline frays. Tuned on blobs.
-_RESHAPED_IOU = 0.55  # A blob with less has joined another or parted from one. Tuned on blobs.
-_PART = 0.8  # A blob under this share of the target's size is a part of it. Tuned on blobs.
 _UNOCCLUDED = 0.95  # A box of this share shows the whole target. Tuned on blobs.
 _KNOWN_SIGMA = 0.2  # Sizes. With less, the filter needs no visual tracker. Tuned on traffic.
 _LONGEST_BRIDGED_GAP = 2.5  # Seconds. After more, a look-alike is as likely. Tuned on traffic.
@@ -107,11 +102,11 @@ class ManagedTrack:
     def miss(self, found: DetectionSet) -> None:
         """Take in a detector pass without it. One that did not cover all of it says nothing."""
         estimate = self.trajectory.at(found.frame.number)
-        if found.source.covers_region and found.region is not None:
+        if found.region is not None:
             box = clipped(estimate.box, found.frame.image.shape)
             if intersection(box, found.region) < _UNOCCLUDED * box.w * box.h:
                 return
-        self.life.note_miss(found, estimate.speed)
+        found.source.miss(self.life, found, estimate)
 
     def reidentify(self, frame: BufferedFrame, box: Box, taken: Sequence[Box]) -> bool:
         """Go on from `box` in `frame`, if its visual tracker finds the target there."""
@@ -215,28 +210,15 @@ class DetectedTrack(ManagedTrack):
         """Update its lifecycle, its filter and its visual tracker with its `own` detection."""
         super().hit(found, own, start)
         life, frame, box = self.life, found.frame, own.box
-        expected, shape = self.trajectory.at(frame.number), frame.image.shape
-        first, kind = not life.existence, Kind.DETECTION
-        if found.source.finds_objects:
-            life.note_object(found, box, own.score, start)
-            noise = 1 + _WEAK_NOISE * max(1 - own.score, 0.0)
-        else:
-            # Until it has a velocity, a poor IoU says nothing of its shape.
-            shown = clipped(expected.box, shape)
-            entered = _with_entered(shown, box, shape)
-            iou = pair_overlap(entered, box) if life.hit_seconds else 1.0
-            life.note_blob(found, box, iou, expected.speed, split=split)
-            part = self.id and box.size < _PART * life.full_size and not at_border(box, shape)
-            if part or life.is_object:
-                return
-            noise, kind = (
-                _BLOB_NOISE,
-                Kind.RESHAPE if iou < _RESHAPED_IOU or entered != shown else kind,
-            )
+        first, expected = not life.existence, self.trajectory.at(frame.number)
+        measurement = found.source.hit(
+            life, found, own, expected, start, split=split, confirmed=bool(self.id)
+        )
+        if measurement is None:
+            return
         self.latest = frame, box
         if not first:
-            uncut = box if kind is Kind.RESHAPE else _uncut(box, expected.box, shape)
-            self.trajectory.measure(frame.number, kind, uncut, noise)
+            self.trajectory.measure(frame.number, *measurement)
         unoccluded = box.size >= _UNOCCLUDED * life.full_size
         if self.visual is not None and life.exists:
             self.visual.compare(self.trajectory, frame, unoccluded=unoccluded)
@@ -282,28 +264,3 @@ class DetectedTrack(ManagedTrack):
         if self.life.status is Status.LOST and not self.trajectory.is_halted:
             centre = self.trajectory.at(now.number).box.centre
             self.trajectory.halt(self.parking.place or Box.around(*centre, *self.full_box[2:]))
-
-
-def _uncut(box: Box, expected: Box, shape: tuple[int, ...]) -> Box:
-    """Return a detection with the edges that the picture has cut off where they are expected."""
-    left, top, right, bottom = box.x, box.y, box.x + box.w, box.y + box.h
-    left = min(left, expected.x) if left < BORDER else left
-    top = min(top, expected.y) if top < BORDER else top
-    right = max(right, expected.x + expected.w) if right > shape[1] - BORDER else right
-    bottom = max(bottom, expected.y + expected.h) if bottom > shape[0] - BORDER else bottom
-    return Box(left, top, right - left, bottom - top)
-
-
-def _with_entered(expected: Box, box: Box, shape: tuple[int, ...]) -> Box:
-    """Return a prediction drawn out to the picture's edges that a detection reaches.
-
-    More of a vehicle that is driving in shows in each frame, which is no growth.
-    """
-    reach = _uncut(box, Box(0, 0, shape[1], shape[0]), shape)
-    left = 0.0 if reach.x == 0 and expected.x > BORDER else expected.x
-    top = 0.0 if reach.y == 0 and expected.y > BORDER else expected.y
-    right, bottom = expected.x + expected.w, expected.y + expected.h
-    right = shape[1] if reach.x + reach.w >= shape[1] > right + BORDER else right
-    bottom = shape[0] if reach.y + reach.h >= shape[0] > bottom + BORDER else bottom
-    entered = Box(left, top, right - left, bottom - top)
-    return entered if entered.w * entered.h > expected.w * expected.h + 1 else expected

@@ -9,9 +9,10 @@ from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.tracking.multi import association
 from sparse_tracking.tracking.multi.fast_targets import match_distant
 from sparse_tracking.tracking.multi.frame_buffer import BufferedFrame, FrameBuffer
-from sparse_tracking.tracking.multi.inputs import MOST_USED, DetectionSet
+from sparse_tracking.tracking.multi.inputs import MOST_USED
 from sparse_tracking.tracking.multi.lifecycle import Status, Trigger
 from sparse_tracking.tracking.multi.settings import ManagerSettings
+from sparse_tracking.tracking.multi.sources import DetectionSet
 from sparse_tracking.tracking.multi.track import DetectedTrack, ManagedTrack
 
 _TOLD_APART = 2.5  # Seconds for which a pass that found both keeps them two. Tuned on traffic.
@@ -66,14 +67,11 @@ class TrackList:
         present, free = [track for track in self.all if track.is_associable], found.detections
         if not free:  # Most of motion's messages, beside a network.
             present = [track for track in present if found.source in track.life.existence]
-        free = association.discounted(free) if found.source.finds_objects else free
+        free = found.source.rescored(free)
         assignments, groups = [], ([t for t in present if t.id], [t for t in present if not t.id])
         for tracks in groups if free or present else ():
             predictions = [track.prediction(found.frame) for track in tracks]
-            if found.source.finds_objects:
-                matches = association.match_objects(predictions, free, start_score)
-            else:
-                matches = association.match_blobs(predictions, free)
+            matches = found.source.match(predictions, free, start_score)
             for row, track in enumerate(tracks):
                 own = free[matches.pairs[row]] if row in matches.pairs else None
                 assignments += [Assignment(track, own, row in matches.merged, row in matches.split)]
@@ -118,7 +116,7 @@ class TrackList:
             track.review(now, settings)
         ended = [t.life for t in self.all if t.life.status is Status.ENDED]
         self._clutter *= math.exp(-self._frames.period / _CLUTTER[1])
-        self._clutter += sum(not (life.established or life.is_object) for life in ended)
+        self._clutter += sum(not life.is_trusted for life in ended)
         waiting = [t for t in ranked if now.time - t.life.last_seen > settings.lost_seconds]
         surplus = {
             *ranked[settings.max_tracks :],
