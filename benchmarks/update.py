@@ -20,6 +20,8 @@ from sparse_tracking.scene.terrain import clouds
 from sparse_tracking.sparse.models.guided import model
 from sparse_tracking.sparse.models.guided.settings import GuidedSettings
 from sparse_tracking.tools.evaluation.peers import Peer
+from sparse_tracking.tracking.camera.change import signature_of
+from sparse_tracking.tracking.multi.predicted import PredictedTracker
 
 _START = """
 import time
@@ -27,6 +29,8 @@ began = time.perf_counter()
 import jax, numpy as np
 print(time.perf_counter() - began)
 from sparse_tracking import Tracker
+from sparse_tracking.tracking.camera.change import signature_of
+from sparse_tracking.tracking.multi.predicted import PredictedTracker
 frame, tracker = np.random.default_rng(0).random((512, 640)), Tracker()
 tracker.init(frame, (300, 200, 60, 40))
 tracker.update(frame)
@@ -75,6 +79,7 @@ def kinds(_):
         np.random.default_rng(n).permutation(frame.T).T.copy() for n, frame in enumerate(frames)
     ]
     tracker, lost = Tracker(), Tracker()
+    predicted = PredictedTracker(tracker)
     lost.init(frames[0], box)
     for frame in [np.zeros_like(frames[0])] * 100:
         lost.update(frame)
@@ -82,7 +87,10 @@ def kinds(_):
     for _ in range(10):
         times["update"] += time_updates({"": tracker}, frames, box)[""]
         times["init"].append(timed(tracker.init, frames[0], box))
-        times["externally predicted"] += [timed(tracker._update, f, None, box) for f in frames[1:]]
+        predicted.init(frames[0], box)
+        times["externally predicted"] += [
+            timed(predicted.update, frame, None, box, signature_of(frame)) for frame in frames[1:]
+        ]
         times["lost"] += [timed(lost.update, frame) for frame in away]
     _print_ratios({name: np.mean(taken) for name, taken in times.items()})
 
@@ -92,9 +100,9 @@ def stages(_):
     (frames, box), tracker = swaying((512, 640), (48, 32)), Tracker()
     parts = {
         "the window, on the host": (model, "cut_window"),
-        "finding on the fast path: proposal and solves": (tracker._model, "_find_fast"),
-        "finding any other": (tracker._model, "_find"),
-        "learning": (tracker._model, "_learn"),
+        "finding on the fast path: proposal and solves": (tracker._parts.model, "_find_fast"),
+        "finding any other": (tracker._parts.model, "_find"),
+        "learning": (tracker._parts.model, "_learn"),
     }
     totals = dict.fromkeys(parts, 0.0)
 

@@ -9,6 +9,8 @@ from sparse_tracking import Box, Tracker
 from sparse_tracking.api.pipeline import Pipeline
 from sparse_tracking.detection.messages import DOUBTFUL
 from sparse_tracking.imaging.boxes import overlap
+from sparse_tracking.tracking.camera.change import signature_of
+from sparse_tracking.tracking.multi.predicted import PredictedTracker
 from sparse_tracking.tracking.single import drift
 
 HEIGHT, WIDTH = SHAPE
@@ -126,9 +128,11 @@ def test_a_target_that_comes_back_larger_and_elsewhere_keeps_its_id():
 
 
 def test_a_jump_to_where_the_manager_expects_the_target_costs_no_confidence():
-    tracker, far = settled(frames=4), ("car", 190, 140)
-    x, y, w, h = box_of(*far)
-    result = tracker._update(picture(9, far), 9 * STEP, Box(x + 6, y - 4, w, h))
+    tracker, far = PredictedTracker(Tracker()), ("car", 190, 140)
+    tracker.init(picture(0, car(0, 0)), box_of(*car(0, 0)))
+    for index, place in enumerate([car(0, 0)] * 3 + [far], 1):
+        (x, y, w, h), image = box_of(*place), picture(index, place)
+        result = tracker.update(image, index * STEP, Box(x + 6, y - 4, w, h), signature_of(image))
     assert min(result.indicators[:4]) > 0.95
     assert result.confidence > 0.8 and fit(result.box, far) > 0.8
 

@@ -76,12 +76,12 @@ def test_tracking_goes_on_when_the_detector_falls_silent(manager):
 
 
 def counting(steps):
-    class Counting(Tracker):
-        def _update(self, *arguments):
-            steps[-1] += 1
-            return super()._update(*arguments)
+    def count(*_):
+        steps[-1] += 1
 
-    return Counting
+    tracker = Tracker()
+    tracker._parts = tracker._parts._replace(on_update=count)
+    return tracker.__copy__
 
 
 def test_a_late_detection_starts_from_its_own_frame_with_bounded_work():

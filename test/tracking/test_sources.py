@@ -212,14 +212,9 @@ def test_a_tile_misses_only_what_it_covers_and_the_whole_frame_nothing_of_a_tile
     ("every", "weaving", "least", "most"), [(1, 9, 0, 0), (60, 0, 8, 20), (60, 9, 40, 60)]
 )
 def test_steps_go_where_the_filter_is_unsure_and_no_detection_is_fresh(every, weaving, least, most):
-    steps = []
-
-    class Counting(Tracker):
-        def _update(self, *arguments):
-            steps.append(1)
-            return super()._update(*arguments)
-
-    manager = TrackManager(Counting)
+    steps, tracker = [], Tracker()
+    tracker._parts = tracker._parts._replace(on_update=lambda *_: steps.append(1))
+    manager = TrackManager(tracker.__copy__)
     for index in range(60):
         car = ("car", 60 + index, 90 + weaving * np.sin(index))
         if index % every == 0:

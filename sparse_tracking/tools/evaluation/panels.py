@@ -8,11 +8,12 @@ from sparse_tracking.imaging.images import Image
 from sparse_tracking.tools.evaluation import thumbnails
 from sparse_tracking.tools.evaluation.history import Json
 from sparse_tracking.tracking.result import TrackResult
+from sparse_tracking.tracking.single.base import BaseTracker
 from sparse_tracking.tracking.single.tracker import Tracker
 
 
 class _Update(NamedTuple):
-    tracker: Tracker
+    tracker: BaseTracker
     image: Image
     stamp: int | None
     result: TrackResult
@@ -30,6 +31,12 @@ class Panels:
     def __init__(self) -> None:
         self.updates: list[_Update] = []
         self._moments: dict[str, _Moment] = {}
+
+    def offer(
+        self, tracker: BaseTracker, image: Image, stamp: int | None, result: TrackResult
+    ) -> None:
+        """Keep a snapshot of a tracker that has just been updated, until `choose` judges it."""
+        self.updates.append(_Update(copy.copy(tracker), image, stamp, result))
 
     def choose(self, index: int, stamp: int) -> None:
         """Judge the updates made on a frame; a track manager also catches up on earlier ones."""
@@ -62,9 +69,4 @@ class WatchedTracker(Tracker):
 
     def __init__(self, panels: Panels, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self._panels = panels
-
-    def _update(self, frame: Image, stamp: int | None, *lead: Any) -> TrackResult:
-        result = super()._update(frame, stamp, *lead)
-        self._panels.updates.append(_Update(copy.copy(self), frame, stamp, result))
-        return result
+        self._parts = self._parts._replace(on_update=panels.offer)

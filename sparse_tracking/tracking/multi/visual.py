@@ -8,6 +8,7 @@ from sparse_tracking.imaging.boxes import Box, clipped, pair_overlap, share_insi
 from sparse_tracking.tracking.multi.association import at_border, is_taken
 from sparse_tracking.tracking.multi.frame_buffer import BufferedFrame, FrameBuffer
 from sparse_tracking.tracking.multi.kalman import Kind, innovation
+from sparse_tracking.tracking.multi.predicted import PredictedTracker
 from sparse_tracking.tracking.multi.trajectory import Trajectory
 from sparse_tracking.tracking.result import TrackResult, TrackState
 from sparse_tracking.tracking.single.tracker import Tracker
@@ -25,7 +26,7 @@ _DAMPING_SECONDS = 0.1  # Over so long a step, a change of size is not damped. T
 
 
 class VisualTracker:
-    """Runs one `Tracker` from `box` in `frame` on.
+    """Runs one tracker from `box` in `frame` on.
 
     Attributes:
         tracker: It has no target until the first `step`.
@@ -41,9 +42,10 @@ class VisualTracker:
     def __init__(
         self, tracker: Tracker, frame: BufferedFrame, box: Box, *, predicted: bool
     ) -> None:
-        self.tracker, self.frame, self._start, self.predicted = tracker, frame, box, predicted
+        self.tracker = PredictedTracker(tracker) if predicted else tracker
+        self.frame, self._start, self.predicted = frame, box, predicted
         self.result: TrackResult | None = None
-        self.rollback: Tracker | None = None
+        self.rollback: Tracker | PredictedTracker | None = None
         self.due, self._entering = True, True
         self.served: float | None = None
         self.pause = 0.0
@@ -117,7 +119,10 @@ class VisualTracker:
         if expected is not None and not share_inside(expected, frame.image.shape):
             return
         trial = self.tracker if self.sees else copy.copy(self.tracker)
-        result = trial._update(frame.image, frame.stamp, expected, frame.signature)
+        if isinstance(trial, PredictedTracker):
+            result = trial.update(frame.image, frame.stamp, expected, frame.signature)
+        else:
+            result = trial.update(frame.image, stamp=frame.stamp)
         found = result.state == TrackState.TRACKING
         if found and not self.sees and is_taken(result.box, taken(frame)):
             return

@@ -20,7 +20,7 @@ from sparse_tracking.tracking.single.redetection import redetect
 from sparse_tracking.tracking.single.state import TargetMemory, TrackerState
 from sparse_tracking.tracking.single.update import CLEAR_CONFIDENCE
 
-_PATCH_EVERY = 8  # Frames between reference patches. Tuned on SOT.
+PATCH_EVERY = 8  # Frames between reference patches. Tuned on SOT.
 _FALL = 0.25  # A fall in confidence that may be the camera's doing. Tuned on SOT.
 _UNCHANGED = 0.85  # No zoom, flip or palette leaves this share of the usual match. Tuned on SOT.
 _RELEARNING_GAIN = 0.1  # In the match indicator; it repays all that was learned. Tuned on SOT.
@@ -33,18 +33,18 @@ class CameraState(NamedTuple):
 
     Attributes:
         signature: Of the last new picture.
-        samples: Of the target's box there.
         scene: The signature of the last picture of the scene that the target is in.
         patch: The target, lately.
+        samples: Of the target's box in the last new picture, to tell a repeat.
         overlay: What is fixed to the picture.
         patch_age: In pictures.
         repeated_ticks: Frame periods for which the last picture has been repeated.
     """
 
     signature: Signature
-    samples: BoxSamples
     scene: Signature
     patch: ReferencePatch
+    samples: BoxSamples | None = None
     overlay: Overlay = Overlay()
     patch_age: int = 0
     repeated_ticks: int = 0
@@ -56,14 +56,14 @@ Outcome = tuple[CameraState, TrackerState]
 def first_camera_state(image: Image, box: Box) -> CameraState:
     """Return the state of a first frame."""
     now, overlay = change.signature_of(image), Overlay().around(image, box)
-    return CameraState(now, change.sample_box(image, box), now, cut_patch(image, box), overlay)
+    return CameraState(now, now, cut_patch(image, box), change.sample_box(image, box), overlay)
 
 
 def advance(step: Step, camera: CameraState, state: TrackerState) -> Outcome:
     """Take the next frame, for a tracker that has nothing but the frames to go by."""
     image, cut = step.image, camera.signature.cut_threshold
     now = change.signature_of(image, camera.signature)
-    if change.repeats(image, now, camera.signature, camera.samples):
+    if camera.samples and change.repeats(image, now, camera.signature, camera.samples):
         if not state.seen:
             return camera, update.miss(step, state, None)
         camera = camera._replace(repeated_ticks=camera.repeated_ticks + step.ticks)
@@ -72,44 +72,21 @@ def advance(step: Step, camera: CameraState, state: TrackerState) -> Outcome:
     if state.scene_cut and not now.flat and change.between(camera.scene, now) < cut:
         state = state._replace(scene_cut=False)
     if now.abrupt and (now.change > cut or not state.seen):
-        step, camera, state, after = _after_change(step, camera, state, now)
+        step, camera, state, after = after_change(step, camera, state, now)
     else:
         given = step, camera, state
         step, camera, state = _without_overlay(*given)
         after, other = (update.follow if state.seen else redetect)(step, state), None
         if now.abrupt and not _has_held(state, after):
-            other = _after_change(*given, now)
+            other = after_change(*given, now)
         elif _has_fallen(state, after):
-            other = _after_change(step, camera, state, now, after)
+            other = after_change(step, camera, state, now, after)
         # Two thumbnails may fit a flip or a palette by chance, so the target has the last word.
         if other and (other[2].appearance is state.appearance or _beats(other[3], after)):
             step, camera, state, after = other
         elif camera.scene is camera.signature:
             camera = camera._replace(scene=now)
     return _noted(camera, after, image, step.image, now), after
-
-
-def advance_predicted(
-    step: Step, camera: CameraState, state: TrackerState, box: Box | None, now: Signature | None
-) -> Outcome:
-    """Take the next frame, for a tracker that measures only in the `box` predicted for it.
-
-    Only when that fails is the whole picture compared. `now` is its signature, if that is at hand.
-    """
-    camera, state = fit_resolution(step, camera, state)
-    if box is None:
-        after = redetect(step, state, around=False)
-    else:
-        after = update.follow_prediction(step, state, box)
-    now = change.signature_of(step.image) if now is None else now
-    if state.seen and not after.seen:
-        now = now._replace(change=change.between(camera.signature, now))
-        if now.change > camera.signature.cut_threshold:
-            _, camera, _, after = _after_change(step, camera, state, now, after)
-    if after.seen and camera.patch_age >= 2 * _PATCH_EVERY:
-        return _noted(camera, after, step.image, step.image, now), after
-    scene = now if after.seen else camera.scene
-    return camera._replace(signature=now, scene=scene, patch_age=camera.patch_age + 1), after
 
 
 def fit_resolution(step: Step, camera: CameraState, state: TrackerState) -> Outcome:
@@ -165,7 +142,7 @@ def _without_overlay(
     return step, camera, state
 
 
-def _after_change(
+def after_change(
     step: Step,
     camera: CameraState,
     state: TrackerState,
@@ -262,7 +239,7 @@ def _noted(
 ) -> CameraState:
     """Return the camera's state after a new picture. `clean` is that without its overlay."""
     box, patch, age = state.result.box, camera.patch, camera.patch_age + 1
-    if age > _PATCH_EVERY and state.seen and state.result.confidence >= CLEAR_CONFIDENCE:
+    if age > PATCH_EVERY and state.seen and state.result.confidence >= CLEAR_CONFIDENCE:
         patch, age = cut_patch(clean, box), 0
     scene, overlay = now if state.seen else camera.scene, camera.overlay.around(image, box)
-    return CameraState(now, change.sample_box(image, box), scene, patch, overlay, age)
+    return CameraState(now, scene, patch, change.sample_box(image, box), overlay, age)

@@ -15,31 +15,38 @@ _EAGER_FRAMES = 60  # So long a lost target is searched for in every frame. Tune
 _IDLE_EVERY = 4  # Then in one of so many, to save time. Tuned on SOT.
 
 
-def redetect(
-    step: Step, state: TrackerState, also: Sequence[Box] = (), *, around: bool = True
-) -> TrackerState:
-    """Search at an unseen target's prediction; with `around`, along its path and `also` too."""
-    absence, lost = state.unseen_frames + step.ticks, state.result.state == TrackState.LOST
-    if lost and not also and absence > _EAGER_FRAMES and absence % _IDLE_EVERY:
+def redetect(step: Step, state: TrackerState, also: Sequence[Box] = ()) -> TrackerState:
+    """Search for an unseen target at its prediction, along its path, and `also` elsewhere."""
+    if not also and is_idle(step, state):
         return update.miss(step, state, None)
-    weak = None
-    if not lost or not around or state.search_turn % _IDLE_EVERY == 0:
+    absence, weak = state.unseen_frames + step.ticks, None
+    if state.result.state != TrackState.LOST or state.search_turn % _IDLE_EVERY == 0:
         expected = motion.predicted(state.result, step.ticks)
         weak = step.measure(state.appearance, expected, absence, jump=True)
-        if _continues(step, state, weak) or reid.accepts(step, state, weak):
-            if not state.unverified:
-                state = drift.after_return(state, state.appearance, weak.reid_score)
-            return update.resume(step, state, weak)
-    if around:
-        state = state._replace(search_turn=state.search_turn + 1)
-        latest = state.appearance
-        likely = motion.likely_places(latest, state.next_reference, absence)
-        places = motion.places_to_search(likely, latest.box, state.result.box, state.search_turn)
-        if also:
-            places += [*also, *likely[:2]]
-        if (found := verify(step, state, places)) is not None:
-            return found
-    return update.miss(step, state, weak)
+        if (back := regained(step, state, weak)) is not None:
+            return back
+    state = state._replace(search_turn=state.search_turn + 1)
+    latest = state.appearance
+    likely = motion.likely_places(latest, state.next_reference, absence)
+    places = motion.places_to_search(likely, latest.box, state.result.box, state.search_turn)
+    if also:
+        places += [*also, *likely[:2]]
+    return verify(step, state, places) or update.miss(step, state, weak)
+
+
+def is_idle(step: Step, state: TrackerState) -> bool:
+    """Say whether the target has been lost for so long that this frame is not searched."""
+    absence, lost = state.unseen_frames + step.ticks, state.result.state == TrackState.LOST
+    return lost and absence > _EAGER_FRAMES and absence % _IDLE_EVERY != 0
+
+
+def regained(step: Step, state: TrackerState, found: Measurement) -> TrackerState | None:
+    """Go on from a measurement at an unseen target's prediction, if that is the target."""
+    if not (_continues(step, state, found) or reid.accepts(step, state, found)):
+        return None
+    if not state.unverified:
+        state = drift.after_return(state, state.appearance, found.reid_score)
+    return update.resume(step, state, found)
 
 
 def verify(step: Step, state: TrackerState, places: Sequence[Box]) -> TrackerState | None:

@@ -48,16 +48,6 @@ def follow(step: Step, state: TrackerState, also: Sequence[Box] = ()) -> Tracker
     return _accept_unless_drifted(step, state, found)
 
 
-def follow_prediction(step: Step, state: TrackerState, expected: Box) -> TrackerState:
-    """Measure only around `expected`, for a caller that has a better motion model."""
-    found = step.measure(state.appearance, expected, jump=True)
-    if found.confidence < step.limits.lose:
-        return miss(step, state, found)
-    # The caller's box says nothing of the way there, and the one last seen does.
-    appearance = found.appearance._replace(boxes=(state.appearance.box,))
-    return _accept(step, state, found._replace(appearance=appearance))
-
-
 def miss(step: Step, state: TrackerState, weak: Measurement | None) -> TrackerState:
     """Return the state after a frame with at most a `weak` measurement: coasting, or lost."""
     last, limits, occluder_match = state.result, step.limits, state.occluder_match
@@ -99,7 +89,7 @@ def resume(step: Step, state: TrackerState, found: Measurement) -> TrackerState:
     """Accept a measurement that does not follow on from the last."""
     appearance = confidence.after_absence(found.appearance, found.observation)
     sure = max(found.confidence, found.reid_score)
-    return _accept(step, state, found._replace(appearance=appearance, confidence=sure))
+    return accept(step, state, found._replace(appearance=appearance, confidence=sure))
 
 
 def switch(step: Step, state: TrackerState, by: TargetMemory, found: Measurement) -> TrackerState:
@@ -110,7 +100,7 @@ def switch(step: Step, state: TrackerState, by: TargetMemory, found: Measurement
 def _accept_unless_drifted(step: Step, before: TrackerState, found: Measurement) -> TrackerState:
     """Accept a measurement, unless the reference speaks against it."""
     if found.observation.chance is None and not before.unverified:
-        return _accept(step, before, found)
+        return accept(step, before, found)
     past = before.appearance
     suspect = not before.unverified and confidence.matches_like_background(past, found.observation)
     if not (suspect or before.unverified) and past.frames % _DISTRACTORS_EVERY == 0:
@@ -131,10 +121,11 @@ def _accept_unless_drifted(step: Step, before: TrackerState, found: Measurement)
         if drift.is_refuted(state):
             undone = state._replace(appearance=reference, blind_frames=BLIND_FRAMES)
             return miss(step, drift.with_reference(undone, reference), None)
-    return _accept(step, state._replace(check_frames=state.check_frames + 1), found)
+    return accept(step, state._replace(check_frames=state.check_frames + 1), found)
 
 
-def _accept(step: Step, state: TrackerState, found: Measurement) -> TrackerState:
+def accept(step: Step, state: TrackerState, found: Measurement) -> TrackerState:
+    """Take `found` for the target, and learn from it."""
     seen = found.observation
     appearance = confidence.updated(found.appearance, seen, found.patch, step.ticks)
     if seen.chance is not None and appearance.frames % _COLOUR_EVERY == 0:
