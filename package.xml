@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>sparse_tracking</name>
-  <version>0.2.0</version>
+  <version>0.3.0</version>
   <description>Detect, track and classify in thermal and visible video, on a CPU.</description>
   <maintainer email="maintainers@sparse-tracking.invalid">The sparse_tracking project</maintainer>
   <license>Apache-2.0</license>

@@ -10,10 +10,9 @@ from pathlib import Path
 import harness
 import numpy as np
 
-from sparse_tracking import Annotator, Box, Track, TrackState, TrafficCounter
-from sparse_tracking.api.configuration import Configuration
-from sparse_tracking.api.tracks import Tracks, flattened
-from sparse_tracking.detection.plan import Plan
+from sparse_tracking import Annotator, Box, MultiTracker, Track, TrackState, TrafficCounter
+from sparse_tracking.api.tracks import Tracks
+from sparse_tracking.detection.network import open_network
 from sparse_tracking.io.outputs.video import video_writer
 from sparse_tracking.io.sources.opening import open_source
 from sparse_tracking.tools.evaluation.mot_peers import MotPeer
@@ -54,12 +53,9 @@ def true_tracks(data, frames):
 
 
 def our_tracks(frames, network, every, delay, seed):
-    """Yield each frame's tracks, as `track` has them."""
-    chosen = Configuration.of({}, plan=Plan(every=every, delay=delay))
-    pipeline = chosen.pipeline(chosen.tracker_factory("guided", seed), None, network)
-    for frame in frames:
-        reports = pipeline.process(frame.image, frame.stamp, frame.index)
-        yield Tracks(map(flattened, reports), stamp=frame.stamp)
+    """Return each frame's tracks, as `track` has them."""
+    tracker = MultiTracker(network, detect_every=every, detect_delay=delay, seed=seed)
+    return map(tracker.update, frames)
 
 
 def counted(tracks):
@@ -95,8 +91,7 @@ def supervisions(frames, network, every, delay, rate):
 def counts(data):
     """Print each one's crossings, and by how many they differ from the true tracks' in all."""
     source = open_source(data / CLIP)
-    frames, plan = list(source), Plan(str(data / "peers" / "yolox_nano.onnx"))
-    network = Remembered(Configuration.of({}, plan=plan).open_network(source))
+    frames, network = list(source), Remembered(open_network(data / "peers" / "yolox_nano.onnx"))
     truth = counted(true_tracks(data, frames))
 
     def show(title, found):

@@ -14,11 +14,12 @@ import numpy as np
 import psutil
 from harness import pin_to_one_core, run_parts
 
-from sparse_tracking import Box, Tracker
-from sparse_tracking.api.configuration import Configuration
+from sparse_tracking import Box, MultiTracker, Tracker
 from sparse_tracking.detection.messages import Detection
+from sparse_tracking.detection.network import NetworkSettings, open_network
 from sparse_tracking.detection.plan import Plan
 from sparse_tracking.detection.recorded import Recorded
+from sparse_tracking.imaging.view import ViewSettings
 from sparse_tracking.io.sources.opening import open_source, truth_file_in
 from sparse_tracking.runtime import claim_process
 from sparse_tracking.scene.terrain import clouds
@@ -39,11 +40,15 @@ def plan_for(detections, every, delay):
 
 def ours(source, plan, **changes):
     """Yield each frame's number and results by id."""
-    configuration = Configuration.of(changes, plan=plan)
-    pipeline = configuration.pipeline(Tracker, None, configuration.open_network(source))
+    tracker = MultiTracker(
+        plan.network,
+        detections=plan.detections,
+        detect_every=plan.every,
+        detect_delay=plan.delay,
+        settings=changes,
+    )
     for frame in source:
-        tracks = pipeline.process(frame.image, frame.stamp, frame.index)
-        yield frame.index, {track.id: track.result for track in tracks}
+        yield frame.index, {track.id: track for track in tracker.update(frame)}
 
 
 def filter_alone(source, plan):
@@ -54,7 +59,7 @@ def filter_alone(source, plan):
 def bytetrack(source, plan):
     """Do the same with ByteTrack."""
     peer = MotPeer("bytetrack", source.rate / plan.every, plan.delay)
-    network = Configuration.of({}, plan=plan).open_network(source)
+    network = plan.open(source, NetworkSettings(), ViewSettings())
     for frame in source:
         if frame.index % plan.every == 0:
             peer.detected(frame.index, frame.image, network.find(frame.image, frame.index))
@@ -120,7 +125,7 @@ def cost(data):
             for every, delay in ((4, 4), (1, 0))
         }
         source = open_source(folder)
-        detector = Configuration.of({}, plan=Plan(network)).open_network()
+        detector = open_network(network)
         runs["detect"] = (detector.find(frame.image, frame.index) for frame in source)
         for run in runs.values():
             next(run)
@@ -135,11 +140,10 @@ def cost(data):
 
 def shaking(data):
     """Print HOTA at 3, 1 with YOLOX-nano, from a steady camera and from one that shakes."""
-    plan, scores = Plan(str(data / "peers" / "yolox_nano.onnx"), None, 3, 1), {0: [], 1: []}
+    network, scores = data / "peers" / "yolox_nano.onnx", {0: [], 1: []}
     for folder, strength in itertools.product(sorted((data / "traffic").iterdir()), scores):
         source, random = open_source(folder), np.random.default_rng(1)
-        configuration = Configuration.of({}, plan=plan)
-        pipeline = configuration.pipeline(Tracker, None, configuration.open_network())
+        tracker = MultiTracker(network, detect_every=3, detect_delay=1)
         card = Scorecard(TruthFile(truth_file_in(folder), source).many())
         for frame in source:
             size = frame.image.shape[1::-1]
@@ -147,10 +151,10 @@ def shaking(data):
             warp[:, 2] += strength * random.normal(0, 0.006 * size[0], 2)
             image = cv2.warpAffine(frame.image, warp, size, borderMode=cv2.BORDER_REPLICATE)
             back, claims = cv2.invertAffineTransform(warp), []
-            for track in pipeline.process(image, frame.stamp):
-                if (result := track.result).state == "tracking":
-                    box = Box.around(*back @ (*result.box.centre, 1), *result.box[2:])
-                    claims.append(Claim(track.id, box, result.vehicle_class.label))
+            for track in tracker.update(image, stamp=frame.stamp):
+                if track.state == "tracking":
+                    box = Box.around(*back @ (*track.box.centre, 1), *track.box[2:])
+                    claims.append(Claim(track.id, box, track.label))
             card.add(frame.index, claims)
         scores[strength].append(card.summary()["hota"])
     steady, shaken = map(statistics.fmean, scores.values())

@@ -10,18 +10,15 @@ import time
 import harness
 import numpy as np
 
-from sparse_tracking.api.configuration import Configuration
-from sparse_tracking.api.locating import observations, setup_of
-from sparse_tracking.detection.plan import Plan
+from sparse_tracking import MultiTracker
 from sparse_tracking.imaging.boxes import overlap
 from sparse_tracking.io.sources.opening import open_source
 from sparse_tracking.tracking.multi.association import assign, table
 from sparse_tracking.world.geometry.calibration import read_camera
 from sparse_tracking.world.geometry.camera import Camera
 from sparse_tracking.world.geometry.locator import ELLIPSE_95, Locator, TrackedBox
-from sparse_tracking.world.geometry.poses import read_poses
 from sparse_tracking.world.geometry.road import mounted, viewpoint_of
-from sparse_tracking.world.geometry.setup import Placer
+from sparse_tracking.world.geometry.setup import Setup
 
 DRIVES = {"kitti_0095": "traffic", "kitti_0003": "calibrated"}
 HEIGHT = 1.65
@@ -30,18 +27,18 @@ RANGE, ERROR, DISTANCE, VELOCITY, SPEED, AGE = range(6)
 
 @functools.cache
 def tracked(data, footage, every, delay):
-    """Return each frame's stamp, shape and tracks, with the tracks' ages."""
-    plan = Plan(str(data / "peers" / "yolox_nano.onnx"), every=every, delay=delay)
-    source, chosen = open_source(data / footage), Configuration.of({}, plan=plan)
-    pipeline = chosen.pipeline(
-        chosen.tracker_factory("guided", 0), None, chosen.open_network(source)
-    )
-    frames = []
-    for frame in source:
-        tracks = pipeline.process(frame.image, frame.stamp, frame.index)
-        ages = {track.id: track.age for track in tracks}
-        frames.append((frame.stamp, frame.image.shape, observations(tracks), ages))
-    return frames
+    """Return each frame's tracks."""
+    network = data / "peers" / "yolox_nano.onnx"
+    tracker = MultiTracker(network, detect_every=every, detect_delay=delay)
+    return list(map(tracker.update, open_source(data / footage)))
+
+
+def placed(frames, setup):
+    """Yield each frame's tracks with their placement by `setup`."""
+    locator = Locator()
+    for tracks in frames:
+        taken_by = functools.partial(setup.at, tracks.stamp, tracks.frame_shape)
+        yield tracks, locator.place(tracks, tracks.stamp, taken_by)
 
 
 def scored(data, name, schedule, height, pitch):
@@ -50,11 +47,11 @@ def scored(data, name, schedule, height, pitch):
     boxes = np.loadtxt(data / footage / "gt" / "gt.txt", delimiter=",")
     rows = np.loadtxt(folder / "positions.csv", delimiter=",", skiprows=1)
     truths = {(row[0], row[1]): row[2:] for row in rows}
-    poses = read_poses(folder / "poses.txt")
-    placer = Placer(setup_of(folder / "camera.yaml", None, height, pitch, None, None))
-    for number, (stamp, shape, tracks, ages) in enumerate(tracked(data, footage, *schedule), 1):
-        pose = poses.at(stamp)
-        positions = placer.update(tracks, stamp, shape, pose)
+    setup = Setup(folder / "camera.yaml", None, height, pitch, poses=folder / "poses.txt")
+    for number, (tracks, placement) in enumerate(
+        placed(tracked(data, footage, *schedule), setup), 1
+    ):
+        positions, pose = placement.positions, placement.viewpoint.pose
         seen = [track for track in tracks if track.state == "tracking"]
         true = boxes[(boxes[:, 0] == number) & (boxes[:, 1] > 0)]
         overlaps = overlap(table(t.box for t in seen)[:, None], true[None, :, 2:6] - (1, 1, 0, 0))
@@ -67,7 +64,7 @@ def scored(data, name, schedule, height, pitch):
                 miss, covariance = at[:2] - truth[:2], np.reshape(at.covariance, (4, 4))[:2, :2]
                 distance = miss @ np.linalg.solve(covariance, miss)
                 errors = [np.hypot(*miss) / far, distance, np.hypot(*(at[3:5] - truth[3:5]))]
-            yield [far, *errors, np.hypot(*truth[3:5]), ages[seen[ours].id]]
+            yield [far, *errors, np.hypot(*truth[3:5]), seen[ours].age]
 
 
 def pooled(data, schedule=(1, 0), height=HEIGHT, pitch=0.0):
@@ -115,13 +112,14 @@ def junction(data):
     rays = read_camera(file).rays(pixels) @ pose[:3, :3].T
     points = np.column_stack([pixels, np.round(rays[:, :2] * pose[2, 3] / -rays[:, 2:], 1)])
     for title, setup in (
-        ("its calibration", setup_of(file, None, 35.2, 23.8, None, None)),
-        ("four ground points alone", setup_of(None, None, None, None, points, None)),
+        ("its calibration", Setup(file, None, 35.2, 23.8)),
+        ("four ground points alone", Setup(ground_points=points)),
     ):
-        placer, speeds = Placer(setup), []
-        for stamp, shape, tracks, ages in tracked(data, "calibrated/brest", 1, 0):
-            positions = placer.update(tracks, stamp, shape)
-            speeds += [3.6 * at.speed for number, at in positions.items() if ages[number] >= 10]
+        speeds = []
+        for tracks, (positions, *_) in placed(tracked(data, "calibrated/brest", 1, 0), setup):
+            speeds += [
+                3.6 * positions[t.id].speed for t in tracks if t.id in positions and t.age >= 10
+            ]
         moving = [speed for speed in speeds if speed > 7.2]
         print(
             f"brest by {title}: {len(speeds)} rows, {len(moving) / len(speeds):.0%} moving, at a "
@@ -147,7 +145,9 @@ def timed(rate):
             box = np.array([x, y, 0.25 * y + 10, 0.26 * y + 10]) + random.normal(0, 0.5, 4)
             tracks.append(TrackedBox(30 * life + slot, box.tolist(), "car", "tracking"))
         start = time.process_time()
-        assert len(locator.update(tracks, frame * 10**9 // rate, camera, viewpoint)) == 30
+        assert (
+            len(locator.place(tracks, frame * 10**9 // rate, lambda: (camera, viewpoint))[0]) == 30
+        )
         times.append(1e3 * (time.process_time() - start))
     return times
 

@@ -5,16 +5,14 @@ they need: one with the network on every frame, and one as seldom and as late as
 Run it with `scripts/run python benchmarks/street.py`.
 """
 
-import functools
+import dataclasses
 import gc
 
 import harness
 import live
 import numpy as np
 
-from sparse_tracking import Tracker
-from sparse_tracking.api.configuration import Configuration
-from sparse_tracking.detection.plan import Plan
+from sparse_tracking import MultiTracker
 from sparse_tracking.io.outputs.track_messages import box_of
 from sparse_tracking.io.sources.opening import open_source, truth_file_in
 from sparse_tracking.nodes.graph import LocalGraph
@@ -54,17 +52,11 @@ def run_live(frames, rate, network, composed):
     ]
 
 
-def replay(frames, source, plan):
+def replay(frames, network, every, delay):
     """Return each frame's claims, as `sparse-tracking track` makes them."""
-    configuration = Configuration.of({}, plan=plan)
-    make_tracker = functools.partial(Tracker, settings=configuration.tracker)
-    pipeline = configuration.pipeline(make_tracker, None, configuration.open_network(source))
+    tracker = MultiTracker(network, detect_every=every, detect_delay=delay)
     return [
-        [
-            Claim(track.id, track.result.box, track.result.vehicle_class.label)
-            for track in pipeline.process(frame.image, frame.stamp)
-            if track.result.state == "tracking"
-        ]
+        [Claim(t.id, t.box, t.label) for t in tracker.update(frame) if t.state == "tracking"]
         for frame in frames
     ]
 
@@ -81,7 +73,7 @@ def main():
     network = arguments.network or str(arguments.data / "peers" / "yolox_nano.onnx")
     folder = arguments.data / "traffic" / arguments.clip
     source = open_source(folder, end=arguments.end)
-    frames = [frame._replace(image=live.as_mono16(frame.image)) for frame in source]
+    frames = [dataclasses.replace(frame, image=live.as_mono16(frame.image)) for frame in source]
     truth = TruthFile(truth_file_in(folder), open_source(folder)).many()
 
     print(f"{arguments.clip} at {source.rate:.0f} Hz. Times are in ms.")
@@ -102,7 +94,7 @@ def main():
     claim_process()
     as_live = round(sent / len(looks)), int(np.ceil(np.median(looks) * source.rate / 1e3))
     for every, delay in dict.fromkeys([(1, 1), as_live]):
-        score = hota(truth, replay(frames, source, Plan(network, every=every, delay=delay)))
+        score = hota(truth, replay(frames, network, every, delay))
         print(f"replay, --detect-every {every} --detect-delay {delay}: HOTA {score:.3f}")
 
 

@@ -6,17 +6,14 @@ import time
 import harness
 import numpy as np
 
-from sparse_tracking import Tracker
-from sparse_tracking.api.pipeline import Pipeline
+from sparse_tracking import MultiTracker
 from sparse_tracking.detection.network import NetworkSettings, open_network
 from sparse_tracking.detection.network.layouts import CONFIDENT
 from sparse_tracking.detection.recorded import Recorded
 from sparse_tracking.imaging.boxes import overlap, shifted
-from sparse_tracking.io.sources.frame import SECOND
 from sparse_tracking.io.sources.opening import open_source
 from sparse_tracking.tools.evaluation.mot import best_pairs
 from sparse_tracking.tools.truth.matching import TruthFile
-from sparse_tracking.tracking.multi.settings import ManagerSettings
 
 STARTS = {0: (0, 0), 60: (960, 0), 120: (0, 540), 180: (960, 540)}
 FRAMES, SETTLED = 40, 15
@@ -62,10 +59,9 @@ def main():
         passes = {index: network.find(image, index) for index, (image, _) in enumerate(frames)}
         seconds = time.process_time() - began
         usual = usual or seconds
-        roomy, tracked = ManagerSettings(max_tracks=256), []
-        pipeline = Pipeline(Tracker, settings=roomy, network=Recorded(passes), delay=0)
-        for index, (image, _) in enumerate(frames):
-            results = (track.result for track in pipeline.process(image, index * SECOND // 25))
+        tracker, tracked = MultiTracker(Recorded(passes), frame_rate=25), []
+        for image, _ in frames:
+            results = tracker.update(image)
             tracked.append([one.box for one in results if one.state == "tracking"])
         sure = [[one.box for one in found if one.score >= CONFIDENT] for found in passes.values()]
         print(

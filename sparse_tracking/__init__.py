@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 # The generated `msg` and `srv` packages live in the install space, beside or away from this file.
 __path__ = pkgutil.extend_path(__path__, __name__)
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 if TYPE_CHECKING:
     from sparse_tracking.api.detections import Detections
@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from sparse_tracking.errors import InputError
     from sparse_tracking.imaging.boxes import Box
     from sparse_tracking.io.outputs.annotator import Annotator
+    from sparse_tracking.io.sources.frame import Frame
+    from sparse_tracking.io.sources.opening import open_source
     from sparse_tracking.tracking.result import TrackResult, TrackState
     from sparse_tracking.tracking.single.tracker import Tracker
     from sparse_tracking.world.counting.counter import Event, TrafficCounter
@@ -28,6 +30,7 @@ __all__ = [
     "Box",
     "Detections",
     "Event",
+    "Frame",
     "InputError",
     "MultiTracker",
     "Position",
@@ -36,6 +39,7 @@ __all__ = [
     "TrackState",
     "Tracker",
     "TrafficCounter",
+    "open_source",
 ]
 
 # Loaded on first use, so that a node which only reads our messages needs neither JAX nor OpenCV.
@@ -44,6 +48,7 @@ _HOMES = {
     "Box": "imaging.boxes",
     "Detections": "api.detections",
     "Event": "world.counting.counter",
+    "Frame": "io.sources.frame",
     "InputError": "errors",
     "MultiTracker": "api.multi_tracker",
     "Position": "world.geometry.locator",
@@ -52,6 +57,7 @@ _HOMES = {
     "TrackState": "tracking.result",
     "Tracker": "tracking.single.tracker",
     "TrafficCounter": "world.counting.counter",
+    "open_source": "io.sources.opening",
 }
 
 

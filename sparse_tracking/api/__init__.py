@@ -1,1 +1,1 @@
-"""What puts a run together: the settings, the detectors, the track manager, and `MultiTracker`."""
+"""`MultiTracker`, the one way to run, with what it takes and gives."""

@@ -1,31 +1,35 @@
 """`MultiTracker`: every vehicle in a camera's frames, from Python."""
 
+import functools
 import logging
 import numbers
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from sparse_tracking.api.configuration import Configuration
 from sparse_tracking.api.detections import Detections, Stamp, as_messages, nanoseconds
-from sparse_tracking.api.locating import observations, placer_for, setup_of
 from sparse_tracking.api.pipeline import Pipeline
+from sparse_tracking.api.settings import RunSettings, tracker_factory
 from sparse_tracking.api.slips import without_effect
-from sparse_tracking.api.tracks import Tracks, flattened
+from sparse_tracking.api.tracks import Tracks
+from sparse_tracking.detection.messages import ObjectDetector
 from sparse_tracking.detection.plan import Plan
+from sparse_tracking.detection.schedule import LONGEST_DELAY
 from sparse_tracking.errors import InputError
-from sparse_tracking.imaging.images import Image
-from sparse_tracking.imaging.view import ViewSettings
+from sparse_tracking.imaging.images import Image, check_frame
+from sparse_tracking.imaging.view import ViewSettings, parse_crop
+from sparse_tracking.io.sources.frame import Frame
 from sparse_tracking.io.text import kind_of
 from sparse_tracking.tracking.multi.report import TrackReport
-from sparse_tracking.world.geometry.locator import Locator, Position
+from sparse_tracking.tracking.single.tracker import Tracker
+from sparse_tracking.world.geometry.camera import Array, Camera
+from sparse_tracking.world.geometry.locator import Locator, Placement, TrackedBox
 from sparse_tracking.world.geometry.poses import checked_pose
-from sparse_tracking.world.geometry.road import GeometryError
-from sparse_tracking.world.geometry.setup import Placer
+from sparse_tracking.world.geometry.road import GeometryError, Viewpoint
+from sparse_tracking.world.geometry.setup import Setup
 
 _LOG = logging.getLogger(__name__)
 
@@ -38,9 +42,12 @@ class MultiTracker:
     Args:
         network: `yolox-nano`, `detr` or an ONNX file. Without one, tracks start from the
             detections that `update` is given, and until the first of those from whatever moves.
+        detections: A file of recorded detections, in place of a network.
         detect_every: The network sees frames 0, `detect_every`, twice that and so on.
+        detect_delay: What it found in a frame first acts this many frames later.
+        box: `x, y, w, h` of a target in the first frame, to follow it alone.
         frame_rate: Frames a second, for frames that come without a stamp.
-        model: The visual tracker: `guided`, or one of the papers'.
+        model: The visual tracker: `guided`, one of the papers', or a function that makes one.
         seed: The same seed and input give the same tracks.
         gallery: A gallery file, to have targets classified by it.
         settings: Changes by name, as `--set` takes them: `{"keeper.start_score": 0.5}`.
@@ -56,6 +63,8 @@ class MultiTracker:
         ground_points: For a fixed camera, in place of those two: four or more rows of `u, v, x, y`,
             each a pixel and its place in metres, or a CSV file of them.
         poses: A file of the optical frame's poses in TUM's format, for positions in its world.
+        metres: False gives no positions, and True warns wherever there are none. By default tracks
+            have them where these arguments or a bag's `camera_info` and TF tell enough.
 
     Raises:
         InputError: From any method, for input that cannot be used. Nothing has changed then.
@@ -63,14 +72,17 @@ class MultiTracker:
 
     def __init__(
         self,
-        network: File | None = None,
+        network: File | ObjectDetector | None = None,
         *,
+        detections: File | None = None,
         detect_every: int = 1,
+        detect_delay: int = 0,
+        box: Iterable[float] | None = None,
         frame_rate: float = 30.0,
-        model: str = "guided",
+        model: str | Callable[[], Tracker] = "guided",
         seed: int = 0,
         gallery: File | None = None,
-        settings: Mapping[str, object] | None = None,
+        settings: Mapping[str, object] | RunSettings | None = None,
         crop: Iterable[int] | str | None = None,
         mask: File | None = None,
         palette: str = "auto",
@@ -81,43 +93,52 @@ class MultiTracker:
         camera_pitch: float | None = None,
         ground_points: File | ArrayLike | None = None,
         poses: File | None = None,
+        metres: bool | None = None,
     ) -> None:
-        if not isinstance(network, str | os.PathLike | None):
-            raise InputError(
-                f"network is an ONNX file or a name, not {type(network).__name__}; run your own "
-                "detector yourself, and give update its Detections"
-            )
-        if detect_every != 1 and not network:
-            _LOG.warning("with no network, detect_every only slows the motion detector")
-        if not (isinstance(detect_every, numbers.Integral) and detect_every >= 1):
-            raise InputError(f"detect_every must be a whole number from 1, not {detect_every!r}")
+        plan = _checked_plan(network, detections, detect_every, detect_delay)
         if not (isinstance(frame_rate, numbers.Real) and 0.5 <= frame_rate <= 1000):
             raise InputError(f"frame_rate must be from 0.5 to 1000, not {frame_rate!r}")
         if isinstance(crop, Iterable) and not isinstance(crop, str):
             crop = ",".join(map(str, crop))
-        chosen = Configuration.of(
-            {} if settings is None else settings,
-            Path(gallery) if gallery else None,
-            Plan(os.fspath(network or ""), every=int(detect_every), delay=0),
-            ViewSettings(crop=str(crop or ""), mask=os.fspath(mask or ""), palette=palette),
+        view = ViewSettings(crop=str(crop or ""), mask=os.fspath(mask or ""), palette=palette)
+        if not isinstance(settings, RunSettings):
+            changes = {} if settings is None else settings
+            settings = RunSettings.of(changes, plan.delay)
+            if detect_every != 1 and not (network or detections):
+                _LOG.warning("with no network, detect_every only slows the motion detector")
+            for slip in without_effect(
+                changes,
+                [str(model)],
+                network=bool(network),
+                gallery=bool(gallery),
+                box=box is not None,
+                recorded=bool(detections),
+            ):
+                _LOG.warning("%s", slip)
+        self._setup: Setup = Setup(
+            camera, fov, camera_height, camera_pitch, ground_points, poses, rectified=rectified
         )
-        slips = without_effect(
-            settings or {}, [model], network=bool(network), gallery=bool(gallery)
-        )
-        for slip in slips:
-            _LOG.warning("%s", slip)
-        said = (camera, fov, camera_height, camera_pitch, ground_points, poses)
-        self._placer: Placer | None = None
-        if any(value is not None for value in said):
-            self._placer = placer_for(setup_of(*said, rectified=rectified), chosen.view)
-        self._takes_poses: bool = bool(self._placer) and ground_points is None and poses is None
+        self._metres: bool | None = metres if metres is not None else self._setup.given or None
+        self._crop: Any = parse_crop(view.crop)
+        self._locator: Locator = Locator(self._crop)
         self._posed: bool = False
         self._frame_rate: float = float(frame_rate)
-        self._pipeline: Pipeline = chosen.pipeline(
-            chosen.tracker_factory(model, seed), None, chosen.open_network(), 1 / self._frame_rate
+        open_detector = functools.partial(plan.open, settings=settings.net, view=view)
+        self._open_recording: Any = open_detector if plan.detections else None
+        self._pipeline: Pipeline = Pipeline(
+            model if callable(model) else tracker_factory(model, seed, gallery, settings.tracker),
+            box,
+            settings.keeper,
+            settings.detector,
+            network=open_detector(None) if plan.network else network or None,  # type: ignore[arg-type]
+            every=plan.every,
+            delay=plan.delay,
+            view=view,
+            period=1 / self._frame_rate,
         )
         self._stamp: int | None = None
         self._clock: tuple[int, int] = 0, 0  # The last stamp given, and the frames since.
+        self._count: int = 0
         self._class_ids: dict[str, int] = {}
         self._warned: set[str] = set()
 
@@ -128,7 +149,7 @@ class MultiTracker:
 
     def update(
         self,
-        frame: Image,
+        frame: Frame | Image,
         detections: Detections | Any = None,
         *,
         stamp: Stamp | None = None,
@@ -137,7 +158,8 @@ class MultiTracker:
         """Return the tracks in the next frame.
 
         Args:
-            frame: Grey or BGR; 8-bit, 16-bit or float.
+            frame: One of `open_source`, which brings its stamp, calibration and pose; or an array
+                that is grey or BGR, and 8-bit, 16-bit or float.
             detections: Ours or supervision's, or a list of those. None means that your detector
                 did not run, and an empty set that it found nothing. They are of this frame unless
                 they name the stamp of an earlier one.
@@ -146,26 +168,40 @@ class MultiTracker:
             pose: The optical frame's in a world with z up, from your odometry: a 4x4 matrix, or
                 `x, y, z, qx, qy, qz, qw`. From the first on, a frame without one has no positions.
         """
-        if pose is not None and not self._takes_poses:
-            raise InputError("pose needs a camera and camera_height, and no poses or ground_points")
-        matrix = None if pose is None else checked_pose(pose)
+        if isinstance(frame, Frame):
+            stamp = frame.stamp if stamp is None else stamp
+        else:
+            frame = Frame(self._count, 0, frame)
         origin, frames = self._clock if stamp is None else (nanoseconds(stamp), 0)
         now = origin + round(frames * 1e9 / self._frame_rate)
+        frame = Frame(frame.index, now, check_frame(frame.image), frame.source)
+        if pose is not None and not (self._setup.takes_poses and (self._setup.given or frame.rig)):
+            raise InputError("pose needs a camera and camera_height, and no poses or ground_points")
+        matrix = None if pose is None else checked_pose(pose)
         given = _detection_sets(detections)
         outside = [(self._known(one.stamp, now), as_messages(one)) for one in given]
-        reports = self._pipeline.process(frame, now, outside=outside)
-        self._stamp, self._clock = now, (origin, frames + 1)
-        self._warn(self._pipeline.manager.trouble)
-        positions = self._locate(reports, now, np.shape(frame), matrix)
-        tracks = [flattened(report, positions.get(report.id)) for report in reports]
+        if self._open_recording and not self._count:  # Only now is their footage known.
+            self._pipeline.use_network(self._open_recording(frame.source))
+        reports = self._pipeline.process(frame.image, now, frame.index, outside)
+        self._stamp, self._clock, self._count = now, (origin, frames + 1), self._count + 1
+        for cause in filter(None, self._pipeline.manager.trouble.split("; ")):
+            self._warn_once(frame, cause)
+        tracks = Tracks.of(reports, now, frame.image.shape, self._place(reports, frame, matrix))
+        tracks.detections = self._pipeline.detections
         class_ids = self._class_ids
         for one in given:
             class_ids.update(one.class_ids)
         for track in tracks:
             if track.label not in class_ids:
                 class_ids[track.label] = max(class_ids.values(), default=-1) + 1
-        known = {track.label: class_ids[track.label] for track in tracks}
-        return Tracks(tracks, known, now, np.shape(frame)[:2])
+            tracks.class_ids[track.label] = class_ids[track.label]
+        return tracks
+
+    def why_no_positions(self, frame: Frame) -> str:
+        """Return why no frame of this one's footage can have positions; or nothing."""
+        if self._metres is False:
+            return "metres are turned off"
+        return self._setup.lacks(frame.image.shape, frame.rig)
 
     def start_track(self, box: Iterable[float], *, stamp: Stamp | None = None) -> int:
         """Start a track that lasts until it is stopped, and return its id.
@@ -181,23 +217,27 @@ class MultiTracker:
         """End a track. If a detector still finds its target, that gets a new one."""
         self._pipeline.manager.stop_track(track_id)
 
-    def _locate(
-        self, reports: list[TrackReport], stamp: int, shape: tuple[int, ...], pose: Any
-    ) -> dict[int, Position]:
-        if self._placer is None:
-            return {}
+    def _place(self, reports: list[TrackReport], frame: Frame, pose: Array | None) -> Placement:
+        if not self._metres and (reason := self.why_no_positions(frame)):
+            return Placement(failure=GeometryError(reason))
         if pose is not None and not self._posed:  # What is known so far is in another frame.
-            self._posed, self._placer.locator = True, Locator()
-        try:
+            self._posed, self._locator = True, Locator(self._crop)
+
+        def taken_by() -> tuple[Camera, Viewpoint]:
             if self._posed and pose is None:
                 raise GeometryError("a frame came without its pose")
-            positions = self._placer.update(observations(reports), stamp, shape, pose)
-        except GeometryError as error:
-            self._warn_once(f"no positions: {error}")
-            return {}
-        if self._placer.locator.unplaced:
-            self._warn_once(Locator.UNPLACED)
-        return positions
+            return self._setup.at(frame.stamp, frame.image.shape, frame.rig, pose)
+
+        boxes = [
+            TrackedBox(t.id, t.result.box, t.result.vehicle_class.label, t.result.state.value)
+            for t in reports
+        ]
+        placement = self._locator.place(boxes, frame.stamp, taken_by)
+        if placement.failure:
+            self._warn_once(frame, f"no positions: {placement.failure}")
+        if placement.unplaced:
+            self._warn_once(frame, Locator.UNPLACED)
+        return placement
 
     def _known(self, stamp: Stamp | None, now: Any) -> Any:
         """Return `stamp` in nanoseconds if it is that of `now` or of a buffered frame."""
@@ -210,15 +250,30 @@ class MultiTracker:
             "had in update, or raise keeper.history if it is too old"
         )
 
-    def _warn(self, trouble: str) -> None:
-        for cause in filter(None, trouble.split("; ")):
-            self._warn_once(cause)
-
-    def _warn_once(self, cause: str) -> None:
+    def _warn_once(self, frame: Frame, cause: str) -> None:
         """Log each kind of trouble once, whatever its numbers."""
         if (kind := kind_of(cause)) not in self._warned:
             self._warned.add(kind)
-            _LOG.warning("%s", cause)
+            (frame.source.warn if frame.source else _LOG.warning)(f"frame {frame.index}: {cause}")
+
+
+def _checked_plan(network: Any, detections: File | None, every: int, delay: int) -> Plan:
+    named = isinstance(network, str | os.PathLike | None)
+    if not (named or hasattr(network, "find")):
+        raise InputError(
+            f"network is an ONNX file or a name, not {type(network).__name__}; run your own "
+            "detector yourself, and give update its Detections"
+        )
+    if not isinstance(detections, str | os.PathLike | None) or (network and detections):
+        raise InputError("detections is the name of a file, in place of a network")
+    if not (isinstance(every, numbers.Integral) and every >= 1):
+        raise InputError(f"detect_every must be a whole number from 1, not {every!r}")
+    if not (isinstance(delay, numbers.Integral) and 0 <= delay <= LONGEST_DELAY):
+        raise InputError(
+            f"detect_delay must be a whole number from 0 to {LONGEST_DELAY}, not {delay!r}"
+        )
+    name = os.fspath(network or "") if named else ""
+    return Plan(name, Path(detections) if detections else None, int(every), int(delay))
 
 
 def _detection_sets(given: Any) -> list[Detections]:

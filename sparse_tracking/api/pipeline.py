@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 from sparse_tracking.detection.detector import Detector, DetectorSettings
 from sparse_tracking.detection.messages import Detection, ObjectDetector, TrackHint
-from sparse_tracking.detection.schedule import Schedule
+from sparse_tracking.detection.schedule import USUAL_DELAY, Schedule
 from sparse_tracking.imaging.boxes import check_box
 from sparse_tracking.imaging.images import Image, check_frame
 from sparse_tracking.imaging.view import View, ViewSettings
@@ -19,7 +19,7 @@ from sparse_tracking.tracking.single.tracker import Tracker
 
 
 class Pipeline:
-    """Tracks and detects, frame by frame, for `MultiTracker`, `track` and `evaluate` alike.
+    """`MultiTracker`'s order of work: it detects, hands on the detections that are due, and tracks.
 
     On a robot the two nodes get each frame at the same time. So here too the detector knows only
     the tracks of the frame before, and by default its detections act on the frame after.
@@ -52,7 +52,7 @@ class Pipeline:
         *,
         network: ObjectDetector | None = None,
         every: int = 1,
-        delay: int = 1,
+        delay: int = USUAL_DELAY,
         view: ViewSettings | None = None,
         period: float = USUAL_PERIOD,
     ) -> None:
@@ -62,13 +62,18 @@ class Pipeline:
         self.manager = TrackManager(make_tracker, settings, own_view, period=period)
         self.detections: list[Detection] = []
         self._detector = Detector(detector, detectors_view) if detector else None
-        self._network, self._schedule, self._delay = network, Schedule(every, network), delay
-        self._first_box, self._finds_objects = box, network is not None
+        self._first_box, self._every, self._delay = box, every, delay
+        self.use_network(network)
         self._hints: list[TrackHint] = []
         self._on_the_way = collections.defaultdict[int, list[tuple[int, list[Detection], str]]](
             list
         )
         self._count = 0
+
+    def use_network(self, network: ObjectDetector | None) -> None:
+        """Set the network or the recording, before the first frame."""
+        self._network, self._schedule = network, Schedule(self._every, network)
+        self._finds_objects = network is not None
 
     def process(
         self,

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from sparse_tracking.detection.messages import ObjectDetector
 from sparse_tracking.detection.network import open_network
 from sparse_tracking.detection.network.settings import NetworkSettings
+from sparse_tracking.detection.schedule import USUAL_DELAY
 from sparse_tracking.detection.viewed import Viewed
 from sparse_tracking.imaging.view import View, ViewSettings
 
@@ -28,7 +29,7 @@ class Plan:
     network: str = ""
     detections: Path | None = None
     every: int = 1
-    delay: int = 1
+    delay: int = USUAL_DELAY
 
     def recording_for(self, footage: Path) -> Path | None:
         """Return the file of detections. A relative one is first looked for in the sequence."""
@@ -42,7 +43,7 @@ class Plan:
         """Return the network or the recording for `source`; None for the motion detector."""
         if self.network:
             return Viewed(open_network(self.network, settings), View(view))
-        if source is not None and (recording := self.recording_for(Path(source.path))):
+        if recording := self.recording_for(Path(source.path if source else "")):
             from sparse_tracking.detection.recorded import read_detections
 
             return read_detections(recording, source)

@@ -80,7 +80,7 @@ class _Columns(NamedTuple):
     stamp: int | None = None
 
 
-def read_detections(path: Path, source: Source) -> Recorded:
+def read_detections(path: Path, source: Source | None) -> Recorded:
     """Read the detections of `source`, and refuse those that were made from other footage.
 
     A file with no header is MOTChallenge's `frame,id,x,y,w,h,score`, with frames and pixels from
@@ -96,7 +96,7 @@ def read_detections(path: Path, source: Source) -> Recorded:
             raise InputError("its labels are in an unknown code page; save it as UTF-8")
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    if mismatch := _other_length(rows, path, source) or _other_pictures(rows, source):
+    if source and (mismatch := _other_length(rows, path, source) or _other_pictures(rows, source)):
         raise InputError(f"{path} is not for {source.path}: {mismatch}; {_REMEDY}")
     by_index: dict[int, list[Detection]] = {}
     scores = _on_one_scale([row.score for row in rows])
@@ -115,7 +115,7 @@ def read_detections(path: Path, source: Source) -> Recorded:
             "count as not looked at",
             *(path, looks.step, looks.step),
         )
-    if by_index and source.length:
+    if by_index and source and source.length:
         first, last = min(by_index), max(by_index)
         if source.length - (last - first + 1) > max(_LONG, source.length / 2):
             _LOG.warning(

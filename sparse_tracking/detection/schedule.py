@@ -1,4 +1,4 @@
-"""On which frames a detector is asked. One that it never saw is no miss."""
+"""On which frames a detector is asked. A frame that it never saw does not count as a miss."""
 
 import bisect
 import collections
@@ -8,6 +8,11 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from sparse_tracking.detection.messages import ObjectDetector
+
+USUAL_DELAY = 1
+"""Frames by which detections are late in the commands and in replay. On a robot both nodes get a
+frame at the same time, so what the detector finds in it can act no sooner than on the next."""
+LONGEST_DELAY = 600
 
 _STRAYS = 0.1  # The share of gaps that may be shorter than the step, as where frames were lost.
 

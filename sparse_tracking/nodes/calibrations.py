@@ -14,15 +14,9 @@ def camera_info_of(source: Source) -> Any:
     """Return that of a bag or of the generated scene; None for footage that has none."""
     if isinstance(source, SceneSource):
         return pinhole_info(Camera.pinhole(FOCAL_LENGTH, SHAPE[::-1]))
-    if not source.topic:
+    if (recorded := getattr(source.rig, "info", None)) is None:
         return None
-    from sparse_tracking.io.sources.bag import BagSource
-    from sparse_tracking.io.sources.bag_calibration import camera_info_in
-
-    assert isinstance(source, BagSource)
-    if (recorded := camera_info_in(source)) is None:
-        return None
-    fields = vars(recorded)
+    fields = dict(vars(recorded))
     region = fields.pop("roi")
     info = CameraInfo(**{n: v.tolist() if n in tuple("dkrp") else v for n, v in fields.items()})
     for name in info.roi.get_fields_and_field_types():

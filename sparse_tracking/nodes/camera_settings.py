@@ -2,6 +2,7 @@
 
 import dataclasses
 
+from sparse_tracking.detection.schedule import USUAL_DELAY
 from sparse_tracking.imaging.view import ViewSettings
 from sparse_tracking.nodes.transport import TRANSPORTS
 from sparse_tracking.settings import setting
@@ -40,7 +41,7 @@ class CameraSettings(ViewSettings):
         1, "With `lossless`, as `--detect-every`: the detector sees every Nth frame.", 1, 10_000
     )
     detect_delay: int = setting(
-        1,
+        USUAL_DELAY,
         "With `lossless`, as `--detect-delay`: what it finds acts this many frames later.",
         0,
         90,

@@ -1,7 +1,9 @@
 """`locator_node`: gives each track its place and velocity in metres."""
 
 import collections
+import functools
 import time
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -23,7 +25,7 @@ from sparse_tracking.nodes.managed import SUCCESS
 from sparse_tracking.nodes.viewpoints import NotYetError, Viewpoints
 from sparse_tracking.world.geometry.camera import Camera
 from sparse_tracking.world.geometry.locator import Locator, Position, TrackedBox
-from sparse_tracking.world.geometry.road import GeometryError
+from sparse_tracking.world.geometry.road import GeometryError, Viewpoint
 
 _DEPTH = 10
 _MOST_WAITING = 1000
@@ -62,9 +64,9 @@ class LocatorNode(TrackConsumer):
 
     def configure(self) -> None:
         """Listen to TF, and forget any earlier tracks."""
-        self._crop = parse_crop(self.settings.crop)
+        self._locator = Locator(parse_crop(self.settings.crop))
         self._viewpoints = Viewpoints(self, self.settings)
-        self._locator, self._stamp, self._located_stamp = Locator(), 0, -1
+        self._stamp, self._located_stamp = 0, -1
         self._camera: Camera | str | None = None  # A text says why the calibration is of no use.
 
     def on_activate(self, state: Any) -> Any:
@@ -118,21 +120,30 @@ class LocatorNode(TrackConsumer):
         """Answer the tracks in order, as far as their transforms have come or are overdue."""
         while self._waiting:
             deadline, tracks = self._waiting.popleft()
-            try:
-                positions, self._failing = self._locate(tracks), False
-            except GeometryError as error:
-                in_time = time.monotonic() < deadline and len(self._waiting) < _MOST_WAITING
-                if isinstance(error, NotYetError) and in_time:
-                    self._waiting.appendleft((deadline, tracks))
-                    self._retry.reset()
-                    return
-                positions, self._trouble, self._failing = {}, f"no positions: {error}", True
+            boxes = [
+                TrackedBox(t.id, box_of(t.box), t.vehicle_class.label, t.state)
+                for t in tracks.tracks
+            ]
+            positions, _, unplaced, failure = self._locator.place(
+                boxes, stamp_of(tracks.header), functools.partial(self._taken_by, tracks)
+            )
+            in_time = time.monotonic() < deadline and len(self._waiting) < _MOST_WAITING
+            if isinstance(failure, NotYetError) and in_time:
+                self._waiting.appendleft((deadline, tracks))
+                self._retry.reset()
+                return
+            self._failing = failure is not None
+            if failure:
+                self._trouble = f"no positions: {failure}"
                 self.warnings.warn("positions", self._trouble)
-            self._counts["frames without positions" if self._failing else "located frames"] += 1
+            if unplaced and not self._counts["unplaced boxes"]:
+                self.get_logger().info(Locator.UNPLACED)
+            self._counts["unplaced boxes"] += unplaced
+            self._counts["frames without positions" if failure else "located frames"] += 1
             self._publish(tracks, positions)
         self._retry.cancel()
 
-    def _locate(self, message: Any) -> dict[int, Position]:
+    def _taken_by(self, message: Any) -> tuple[Camera, Viewpoint]:
         assert self._viewpoints is not None
         if self._camera is None:
             raise NotYetError(f"there is no calibration: nothing came on {self._info.name}")
@@ -140,20 +151,13 @@ class LocatorNode(TrackConsumer):
             raise GeometryError(self._camera)
         viewpoint = self._viewpoints.at(message.header)
         _check_resolution(self._camera, message.tracks)
-        tracks = [
-            TrackedBox(t.id, box_of(t.box), t.vehicle_class.label, t.state) for t in message.tracks
-        ]
         stamp = stamp_of(message.header)
         repeated, self._located_stamp = stamp == self._located_stamp, stamp
         if repeated and not stamp:
             raise GeometryError("the images have no stamps, so no velocity can be told")
-        positions = self._locator.update(tracks, stamp, self._camera, viewpoint, self._crop)
-        if self._locator.unplaced and not self._counts["unplaced boxes"]:
-            self.get_logger().info(Locator.UNPLACED)
-        self._counts["unplaced boxes"] += self._locator.unplaced
-        return positions
+        return self._camera, viewpoint
 
-    def _publish(self, tracks: Any, positions: dict[int, Position]) -> None:
+    def _publish(self, tracks: Any, positions: Mapping[int, Position]) -> None:
         assert self._viewpoints is not None
         located = msg.LocatedTrackArray(
             header=Header(stamp=tracks.header.stamp, frame_id=self._viewpoints.frame),

@@ -2,10 +2,8 @@
 
 import collections
 import dataclasses
-import functools
 import time
 import types
-from pathlib import Path
 from typing import Any
 
 from geometry_msgs.msg import PointStamped, Vector3
@@ -13,7 +11,8 @@ from sensor_msgs.msg import CameraInfo
 from sensor_msgs.msg import Image as ImageMessage
 
 from sparse_tracking import msg, srv  # type: ignore[attr-defined]
-from sparse_tracking.api.tracks import Tracks, flattened
+from sparse_tracking.api.settings import tracker_factory
+from sparse_tracking.api.tracks import Tracks
 from sparse_tracking.detection.messages import Detection, TileDetections
 from sparse_tracking.detection.network.settings import NetworkSettings
 from sparse_tracking.errors import InputError
@@ -32,12 +31,9 @@ from sparse_tracking.nodes.turns import ReplaySchedule
 from sparse_tracking.settings import Settings, override, setting
 from sparse_tracking.sparse.models.registry import MODEL_NAMES
 from sparse_tracking.tracking.multi.manager import TrackManager
-from sparse_tracking.tracking.multi.report import TrackReport
 from sparse_tracking.tracking.multi.settings import ManagerSettings
-from sparse_tracking.tracking.recognition.gallery import Gallery
 from sparse_tracking.tracking.result import TrackState
 from sparse_tracking.tracking.settings import TrackerSettings, resolve
-from sparse_tracking.tracking.single.tracker import Tracker
 
 _TYPES = types.SimpleNamespace(**vars(msg), Vector3=Vector3)
 _MOST_DETECTION_BYTES = 2**16
@@ -130,13 +126,8 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
         """Read the gallery, compile the model, end all tracks and ask for `initial_box`."""
         settings = self.settings
         if self._manager is None:
-            path = Path(settings.gallery).expanduser()
-            make_tracker = functools.partial(
-                Tracker,
-                settings.model,
-                settings.seed,
-                gallery=Gallery.load(path) if settings.gallery else None,
-                settings=self._tracker_settings,
+            make_tracker = tracker_factory(
+                settings.model, settings.seed, settings.gallery, self._tracker_settings
             )
             self._manager = TrackManager(make_tracker, settings.keeper, View(settings))
         self._manager.reset()
@@ -145,7 +136,7 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
         self._annotator = Annotator(enlarge=False)
         self._frame_id = ""
         self._camera_info: Any = None
-        self._latest: list[TrackReport] = []
+        self._latest = Tracks()
         self._heard: dict[str, tuple[float, list[Detection]]] = {}
 
     def connect(self) -> None:
@@ -169,21 +160,21 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
         """Publish the frame's tracks; then its picture, if anyone is looking."""
         share = 0.0 if self.settings.lossless else self.settings.time_share
         manager, began = self._active_manager, time.perf_counter()
-        budget = share * self.health.period
-        tracks = manager.update(image, stamp_of(header), _PROMPT_SHARE * budget or None)
+        budget, stamp = share * self.health.period, stamp_of(header)
+        reports = manager.update(image, stamp, _PROMPT_SHARE * budget or None)
+        tracks = Tracks.of(reports, stamp, image.shape)
         message = track_array(_TYPES, header, tracks, self.health.rate)
         if self._camera_info is not None and tracks:
             self._add_bearings(message, tracks, image.shape)
         self._tracks.publish(message)
         self._latest, self._frame_id = tracks, header.frame_id
         if self._debug_image.get_subscription_count():
-            shown = Tracks(map(flattened, tracks), stamp=stamp_of(header))
-            self._debug_image.publish(to_message(self._annotator.draw(image, shown), header))
+            self._debug_image.publish(to_message(self._annotator.draw(image, tracks), header))
         manager.catch_up(began + budget - time.perf_counter())
 
     def diagnose(self) -> tuple[dict[str, object], str]:
         """Return the tracks in each state, the detections of no use, and any trouble."""
-        states = collections.Counter(track.result.state for track in self._latest)
+        states = collections.Counter(track.state for track in self._latest)
         manager = self._active_manager
         figures: dict[str, object] = {
             **{f"{state.value} tracks": states[state] for state in TrackState},
@@ -224,10 +215,8 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
     def _calibrate(self, info: Any, _: int | None) -> None:
         self._camera_info = info
 
-    def _add_bearings(
-        self, message: Any, tracks: list[TrackReport], shape: tuple[int, ...]
-    ) -> None:
-        centres = [track.result.box.centre for track in tracks]
+    def _add_bearings(self, message: Any, tracks: Tracks, shape: tuple[int, ...]) -> None:
+        centres = [track.box.centre for track in tracks]
         try:
             rays = bearings(self._camera_info, centres, shape, rectified=self.settings.rectified)
         except InputError as error:

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Collection, Iterator
 from typing import Generic, NamedTuple
 
+from sparse_tracking.detection.schedule import USUAL_DELAY
 from sparse_tracking.nodes.lockstep import DEPTH, FrameT, Lockstep
 
 Hear = Callable[[], None]
@@ -16,7 +17,7 @@ class ReplaySchedule(NamedTuple):
     """In replay, every `every`th frame is answered, and the answer acts `delay` frames later."""
 
     every: int = 1
-    delay: int = 1
+    delay: int = USUAL_DELAY
 
 
 class InStep(Generic[FrameT]):

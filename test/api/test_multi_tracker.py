@@ -136,6 +136,8 @@ def test_the_oldest_stamp_that_is_accepted_is_also_used():
         ({"settings": {"start_score": 0.5}}, "did you mean 'keeper.start_score'"),
         ({"settings": {"detector.motion": False}}, "auto, on, off"),
         ({"detect_every": 0}, "detect_every"),
+        ({"detect_delay": -1}, "detect_delay"),
+        ({"network": "detr", "detections": "det.txt"}, "in place of a network"),
         ({"frame_rate": 0}, "frame_rate"),
         ({"settings": {"keeper.max_track": 1}}, "did you mean"),
         ({"settings": ["a"]}, "settings map"),

@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 from footage import clip, write_folder, write_sequence
 
-from sparse_tracking.api.configuration import Configuration
 from sparse_tracking.detection.messages import Detection
 from sparse_tracking.detection.recorded import Recorded
 from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.tools.cli.main import main
+from sparse_tracking.tools.evaluation.jobs import Job
 from sparse_tracking.tools.evaluation.mot_peers import MOT_PEER_NAMES, MotPeer
 
 HALF, UPPER = clip(16)
@@ -124,7 +124,7 @@ def test_a_network_runs_once_for_all_trackers(evaluate, street, monkeypatch):
             seen.append(index)
             return [Detection(Box(*b[index]), 0.9, label=kind) for kind, b in VEHICLES.items()]
 
-    monkeypatch.setattr(Configuration, "open_network", lambda *_: Network({}))
+    monkeypatch.setattr(Job, "open_network", lambda *_: Network({}))
     options = (street, "--network", "detr", "--detect-every", 2, "--detect-delay", 0, "--peers")
     rows = evaluate(*options)["sequences"]
     assert [row["tracker"] for row in rows] == ["guided", *MOT_PEER_NAMES]

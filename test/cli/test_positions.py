@@ -4,8 +4,7 @@ from rosbags.rosbag2 import Writer
 from rosbags.typesys import Stores, get_typestore
 from street import CAMERA, HEIGHT, STEP, drive, frame_with, rows_of, seven, write_drive
 
-from sparse_tracking import Detections, InputError, MultiTracker
-from sparse_tracking.io.sources.opening import open_source
+from sparse_tracking import Detections, InputError, MultiTracker, open_source
 from sparse_tracking.tools.cli.main import main
 from sparse_tracking.world.geometry.road import mounted
 
@@ -73,6 +72,25 @@ def test_files_and_a_bag_give_the_same_true_positions(track, tmp_path):
     write_bag(tmp_path / "bag")
     assert track(source="bag") == 0
     assert last_of(tmp_path) == pytest.approx(found, abs=0.01)
+
+
+def test_a_program_gets_the_commands_positions_from_a_bag(track, tmp_path):
+    write_bag(tmp_path / "bag")
+    assert track(source="bag") == 0
+    wanted = [[float(row[k]) for k in ("track_id", *"xy")] for row in rows_of(tmp_path / "p.csv")]
+    tracker, frames = MultiTracker(detections="found.csv", detect_delay=1), list(open_source("bag"))
+    found = [[t.id, *t.position[:2]] for f in frames for t in tracker.update(f) if t.position]
+    assert len(found) > 30 and np.array(found) == pytest.approx(np.array(wanted), abs=0.001)
+    assert frames[5].camera.matrix == pytest.approx(CAMERA.matrix)
+    assert frames[5].pose == pytest.approx(list(drive())[5][0], abs=1e-6)
+
+
+def test_tracks_say_why_they_have_no_positions(track, caplog):
+    frame = next(iter(open_source("img", rate=10)))
+    assert frame.camera is None and frame.pose is None
+    assert "no calibration" in MultiTracker().update(frame).why_no_positions and not caplog.text
+    assert "height" in MultiTracker(fov=70).update(frame).why_no_positions and caplog.text
+    assert not MultiTracker(fov=70, camera_height=2).update(frame).why_no_positions
 
 
 def test_without_poses_positions_are_relative_to_the_camera(track, tmp_path):

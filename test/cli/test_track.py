@@ -1,13 +1,13 @@
 import csv
 import io
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from footage import BAG_KINDS, EPOCH, clip, compressed, raw, storage_file, write_bag, write_folder
 from rosbags.highlevel import AnyReader
 
+from sparse_tracking import Track
 from sparse_tracking.imaging.boxes import Box, overlap
 from sparse_tracking.io.outputs import tables
 from sparse_tracking.io.sources.frame import Frame
@@ -15,7 +15,6 @@ from sparse_tracking.io.sources.opening import open_source
 from sparse_tracking.tools.cli.main import main
 from sparse_tracking.tools.truth.matching import load_truth
 from sparse_tracking.tracking.recognition.building import build_gallery
-from sparse_tracking.tracking.recognition.verdict import VehicleClass
 
 FRAMES, BOXES = clip()
 START = ("--box", "30,40,28,20")
@@ -115,13 +114,9 @@ def test_the_video_and_the_bag_hold_every_frame(tmp_path, name):
 
 
 def test_the_track_csv_is_written_as_it_always_was(tmp_path):
-    def row(frame, stamp, track_id, state, box, confidence, *verdict):
-        result = SimpleNamespace(
-            box=Box(*box), confidence=confidence, state=state, vehicle_class=VehicleClass(*verdict)
-        )
-        return tables.track_row(
-            Frame(frame, stamp, None), SimpleNamespace(id=track_id, result=result)
-        )
+    def row(frame, stamp, track_id, state, box, confidence, label="", probability=0.0):
+        track = Track(track_id, Box(*box), label, state, confidence, probability, (0, 0), 0)
+        return tables.track_row(Frame(frame, stamp, None), track)
 
     with tables.csv_writer(tmp_path / "t.csv", tables.TRACK_COLUMNS) as append:
         append(

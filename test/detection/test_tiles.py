@@ -53,7 +53,7 @@ def test_evaluates_shared_run_keeps_the_regions(network):
     plan = types.SimpleNamespace(every=1)
     chosen = types.SimpleNamespace(open_network=lambda _: network, plan=plan)
     frames = [Frame(n, n, frame_with(20, 20, 30, 20)) for n in range(5)]
-    shared = followers.run_network(types.SimpleNamespace(configuration=chosen), None, frames)
+    shared = followers.run_network(chosen, None, frames)
     recorded = followers._network(types.SimpleNamespace(shared=shared), None)
     for index, _, image in frames:
         ours, direct = recorded.find(image, index), network.find(image, index)

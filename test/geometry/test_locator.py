@@ -9,9 +9,13 @@ from sparse_tracking.world.geometry.road import GeometryError, viewpoint_of
 STILL = pose_at(0)
 
 
-def place(locator, index, boxes, pose=STILL, label="car", state="tracking", mount=(HEIGHT, 0)):
+def placement(locator, index, boxes, pose=STILL, label="car", state="tracking", mount=(HEIGHT, 0)):
     tracks = [TrackedBox(number, box, label, state) for number, box in enumerate(boxes, 1)]
-    return locator.update(tracks, index * STEP, CAMERA, viewpoint_of(pose, None, *mount))
+    return locator.place(tracks, index * STEP, lambda: (CAMERA, viewpoint_of(pose, None, *mount)))
+
+
+def place(*arguments, **options):
+    return placement(*arguments, **options).positions
 
 
 def is_inside(at, x, y):
@@ -93,7 +97,8 @@ def test_a_new_class_brings_its_size():
 def test_no_position_is_made_up():
     locator = Locator()
     boxes = [(300, 20, 40, 30), (0, 0, 640, 360), (np.nan, 1, 2, 3), (5, 200, 0, 0)]
-    assert place(locator, 0, boxes) == {} and locator.unplaced == 2
+    none = placement(locator, 0, boxes)
+    assert (none.positions, none.unplaced) == ({}, 2)
     box = [car_box(20, 0, STILL)]
     assert place(locator, 1, box, state="coasting") == {}
     seen, coasting = place(locator, 2, box)[1], place(locator, 3, box, state="coasting")[1]

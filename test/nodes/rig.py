@@ -1,5 +1,6 @@
 """A small camera, and a listener to what the nodes make of it."""
 
+import math
 import time
 
 import cv2
@@ -123,13 +124,19 @@ class Rig:
                 return result
         raise AssertionError(f"not within {frames} frames; the last was {self.tracks[-1]}")
 
-    def call(self, kind, service, **fields):
+    def call(self, kind, service, again=False, **fields):
+        """Return a service's answer. Under load one may be lost, so a query is asked `again`."""
         client = self.node.create_client(kind, self.prefix + service)
         self.wait(client.service_is_ready, service)
-        future = client.call_async(kind.Request(**fields))
-        self.wait(future.done, f"the answer of {service}")
+        futures = []
+        answered = self.repeat(
+            lambda: futures.append(client.call_async(kind.Request(**fields))),
+            lambda: [future for future in futures if future.done()],
+            f"the answer of {service}",
+            period=2 if again else math.inf,
+        )
         self.node.destroy_client(client)
-        return future.result()
+        return answered[0].result()
 
     def start_track(self, box=BOX, **fields):
         return self.call(StartTrack, "start_track", box=bounding_box(box), **fields)
@@ -139,7 +146,8 @@ class Rig:
 
     def set(self, name, value, node="tracker_node"):
         parameters = [Parameter(name, value=value).to_parameter_msg()]
-        return self.call(SetParameters, f"{node}/set_parameters", parameters=parameters).results[0]
+        service = f"{node}/set_parameters"
+        return self.call(SetParameters, service, again=True, parameters=parameters).results[0]
 
     def change_state(self, transition, node="tracker_node"):
         request = ChangeState.Request()
@@ -147,7 +155,7 @@ class Rig:
         return self.call(ChangeState, f"{node}/change_state", transition=request.transition).success
 
     def state(self, node="tracker_node"):
-        return self.call(GetState, f"{node}/get_state").current_state.label
+        return self.call(GetState, f"{node}/get_state", again=True).current_state.label
 
     def status(self, condition=bool, node="tracker_node"):
         """Wait for a new status that meets `condition`; return its values, and its `message`."""

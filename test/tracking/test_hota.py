@@ -5,9 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from sparse_tracking import Tracker
-from sparse_tracking.api.configuration import Configuration
-from sparse_tracking.detection.plan import Plan
+from sparse_tracking import MultiTracker
 from sparse_tracking.io.sources.opening import open_source, truth_file_in
 from sparse_tracking.tools.evaluation.scorecard import Claim, Scorecard
 from sparse_tracking.tools.truth.matching import TruthFile
@@ -23,13 +21,11 @@ with Path(__file__).with_name("hota.tsv").open() as stream:
 def test_hota_holds(data, row):
     folder = data / "traffic" / row["clip"]
     source = open_source(folder)
-    plan = Plan(detections=Path("det/det.txt"), every=int(row["every"]), delay=int(row["delay"]))
-    configuration = Configuration.of({}, plan=plan)
-    pipeline = configuration.pipeline(Tracker, None, configuration.open_network(source))
+    every, delay = int(row["every"]), int(row["delay"])
+    tracker = MultiTracker(detections="det/det.txt", detect_every=every, detect_delay=delay)
     card = Scorecard(TruthFile(truth_file_in(folder), source).many())
     for frame in source:
-        tracks = pipeline.process(frame.image, frame.stamp, frame.index)
-        seen = [track for track in tracks if track.result.state == "tracking"]
-        card.add(frame.index, [Claim(track.id, track.result.box) for track in seen])
+        seen = [track for track in tracker.update(frame) if track.state == "tracking"]
+        card.add(frame.index, [Claim(track.id, track.box) for track in seen])
     hota = card.summary()["hota"]
     assert hota > float(row["hota"]) - SLACK, f"HOTA is now {hota:.3f}"

@@ -4,9 +4,9 @@ import contextlib
 import functools
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import cv2
 import numpy as np
@@ -14,14 +14,12 @@ from rosbags.interfaces import Nodetype
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
+from sparse_tracking.api.tracks import Tracks
 from sparse_tracking.errors import InputError
 from sparse_tracking.io.outputs.captions import Picture
 from sparse_tracking.io.outputs.track_messages import track_array
 from sparse_tracking.io.sources.encodings import encode_image
 from sparse_tracking.io.sources.frame import SECOND, Frame, Source
-
-if TYPE_CHECKING:
-    from sparse_tracking.tracking.multi.report import TrackReport
 
 _HELD_SECONDS = 0.5
 _TOPICS = {
@@ -62,14 +60,14 @@ class _Types:
 @contextlib.contextmanager
 def bag_writer(
     path: Path, name: str, source: Source
-) -> Iterator[Callable[[Frame, Sequence["TrackReport"], Picture], None]]:
+) -> Iterator[Callable[[Frame, Tracks, Picture], None]]:
     """Yield a function that appends a frame, its tracks and the picture of both.
 
     `path` is a single file, or an empty folder for a bag that is to be called `name`.
     """
     types, latest, flushed = _Types(), 0, time.monotonic()
 
-    def append(frame: Frame, tracks: Sequence["TrackReport"], picture: Picture) -> None:
+    def append(frame: Frame, tracks: Tracks, picture: Picture) -> None:
         nonlocal latest, flushed
         latest = max(latest, frame.stamp)  # Players go by this time; it must not run backwards.
         seconds, nanoseconds = divmod(frame.stamp, SECOND)

@@ -18,8 +18,7 @@ from sparse_tracking.io.sources.frame import SECOND, Frame
 from sparse_tracking.world.counting.counter import Event, TrafficCounter
 
 if TYPE_CHECKING:
-    from sparse_tracking.api.tracks import Track
-    from sparse_tracking.detection.messages import Detection
+    from sparse_tracking.api.tracks import Track, Tracks
     from sparse_tracking.world.geometry.road import Viewpoint
 
 _GREY = (170, 170, 170)
@@ -33,11 +32,9 @@ class Snapshot(NamedTuple):
     """All that is shown of one frame. Nothing in it changes later, so a thread may take it."""
 
     frame: Frame
-    tracks: Sequence["Track"]
-    detections: Sequence["Detection"]
+    tracks: "Tracks"
     events: Sequence[Event]
     counts: dict[tuple[str, str], int]
-    viewpoint: "Viewpoint | None"
 
 
 def import_rerun() -> Any:
@@ -98,8 +95,8 @@ class RerunLog:
         shown = [track for track in now.tracks if is_shown(track)]
         names = [f"{t.id} {t.label}" if t.state == "tracking" else f"{t.id}?" for t in shown]
         log("camera/tracks", self._boxes(shown, list(map(_rgba, shown)), names, labelled=True))
-        scores = [f"{found.label} {found.score:.2f}" for found in now.detections]
-        log("camera/detections", self._boxes(now.detections, _GREY, scores, labelled=False))
+        scores = [f"{found.label} {found.score:.2f}" for found in now.tracks.detections]
+        log("camera/detections", self._boxes(now.tracks.detections, _GREY, scores, labelled=False))
         for track in shown:
             if track.id not in self._plotted:
                 series = rr.SeriesLines(colors=id_colour(track.id)[::-1], names=str(track.id))
@@ -110,8 +107,8 @@ class RerunLog:
             log(["counts", name, event], rr.Scalars(count))
         for one in now.events:
             log("events", rr.TextLog(f"{one.name} {one.event}: {one.track_id} {one.label}"))
-        if now.viewpoint is not None:
-            self._log_world(shown, now.viewpoint)
+        if viewpoint := now.tracks.placement.viewpoint:
+            self._log_world(shown, viewpoint)
 
     def _boxes(self, things: Sequence[Any], colours: Any, names: list[str], labelled: bool) -> Any:
         boxes = np.array([thing.box for thing in things], np.float32).reshape(-1, 4)

@@ -12,10 +12,9 @@ from sparse_tracking.io.files import print_in_utf8, written_whole
 from sparse_tracking.io.sources.frame import SECOND, Frame
 
 if TYPE_CHECKING:
+    from sparse_tracking.api.tracks import Track
     from sparse_tracking.detection.messages import Detection
-    from sparse_tracking.tracking.multi.report import TrackReport
     from sparse_tracking.world.counting.counter import Event
-    from sparse_tracking.world.geometry.locator import Position
 
 TRACK_COLUMNS = (
     *("frame", "stamp", "track_id", "state", "x", "y", "w", "h"),
@@ -39,27 +38,27 @@ def as_text(cell: str) -> str:
     return "'" + cell if risky else cell
 
 
-def track_row(frame: Frame, track: "TrackReport") -> Row:
+def track_row(frame: Frame, track: "Track") -> Row:
     """Return a row of `TRACK_COLUMNS`."""
-    result, verdict = track.result, track.result.vehicle_class
     return (
-        *(frame.index, _seconds(frame.stamp), track.id, str(result.state)),
-        *(f"{value:.2f}" for value in result.box),
-        f"{result.confidence:.4f}",
-        as_text(verdict.label),
-        f"{verdict.probability:.4f}" if verdict.label else "",
+        *(frame.index, _seconds(frame.stamp), track.id, str(track.state)),
+        *(f"{value:.2f}" for value in track.box),
+        f"{track.confidence:.4f}",
+        as_text(track.label),
+        f"{track.label_probability:.4f}" if track.label else "",
     )
 
 
-def position_row(frame: Frame, track: "TrackReport", at: "Position") -> Row:
-    """Return a row of `POSITION_COLUMNS`."""
-    return (
-        *(frame.index, _seconds(frame.stamp), track.id),
-        *(f"{value:.3f}" for value in (at.x, at.y, at.z, at.vx, at.vy)),
-        *(str(track.result.state), as_text(track.result.vehicle_class.label)),
-        *(f"{value:.3f}" for value in (at.range, at.heading, at.length, at.width, at.height)),
-        *(f"{at.covariance[index]:.6g}" for index in (0, 1, 5, 10, 11, 15)),
-    )
+def position_rows(frame: Frame, tracks: Iterable["Track"]) -> Iterator[Row]:
+    """Yield a row of `POSITION_COLUMNS` for each track that has a position."""
+    for track, at in ((track, track.position) for track in tracks if track.position):
+        yield (
+            *(frame.index, _seconds(frame.stamp), track.id),
+            *(f"{value:.3f}" for value in (at.x, at.y, at.z, at.vx, at.vy)),
+            *(str(track.state), as_text(track.label)),
+            *(f"{value:.3f}" for value in (at.range, at.heading, at.length, at.width, at.height)),
+            *(f"{at.covariance[index]:.6g}" for index in (0, 1, 5, 10, 11, 15)),
+        )
 
 
 def event_row(frame: Frame, event: "Event") -> Row:
@@ -71,13 +70,13 @@ def event_row(frame: Frame, event: "Event") -> Row:
     )
 
 
-def mot_rows(frame: Frame, tracks: Iterable["TrackReport"]) -> Iterator[Row]:
+def mot_rows(frame: Frame, tracks: Iterable["Track"]) -> Iterator[Row]:
     """Yield the tracks in sight as MOTChallenge results, whose frames and pixels count from 1."""
     for track in tracks:
-        if track.result.state == "tracking":
-            x, y, w, h = track.result.box
+        if track.state == "tracking":
+            x, y, w, h = track.box
             box = (f"{value:.2f}" for value in (x + 1, y + 1, w, h))
-            yield (frame.index + 1, track.id, *box, f"{track.result.confidence:.4f}", -1, -1, -1)
+            yield (frame.index + 1, track.id, *box, f"{track.confidence:.4f}", -1, -1, -1)
 
 
 def detection_row(frame: Frame, detection: "Detection") -> Row:

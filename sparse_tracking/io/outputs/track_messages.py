@@ -6,29 +6,25 @@
 
 import array
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sparse_tracking.api.tracks import Track
+from sparse_tracking.api.tracks import Track, Tracks
 from sparse_tracking.detection.messages import Detection, TrackHint
 from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.io.sources.frame import DEFAULT_RATE
 from sparse_tracking.tracking.result import TrackState
 
-if TYPE_CHECKING:
-    from sparse_tracking.tracking.multi.report import TrackReport
 
-
-def track_array(
-    types: Any, header: Any, tracks: Iterable["TrackReport"], rate: float = DEFAULT_RATE
-) -> Any:
+def track_array(types: Any, header: Any, tracks: Tracks, rate: float = DEFAULT_RATE) -> Any:
     """Return a `TrackArray` with no bearings. `rate`, in frames a second, scales velocities.
 
     `types` needs a `Vector3` too.
     """
-    return types.TrackArray(header=header, tracks=[_track(types, t, rate) for t in tracks])
+    messages = [_track(types, track, tracks.appearances[track.id], rate) for track in tracks]
+    return types.TrackArray(header=header, tracks=messages)
 
 
 def detection_array(types: Any, header: Any, detections: Iterable[Detection]) -> Any:
@@ -83,29 +79,26 @@ def _box(types: Any, box: Box) -> Any:
     return types.BoundingBox(x=x, y=y, width=width, height=height)
 
 
-def _track(types: Any, track: "TrackReport", rate: float) -> Any:
-    result, verdict = track.result, track.result.vehicle_class
-    height, width = track.appearance.shape
+def _track(types: Any, track: Track, appearance: NDArray[np.uint8], rate: float) -> Any:
+    height, width = appearance.shape
     # rclpy checks every element of any other kind of sequence, in Python.
-    pixels = array.array("B", track.appearance.tobytes())
+    pixels = array.array("B", appearance.tobytes())
     return types.Track(
-        id=int(track.id),
-        state=str(result.state),
-        box=_box(types, result.box),
-        confidence=float(result.confidence),
+        id=track.id,
+        state=str(track.state),
+        box=_box(types, track.box),
+        confidence=track.confidence,
         vehicle_class=types.VehicleClass(
-            label=verdict.label,
-            probability=float(verdict.probability),
-            labels=list(verdict.labels),
-            probabilities=array.array("d", verdict.probabilities),
+            label=track.label,
+            probability=track.label_probability,
+            labels=list(track.labels),
+            probabilities=array.array("d", track.probabilities),
         ),
-        corners=np.asarray(result.corners, np.float64).ravel(),
-        velocity=np.array(result.velocity, np.float64) * rate,
+        corners=np.ravel(track.corners),
+        velocity=np.multiply(track.velocity, rate),
         bearing=types.Vector3(x=0.0, y=0.0, z=0.0),
-        occluded_share=float(result.occluded_share),
-        indicators=types.Indicators(
-            **{name: float(value) for name, value in result.indicators._asdict().items()}
-        ),
-        age=int(track.age),
+        occluded_share=track.occluded_share,
+        indicators=types.Indicators(**track.indicators._asdict()),
+        age=track.age,
         appearance=types.Patch(width=width, height=height, data=pixels),
     )

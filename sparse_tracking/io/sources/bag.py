@@ -6,7 +6,7 @@ import itertools
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from ruamel.yaml import YAML, YAMLError
@@ -21,6 +21,9 @@ from sparse_tracking.io.sources.frame import Pending, Source, typical_rate
 from sparse_tracking.io.sources.narrowing import explain_narrowing
 from sparse_tracking.io.sources.packets import PACKET_TYPES, PacketDecoder, codec_of, header_of
 from sparse_tracking.io.sources.salvage import Channel
+
+if TYPE_CHECKING:
+    from sparse_tracking.io.sources.bag_calibration import BagRig
 
 _DECODERS = {
     "sensor_msgs/msg/Image": decode_image,
@@ -95,6 +98,13 @@ class BagSource(Source):
                     f"{'it' if part.path == path else part.path.name} is truncated or damaged; "
                     f"{part.counts[self._channel]} frames of it are readable"
                 )
+
+    @functools.cached_property
+    def rig(self) -> "BagRig":
+        """Its `camera_info` and TF, which are read when they are first needed."""
+        from sparse_tracking.io.sources.bag_calibration import BagRig
+
+        return BagRig(self)
 
     def pending(self) -> Iterator[Pending]:
         """Yield the topic's frames. Those of a video are decoded, but not yet converted."""

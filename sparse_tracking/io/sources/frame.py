@@ -1,15 +1,20 @@
 """A frame, and what every kind of footage has in common."""
 
 import abc
+import dataclasses
 import itertools
 import logging
 import math
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.images import Image
+
+if TYPE_CHECKING:
+    from sparse_tracking.world.geometry.camera import Array, Camera
+    from sparse_tracking.world.geometry.rig import Rig
 
 SECOND = 1_000_000_000
 """In the nanoseconds that stamps count."""
@@ -21,12 +26,39 @@ _MOST_NAMED = 5
 _LOG = logging.getLogger(__name__)
 
 
-class Frame(NamedTuple):
-    """One picture, with its number in the whole footage (from 0) and its time in nanoseconds."""
+@dataclasses.dataclass(frozen=True, eq=False)
+class Frame:
+    """One picture of some footage. It unpacks as `index, stamp, image`.
 
-    index: int  # type: ignore[assignment]
+    Attributes:
+        index: Its number in the whole footage, from 0.
+        stamp: Its time in nanoseconds.
+        image: Grey or BGR; 8-bit, 16-bit or float.
+        source: The footage that it is from.
+    """
+
+    index: int
     stamp: int
-    image: Image
+    image: Image = dataclasses.field(repr=False)
+    source: "Source | None" = dataclasses.field(default=None, repr=False)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.index, self.stamp, self.image))
+
+    @property
+    def rig(self) -> "Rig | None":
+        """What the footage says of its camera. Only a bag says anything."""
+        return self.source.rig if self.source else None
+
+    @property
+    def camera(self) -> "Camera | None":
+        """Its calibration, from a bag's `camera_info`."""
+        return self.rig.camera() if self.rig else None
+
+    @property
+    def pose(self) -> "Array | None":
+        """The optical frame's pose in the world as a 4x4 matrix, from a bag's TF."""
+        return self.rig.pose(self.stamp) if self.rig else None
 
 
 class Pending(NamedTuple):
@@ -78,6 +110,11 @@ class Source(abc.ABC):
         """How many frames to expect; None where that is known only after reading them."""
         return self.total if self.start == 0 and self.end == math.inf else None
 
+    @property
+    def rig(self) -> "Rig | None":
+        """What it says of its camera, if anything."""
+        return None
+
     def stamps(self) -> list[int]:
         """Read through the whole footage and return every frame's stamp."""
         return [frame.stamp for frame in self.pending()]
@@ -105,7 +142,7 @@ class Source(abc.ABC):
                 if skipped <= _MOST_NAMED:
                     self.warn(f"skipped {place}: {error}")
                 continue
-            yield Frame(index, frame.stamp, image)
+            yield Frame(index, frame.stamp, image, self)
         if skipped > _MOST_NAMED:
             self.warn(f"skipped {skipped} frames in all")
 

@@ -92,7 +92,8 @@ class LiveSource(Source):
             if elapsed >= self.end:
                 break
             if elapsed >= self.start:
-                yield Frame(arrival.number - first.number, arrival.stamp, self._image(arrival))
+                index = arrival.number - first.number
+                yield Frame(index, arrival.stamp, self._image(arrival), self)
             self._peeked = None
             last, arrival = arrival.number, self._after(arrival.number)
             if arrival and elapsed >= self.start:

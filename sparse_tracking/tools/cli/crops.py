@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from sparse_tracking.api.pipeline import Pipeline
+from sparse_tracking.api.multi_tracker import MultiTracker
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import share_inside
 from sparse_tracking.io.sources.folder import natural_key
@@ -99,8 +99,10 @@ def sources_of(paths: Sequence[Path]) -> list[str]:
     ]
 
 
-def clip_views(frames: Iterable[Frame], pipeline: Pipeline, count: int) -> tuple[list[Crop], int]:
-    """Follow the pipeline's one target, and choose `count` varied views of it.
+def clip_views(
+    frames: Iterable[Frame], tracker: MultiTracker, count: int
+) -> tuple[list[Crop], int]:
+    """Follow the tracker's one target, and choose `count` varied views of it.
 
     Only frames in which it is sure, whole and unhidden are used, and none after it has been lost:
     what is found again might be another vehicle, and would be given this one's label.
@@ -111,7 +113,7 @@ def clip_views(frames: Iterable[Frame], pipeline: Pipeline, count: int) -> tuple
     views: list[Crop] = []
     clear = 0
     for frame in frames:
-        result = pipeline.process(frame.image, frame.stamp)[0].result
+        (result,) = tracker.update(frame)
         if result.state == "lost":
             _LOG.warning("lost the target by frame %d; the rest was not used", frame.index)
             break

@@ -106,10 +106,9 @@ def _open(arguments: argparse.Namespace) -> Any:
         check_box(arguments.box, next(iter(source)).image.shape)
     View(options.view_from(arguments)).prepare(next(iter(source)).image)
     if arguments.settings or arguments.network:
-        from sparse_tracking.api.configuration import Configuration
+        from sparse_tracking.api.settings import RunSettings
 
-        Configuration.of(
-            dict(arguments.settings), plan=detecting.plan_from(arguments)
-        ).open_network(source)
+        net = RunSettings.of(dict(arguments.settings)).net
+        detecting.plan_from(arguments).open(source, net, options.view_from(arguments))
     options.warn_of_slips(arguments, gallery=arguments.source is None)
     return source

@@ -3,18 +3,19 @@
 import argparse
 import contextlib
 import dataclasses
+import math
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from sparse_tracking.api.tracks import Track, flattened
+from sparse_tracking.api.tracks import Track
 from sparse_tracking.io.outputs.track_messages import track_of
 from sparse_tracking.io.sources.frame import Frame
-from sparse_tracking.scene.terrain import CAMERA_HEIGHT, ELEVATION, FOCAL_LENGTH
+from sparse_tracking.scene.terrain import CAMERA_HEIGHT, ELEVATION, FOCAL_LENGTH, SHAPE
 from sparse_tracking.scene.world import gallery_crops
-from sparse_tracking.tools.cli import detecting, options
+from sparse_tracking.tools.cli import detecting
 from sparse_tracking.tools.cli.demo_summary import Places
 from sparse_tracking.tracking.recognition.building import build_gallery
 
@@ -29,29 +30,17 @@ _QUIET_SPINS = 3
 @contextlib.contextmanager
 def in_one_process(arguments: argparse.Namespace, source: Any) -> Iterator[Tracking]:
     """Track as `sparse-tracking track` does, which gives the nodes' boxes."""
-    from sparse_tracking.api.configuration import Configuration
-    from sparse_tracking.api.locating import observations, placer_for
-    from sparse_tracking.world.geometry.camera import Camera
-    from sparse_tracking.world.geometry.setup import Setup
-
     print("ROS 2 or our messages are not installed, so this runs in one process.", file=sys.stderr)
+    fov = 2 * math.degrees(math.atan(SHAPE[1] / 2 / FOCAL_LENGTH))
+    scene = {"fov": fov, "camera_height": CAMERA_HEIGHT, "camera_pitch": ELEVATION}
+    camera: dict[str, Any] = {"metres": False} if arguments.source else scene
     with tempfile.TemporaryDirectory() as folder:
-        chosen = Configuration.of(
-            dict(arguments.settings),
-            _gallery(arguments, Path(folder)),
-            detecting.plan_from(arguments),
-            options.view_from(arguments),
-        )
-        make_tracker = chosen.tracker_factory(arguments.model, arguments.seed)
-    pipeline, placer = chosen.pipeline(make_tracker, arguments.box, chosen.open_network()), None
-    if arguments.source is None:
-        camera = Camera.pinhole(FOCAL_LENGTH, source.shape[::-1])
-        placer = placer_for(Setup(camera, None, CAMERA_HEIGHT, ELEVATION, None, None), chosen.view)
+        gallery = _gallery(arguments, Path(folder))
+        tracker = detecting.tracker_from(arguments, gallery=gallery, **camera)
 
     def track(frame: Frame) -> tuple[list[Track], Places]:
-        reports = pipeline.process(frame.image, frame.stamp, frame.index)
-        at = placer.update(observations(reports), frame.stamp, frame.image.shape) if placer else {}
-        return list(map(flattened, reports)), {n: (one.x, one.y) for n, one in at.items()}
+        tracks = tracker.update(frame)
+        return tracks, {one.id: one.position[:2] for one in tracks if one.position}
 
     yield track
 

@@ -1,16 +1,22 @@
-"""The options that choose a detector and its schedule."""
+"""The options that choose a detector and its schedule, and the tracker that follows from them."""
 
 import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from sparse_tracking.detection.schedule import LONGEST_DELAY, USUAL_DELAY
 from sparse_tracking.tools.cli.options import parse_count
 
 if TYPE_CHECKING:
+    from sparse_tracking.api.multi_tracker import MultiTracker
     from sparse_tracking.detection.plan import Plan
     from sparse_tracking.io.sources.frame import Source
 
-_LONGEST_DELAY = 600
+_KEYWORDS = (
+    *("network", "detections", "detect_every", "detect_delay", "box", "model", "seed", "gallery"),
+    *("crop", "mask", "palette"),
+)
+"""The options that are `MultiTracker`'s keywords too."""
 
 
 def add_options(
@@ -44,11 +50,11 @@ def add_options(
         group.add_argument(
             "--detect-delay",
             type=_parse_delay,
-            default=1,
+            default=USUAL_DELAY,
             metavar="D",
-            help="its findings act D frames later (default 1; 0 waits for them)",
+            help="its findings act D frames later (default %(default)s; 0 waits for them)",
         )
-    parser.set_defaults(detections=None, detect_delay=1)
+    parser.set_defaults(detections=None, detect_delay=USUAL_DELAY)
 
 
 def plan_from(arguments: argparse.Namespace) -> "Plan":
@@ -60,6 +66,16 @@ def plan_from(arguments: argparse.Namespace) -> "Plan":
     )
 
 
+def tracker_from(arguments: argparse.Namespace, **keywords: Any) -> "MultiTracker":
+    """Return the tracker that a command's options ask for. `keywords` overrule and add to them."""
+    from sparse_tracking.api.multi_tracker import MultiTracker
+    from sparse_tracking.api.settings import RunSettings
+
+    given = {name: getattr(arguments, name) for name in _KEYWORDS if hasattr(arguments, name)}
+    settings = RunSettings.of(dict(arguments.settings), given.get("detect_delay", 0))
+    return MultiTracker(**{**given, "settings": settings, **keywords})
+
+
 def inputs(arguments: argparse.Namespace, source: "Source") -> list[Path | None]:
     """Return the files that detecting reads, so that no output is written over one."""
     named = [Path(name) for name in (arguments.network, arguments.mask) if name]
@@ -67,8 +83,8 @@ def inputs(arguments: argparse.Namespace, source: "Source") -> list[Path | None]
 
 
 def _parse_delay(text: str) -> int:
-    if not (text.isdecimal() and int(text) <= _LONGEST_DELAY):
+    if not (text.isdecimal() and int(text) <= LONGEST_DELAY):
         raise argparse.ArgumentTypeError(
-            f"must be a whole number of frames from 0 to {_LONGEST_DELAY}, not {text!r}"
+            f"must be a whole number of frames from 0 to {LONGEST_DELAY}, not {text!r}"
         )
     return int(text)

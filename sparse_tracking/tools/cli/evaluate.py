@@ -69,7 +69,7 @@ def run(arguments: argparse.Namespace) -> int:
     jobs, errors = plan(arguments)
     if folder:
         inputs = [arguments.gallery, *(job.footage.truth for job in jobs), *arguments.sources]
-        inputs += [job.configuration.plan.recording_for(job.footage.path) for job in jobs]
+        inputs += [job.plan.recording_for(job.footage.path) for job in jobs]
         options.check_outputs([folder / name for name in report.REPORT_FILES], inputs)
         try:
             (folder / "runs").mkdir(parents=True, exist_ok=True)
@@ -148,9 +148,7 @@ def _with_detections(
     from sparse_tracking.tools.evaluation.peers import PEER_NAMES
 
     needs = {
-        job: job.network_job()
-        for job in jobs
-        if job.configuration.plan.network and job.tracker not in PEER_NAMES
+        job: job.network_job() for job in jobs if job.plan.network and job.tracker not in PEER_NAMES
     }
     passes = list(dict.fromkeys(needs.values()))
     found = {one: run for one in passes if (run := store.load(one))}

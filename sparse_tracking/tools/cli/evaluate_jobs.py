@@ -6,7 +6,7 @@ import logging
 import os
 from pathlib import Path
 
-from sparse_tracking.api.configuration import Configuration
+from sparse_tracking.api.settings import RunSettings
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.view import View
 from sparse_tracking.sparse.models.registry import find_model
@@ -16,6 +16,7 @@ from sparse_tracking.tools.evaluation.jobs import Footage, Job
 from sparse_tracking.tools.evaluation.mot_peers import MOT_PEER_NAMES
 from sparse_tracking.tools.evaluation.peers import PEER_NAMES, Peer
 from sparse_tracking.tools.evaluation.planning import find_sources, is_bag, truth_for
+from sparse_tracking.tracking.recognition.gallery import Gallery
 
 _PEERS = (*PEER_NAMES, *MOT_PEER_NAMES)
 _LOG = logging.getLogger(__name__)
@@ -27,14 +28,11 @@ def plan(arguments: argparse.Namespace) -> tuple[list[Job], list[str]]:
         raise InputError(f"--seed must be from 0 to 2**32 - 1, not {arguments.seed}")
     if not all(isinstance(source, Path) for source in arguments.sources):
         raise InputError("a live source cannot be replayed for each tracker; record it first")
-    chosen = Configuration.of(
-        dict(arguments.settings),
-        arguments.gallery,
-        plan=detecting.plan_from(arguments),
-        view=options.view_from(arguments),
-    )
-    chosen.load_gallery()
-    View(chosen.view)
+    schedule, view = detecting.plan_from(arguments), options.view_from(arguments)
+    chosen = RunSettings.of(dict(arguments.settings), schedule.delay), schedule, view
+    if arguments.gallery:
+        Gallery.load(arguments.gallery)
+    View(view)
     sources = find_sources(arguments.sources)
     names = list(dict.fromkeys(name.strip() for name in arguments.model.split(",")))
     models = [name for name in names if name not in _PEERS]
@@ -45,7 +43,14 @@ def plan(arguments: argparse.Namespace) -> tuple[list[Job], list[str]]:
     for name, path in sources.items():
         try:
             footage = _footage(arguments, name, path, list(sources.values()))
-            job = Job(footage, "", arguments.seed, chosen, pictures=bool(arguments.report))
+            job = Job(
+                footage,
+                "",
+                arguments.seed,
+                *chosen,
+                arguments.gallery,
+                pictures=bool(arguments.report),
+            )
             peers = _peers(job, [name for name in names if name in _PEERS], arguments.peers)
         except InputError as error:
             _LOG.error("%s", error)

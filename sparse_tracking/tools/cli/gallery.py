@@ -1,7 +1,6 @@
 """`sparse-tracking gallery`: build a gallery, add a tracked clip to it, and draw it."""
 
 import argparse
-import functools
 import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from sparse_tracking.errors import InputError
 from sparse_tracking.io.files import new_partial, print_in_utf8
 from sparse_tracking.io.text import class_key
-from sparse_tracking.tools.cli import options
+from sparse_tracking.tools.cli import detecting, options
 from sparse_tracking.tools.cli.keeping import Run
 from sparse_tracking.tools.cli.stopping import noting_signals
 
@@ -113,12 +112,11 @@ def run_build(arguments: argparse.Namespace) -> None:
 
 def run_add(arguments: argparse.Namespace) -> int:
     """Track a target, add its views to a gallery, and return the exit status."""
-    from sparse_tracking.api.pipeline import Pipeline
+    from sparse_tracking.api.settings import RunSettings
     from sparse_tracking.tools.cli.crops import class_name, clip_views
     from sparse_tracking.tracking.recognition.building import extend_gallery
     from sparse_tracking.tracking.recognition.gallery import Example, Gallery
     from sparse_tracking.tracking.settings import resolve
-    from sparse_tracking.tracking.single.tracker import Tracker
 
     path, label = arguments.gallery, class_name(arguments.label)
     settings, source = resolve(dict(arguments.settings)), options.source_from(arguments)
@@ -127,13 +125,14 @@ def run_add(arguments: argparse.Namespace) -> int:
     if label not in known:
         label = next((other for other in known if class_key(other) == class_key(label)), label)
     options.warn_of_slips(arguments)
-    make_tracker = functools.partial(Tracker, arguments.model, settings=settings)
-    pipeline = Pipeline(
-        make_tracker, arguments.box, detector=None, view=options.view_from(arguments)
+    # With no detector, a target that is lost stays lost.
+    alone = {**dict(arguments.settings), "detector.motion": "off", "detector.search": False}
+    tracker = detecting.tracker_from(
+        arguments, gallery=None, settings=RunSettings.of(alone), metres=False
     )
     with Run(source if source.live else None) as job:
         frames = job.until_stopped(options.with_bar(source, source.path.name, source.length))
-        views, clear = clip_views(frames, pipeline, arguments.views)
+        views, clear = clip_views(frames, tracker, arguments.views)
         if not views and job.status:
             return job.status
         if not views:

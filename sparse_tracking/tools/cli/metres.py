@@ -2,19 +2,14 @@
 
 import argparse
 import logging
-from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from sparse_tracking.errors import InputError
 from sparse_tracking.tools.cli.writers import OUTPUTS
 
 if TYPE_CHECKING:
-    from sparse_tracking.imaging.view import ViewSettings
-    from sparse_tracking.io.sources.frame import Frame, Source
-    from sparse_tracking.tracking.multi.report import TrackReport
-    from sparse_tracking.world.geometry.locator import Position
-    from sparse_tracking.world.geometry.road import Viewpoint
-    from sparse_tracking.world.geometry.setup import Placer
+    from sparse_tracking.api.tracks import Tracks
 
 _OPTIONS = ("camera", "fov", "camera_height", "camera_pitch", "ground_points", "poses")
 _SHOWING = ("positions", "video", "events", "rrd", "view")
@@ -22,7 +17,7 @@ _LOG = logging.getLogger(__name__)
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
-    """Add the options that `locating_from` reads."""
+    """Add the options that `Metres` reads."""
     group = parser.add_argument_group(
         "metres", "For positions, speeds and views. A bag's camera_info and TF serve without these."
     )
@@ -52,72 +47,42 @@ def inputs(arguments: argparse.Namespace) -> list[Path | None]:
     return [arguments.camera, arguments.ground_points, arguments.poses]
 
 
-class Locating:
-    """Places each frame's tracks, and says once why any have no position.
+class Metres:
+    """What the options ask for, and how much of it a run could not give.
 
-    Args:
-        placer: What does the work.
+    Attributes:
         asked: Whether the user asked for metres, so that a run without any has failed.
+        keywords: Those for `MultiTracker`.
     """
 
-    def __init__(self, placer: "Placer", *, asked: bool) -> None:
-        self._placer, self._asked = placer, asked
+    def __init__(self, arguments: argparse.Namespace) -> None:
+        said = {name: getattr(arguments, name) for name in _OPTIONS}
+        self.asked = bool(arguments.positions) or any(one is not None for one in said.values())
+        self._shown = any(getattr(arguments, name) for name in _SHOWING)
+        if self.asked and not self._shown:
+            _LOG.warning("metres show only in --%s, and none is given", ", --".join(_SHOWING))
+        wanted = (self.asked or None) if self._shown else False
+        self.keywords: dict[str, Any] = {**said, "rectified": arguments.rectified, "metres": wanted}
+        self._alone = not any(getattr(arguments, n) for n in {*OUTPUTS, "view"} - {"positions"})
         self._frames = self._failed = self._unplaced = 0
-        self._said: set[str] = set()
 
-    def update(
-        self, frame: "Frame", tracks: Sequence["TrackReport"]
-    ) -> tuple[dict[int, "Position"], "Viewpoint | None"]:
-        """Return the positions by id, and the camera's viewpoint if that is known."""
-        from sparse_tracking.api.locating import observations
-        from sparse_tracking.io.text import kind_of
-        from sparse_tracking.world.geometry.road import GeometryError
+    def check(self, reason: str) -> bool:
+        """Say whether the outputs are to show metres. `reason` is why there can be none."""
+        if reason and self.asked and self._shown and self._alone:
+            raise InputError(f"no positions: {reason}")
+        self._shown &= self.asked or not reason
+        return self._shown
 
+    def add(self, tracks: "Tracks") -> None:
+        """Count what one frame lacks."""
         self._frames += 1
-        try:
-            positions = self._placer.update(observations(tracks), frame.stamp, frame.image.shape)
-        except GeometryError as error:
-            self._failed += 1
-            if (kind := kind_of(str(error))) not in self._said:
-                self._said.add(kind)
-                _LOG.warning("no positions from frame %d: %s", frame.index, error)
-            return {}, None
-        self._unplaced += self._placer.locator.unplaced
-        return positions, self._placer.viewpoint
+        self._failed += bool(tracks.why_no_positions)
+        self._unplaced += tracks.placement.unplaced
 
     def report(self) -> None:
         """Say what was left out in all."""
-        if self._failed:
-            say = _LOG.error if self._asked and self._failed == self._frames else _LOG.warning
+        if self._shown and self._failed:
+            say = _LOG.error if self.asked and self._failed == self._frames else _LOG.warning
             say("%d of %d frames have no positions", self._failed, self._frames)
         if self._unplaced:
-            _LOG.warning(
-                "%d boxes were not placed: %s", self._unplaced, self._placer.locator.UNPLACED
-            )
-
-
-def locating_from(
-    arguments: argparse.Namespace, source: "Source", view: "ViewSettings", shape: tuple[int, ...]
-) -> Locating | None:
-    """Return what the options and the footage ask for; None for a run in pixels alone."""
-    said = [getattr(arguments, name) for name in _OPTIONS]
-    asked = bool(arguments.positions) or any(value is not None for value in said)
-    shown = any(getattr(arguments, name) for name in _SHOWING)
-    if not (asked or (shown and source.topic)):
-        return None
-    from sparse_tracking.api.locating import placer_for, setup_of, with_bag
-    from sparse_tracking.world.geometry.road import GeometryError
-
-    setup = setup_of(*said, rectified=arguments.rectified)
-    if not shown:
-        _LOG.warning("metres show only in --%s, and none is given", ", --".join(_SHOWING))
-        return None
-    placer = placer_for(with_bag(setup, source, rectified=arguments.rectified), view)
-    try:
-        placer.check(shape)
-    except GeometryError as error:
-        if not asked:
-            return None
-        if not any(getattr(arguments, name) for name in {*OUTPUTS, "view"} - {"positions"}):
-            raise GeometryError(f"no positions: {error}") from error
-    return Locating(placer, asked=asked)
+            _LOG.warning("%d boxes were not placed", self._unplaced)

@@ -67,6 +67,7 @@ def add_source_options(parser: argparse.ArgumentParser, *, view: bool = True) ->
     )
     group.add_argument(
         "--palette",
+        type=str.lower,
         default="auto",
         metavar="NAME",
         help="a thermal camera's false colours, such as ironbow or jet: auto (default) "
@@ -78,7 +79,7 @@ def view_from(arguments: argparse.Namespace) -> "ViewSettings":
     """Return what `--crop`, `--mask` and `--palette` ask for."""
     from sparse_tracking.imaging.view import ViewSettings
 
-    return ViewSettings(crop=arguments.crop, mask=arguments.mask, palette=arguments.palette.lower())
+    return ViewSettings(crop=arguments.crop, mask=arguments.mask, palette=arguments.palette)
 
 
 def source_from(arguments: argparse.Namespace, path: Path | str | None = None) -> "Source":

@@ -10,11 +10,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.tools.cli import options
+from sparse_tracking.tools.cli import detecting, options
 from sparse_tracking.tools.cli.stopping import noting_signals
 
 if TYPE_CHECKING:
-    from sparse_tracking.api.configuration import Configuration
+    from sparse_tracking.api.multi_tracker import MultiTracker
+    from sparse_tracking.imaging.view import ViewSettings
     from sparse_tracking.io.sources.frame import Source
     from sparse_tracking.tools.training.picking import FrameToLabel
     from sparse_tracking.tools.training.prelabels import Picture
@@ -54,8 +55,7 @@ def register(subparsers: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Track, pick and write. After a signal, pick among the frames so far."""
-    from sparse_tracking.api.configuration import Configuration
-    from sparse_tracking.detection.plan import Plan
+    from sparse_tracking.api.settings import RunSettings
     from sparse_tracking.tools.training.prelabels import write_labels
 
     out = arguments.out.absolute()
@@ -63,12 +63,11 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f"{arguments.out} exists, and may hold corrections; name a new folder")
     if not isinstance(arguments.source, Path) or (source := options.source_from(arguments)).live:
         raise InputError("a live source cannot be read twice; record it first")
-    plan = Plan(arguments.network, every=arguments.detect_every, delay=0)
-    chosen = Configuration.of(dict(arguments.settings), None, plan, options.view_from(arguments))
-    if chosen.net.tiles:
+    if RunSettings.of(dict(arguments.settings)).net.tiles:
         raise InputError(
             "a frame needs all its boxes at once; raise net.size in place of net.tiles"
         )
+    tracker, view = detecting.tracker_from(arguments, metres=False), options.view_from(arguments)
     out.parent.mkdir(parents=True, exist_ok=True)
     with (
         tempfile.TemporaryDirectory(prefix=".partial-", dir=out.parent) as scratch,
@@ -76,8 +75,8 @@ def run(arguments: argparse.Namespace) -> int:
     ):
         folder = Path(scratch, out.name)
         (folder / "images").mkdir(parents=True)
-        picked, whole = _pick(source, chosen, arguments.frames, lambda: bool(signals))
-        pictures, complete = _write_pictures(source, chosen, picked, folder / "images")
+        picked, whole = _pick(source, tracker, arguments, lambda: bool(signals))
+        pictures, complete = _write_pictures(source, view, picked, folder / "images")
         remark = f"They are on {len(pictures)} frames of {source.path.absolute().name}."
         if not (whole and complete):
             remark += " The run ended early, so this choice is partial."
@@ -95,19 +94,21 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _pick(
-    source: "Source", chosen: "Configuration", count: int, stopped: Callable[[], bool]
+    source: "Source",
+    tracker: "MultiTracker",
+    arguments: argparse.Namespace,
+    stopped: Callable[[], bool],
 ) -> tuple[list["FrameToLabel"], bool]:
     """Return the choice, and whether it is from all the footage."""
     from sparse_tracking.tools.training.picking import Picker, candidate
 
-    network = chosen.open_network(source)
-    pipeline = chosen.pipeline(chosen.tracker_factory("guided", 0), None, network, 1 / source.rate)
+    count, every = arguments.frames, arguments.detect_every
     picker, whole = Picker(count), False
     try:
         for number, frame in enumerate(options.with_bar(source, source.path.name, source.length)):
-            tracks = pipeline.process(frame.image, frame.stamp, frame.index)
-            if number % chosen.plan.every == 0:
-                named = [one for one in pipeline.detections if one.label]
+            tracks = tracker.update(frame)
+            if number % every == 0:
+                named = [one for one in tracks.detections if one.label]
                 picker.offer(candidate(frame, tracks, named))
             if stopped():
                 break
@@ -119,14 +120,12 @@ def _pick(
         _LOG.error("%s", error)
     picked = picker.picked()
     if whole and len(picked) < count:
-        _LOG.warning(
-            "--detect-every %d leaves only %d frames to pick among", chosen.plan.every, len(picked)
-        )
+        _LOG.warning("--detect-every %d leaves only %d frames to pick among", every, len(picked))
     return picked, whole
 
 
 def _write_pictures(
-    source: "Source", chosen: "Configuration", picked: list["FrameToLabel"], folder: Path
+    source: "Source", shown: "ViewSettings", picked: list["FrameToLabel"], folder: Path
 ) -> tuple[list["Picture"], bool]:
     """Write the frames as the network sees them. Return those written, and whether that is all."""
     import cv2
@@ -139,7 +138,7 @@ def _write_pictures(
     video = re.sub(r"[^A-Za-z0-9]+", "_", source.path.absolute().stem).strip("_") or "frame"
     wanted, view, pictures = (
         {one.frame: one.boxes for one in picked},
-        View(chosen.view),
+        View(shown),
         list[Picture](),
     )
     x, y = view.origin

@@ -65,49 +65,32 @@ def run(arguments: argparse.Namespace) -> int:
     inputs = [*source.files, arguments.gallery, *detecting.inputs(arguments, source)]
     options.check_outputs(outputs, [*inputs, *metres.inputs(arguments)])
 
-    from sparse_tracking.api.configuration import Configuration
-    from sparse_tracking.api.tracks import Tracks, flattened
     from sparse_tracking.imaging.boxes import check_box
-    from sparse_tracking.io.text import kind_of
     from sparse_tracking.world.counting import totals
 
-    chosen = Configuration.of(
-        dict(arguments.settings),
-        arguments.gallery,
-        detecting.plan_from(arguments),
-        options.view_from(arguments),
-    )
-    network = chosen.open_network(source)
-    make_tracker = chosen.tracker_factory(arguments.model, arguments.seed)
-    shape = next(iter(source)).image.shape
+    in_metres = metres.Metres(arguments)
+    tracker = detecting.tracker_from(arguments, **in_metres.keywords)
+    first = next(iter(source))
     try:
-        box = arguments.box and check_box(arguments.box, shape)
-        counter.check_in(shape)
+        if arguments.box:
+            check_box(arguments.box, first.image.shape)
+        counter.check_in(first.image.shape)
     except InputError as error:
         raise InputError(f"{source.path}: {error}") from error
-    locating = metres.locating_from(arguments, source, chosen.view, shape)
-    pipeline, tracked, said = chosen.pipeline(make_tracker, box, network), 0, set[str]()
+    placing, tracked = in_metres.check(tracker.why_no_positions(first)), 0
     with Run(source if source.live else None) as job:
-        write_events = open_writers(arguments, source, job, counter, metres=locating is not None)
+        write_events = open_writers(arguments, source, job, counter, metres=placing)
         options.warn_of_slips(arguments)
         began = time.perf_counter()
         for frame in job.until_stopped(options.with_bar(source, source.path.name, source.length)):
-            reports = pipeline.process(frame.image, frame.stamp, frame.index)
-            for cause in filter(None, pipeline.manager.trouble.split("; ")):
-                if kind_of(cause) not in said:
-                    said.add(kind_of(cause))
-                    source.warn(f"frame {frame.index}: {cause}")
-            positions, viewpoint = locating.update(frame, reports) if locating else ({}, None)
-            tracks = Tracks((flattened(r, positions.get(r.id)) for r in reports), stamp=frame.stamp)
-            events = counter.update(tracks)
-            now = Tracked(frame, reports, tracks, pipeline.detections, events, viewpoint)
-            job.write(now)
+            tracks = tracker.update(frame)
+            job.write(now := Tracked(frame, tracks, counter.update(tracks)))
+            in_metres.add(tracks)
             tracked += any(track.state == "tracking" for track in tracks)
         if job.count:
             write_events(now._replace(events=counter.finish()))
         rate = job.count / (time.perf_counter() - began)
-    if locating:
-        locating.report()
+    in_metres.report()
     summary = [
         f"frames: {job.count} ({tracked} with a target in sight); "
         f"tracks: {totals.by_class(counter.vehicles)}; {rate:.1f} frames a second"

@@ -10,13 +10,10 @@ from sparse_tracking.errors import InputError
 from sparse_tracking.tools.cli.keeping import Run
 
 if TYPE_CHECKING:
-    from sparse_tracking.api.tracks import Track
-    from sparse_tracking.detection.messages import Detection
+    from sparse_tracking.api.tracks import Tracks
     from sparse_tracking.io.outputs.rerun_log import Snapshot
     from sparse_tracking.io.sources.frame import Frame, Source
-    from sparse_tracking.tracking.multi.report import TrackReport
     from sparse_tracking.world.counting.counter import Event, TrafficCounter
-    from sparse_tracking.world.geometry.road import Viewpoint
 
 OUTPUTS = ("out", "mot", "positions", "events", "video", "out_bag", "rrd")
 """The arguments that name one."""
@@ -24,14 +21,11 @@ _BULKY = ("video", "out_bag", "rrd")
 
 
 class Tracked(NamedTuple):
-    """A frame and all that was found in it. `tracks` are the `reports`, with their positions."""
+    """A frame and all that was found in it."""
 
     frame: "Frame"
-    reports: Sequence["TrackReport"]
-    tracks: Sequence["Track"]
-    detections: Sequence["Detection"]
+    tracks: "Tracks"
     events: Sequence["Event"]
-    viewpoint: "Viewpoint | None"
 
 
 Writer = Callable[[Tracked], None]
@@ -88,18 +82,14 @@ class _Kinds:
 
     def out(self, path: Path | None) -> Any:
         row, columns = self._tables.track_row, self._tables.TRACK_COLUMNS
-        return self._table(path, columns, lambda now: (row(now.frame, t) for t in now.reports))
+        return self._table(path, columns, lambda now: (row(now.frame, t) for t in now.tracks))
 
     def mot(self, path: Path) -> Any:
-        return self._table(path, (), lambda now: self._tables.mot_rows(now.frame, now.reports))
+        return self._table(path, (), lambda now: self._tables.mot_rows(now.frame, now.tracks))
 
     def positions(self, path: Path) -> Any:
-        def rows(now: Tracked) -> Iterator[Any]:
-            for report, track in zip(now.reports, now.tracks, strict=True):
-                if track.position:
-                    yield self._tables.position_row(now.frame, report, track.position)
-
-        return self._table(path, self._tables.POSITION_COLUMNS, rows)
+        rows, columns = self._tables.position_rows, self._tables.POSITION_COLUMNS
+        return self._table(path, columns, lambda now: rows(now.frame, now.tracks))
 
     def events(self, path: Path) -> Any:
         row, columns = self._tables.event_row, self._tables.EVENT_COLUMNS
@@ -116,7 +106,7 @@ class _Kinds:
         def write(now: Tracked) -> None:
             picture = annotator.draw(now.frame.image, now.tracks, self._counter)
             if self._metres:
-                picture = top_view.beside(picture, now.tracks, now.viewpoint)
+                picture = top_view.beside(picture, now.tracks, now.tracks.placement.viewpoint)
             append(picture, now.frame.stamp)
 
         with growing_video(path, self._source.rate, live=self._source.live) as append:
@@ -130,7 +120,7 @@ class _Kinds:
         draw = Annotator(enlarge=False).draw  # Its pixels are those of /image and /tracks.
         with bag_writer(path, self._bag.name, self._source) as append:
             yield lambda now: append(
-                now.frame, now.reports, draw(now.frame.image, now.tracks, self._counter)
+                now.frame, now.tracks, draw(now.frame.image, now.tracks, self._counter)
             )
 
     @contextlib.contextmanager
@@ -157,5 +147,4 @@ class _Kinds:
     def _snapshot(self, now: Tracked) -> "Snapshot":
         from sparse_tracking.io.outputs.rerun_log import Snapshot
 
-        totals = self._counter.totals()
-        return Snapshot(now.frame, now.tracks, now.detections, now.events, totals, now.viewpoint)
+        return Snapshot(now.frame, now.tracks, now.events, self._counter.totals())

@@ -9,6 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from sparse_tracking.api.multi_tracker import MultiTracker
+from sparse_tracking.api.settings import tracker_factory
+from sparse_tracking.api.tracks import Track
 from sparse_tracking.detection.messages import Detection, ObjectDetector, TileDetections
 from sparse_tracking.detection.recorded import Recorded
 from sparse_tracking.detection.schedule import Schedule
@@ -25,7 +28,7 @@ from sparse_tracking.tools.evaluation.peers import PEER_NAMES, Peer, PeerResult
 from sparse_tracking.tracking.result import TrackResult
 from sparse_tracking.tracking.single.tracker import Tracker
 
-Result = TrackResult | PeerResult | BoxResult
+Result = Track | TrackResult | PeerResult | BoxResult
 Results = Mapping[int, Result]
 """One frame's results by track id."""
 
@@ -34,28 +37,33 @@ Follower = Callable[[Frame], Results]
 
 def follower(job: Job, source: Source, box: Box | None, panels: Panels) -> Follower:
     """Return the function that takes each frame in turn. No truth reaches it but `box`."""
-    chosen = job.configuration
     if job.tracker in MOT_PEER_NAMES:
         return _by_detections(job, source)
     if job.tracker in PEER_NAMES:
-        return _alone(Peer(job.tracker, job.weights), box, View(chosen.view))
+        return _alone(Peer(job.tracker, job.weights), box, View(job.view))
     kind = functools.partial(WatchedTracker, panels) if job.pictures else Tracker
-    make = chosen.tracker_factory(job.tracker, job.seed, kind)
+    make = tracker_factory(job.tracker, job.seed, job.gallery, job.settings.tracker, kind)
     network = _network(job, source)
     if box and not (job.detector or network):
-        return _alone(make(), box, View(chosen.view))
-    pipeline = chosen.pipeline(make, box, network)
-    return lambda frame: {
-        track.id: track.result for track in pipeline.process(frame.image, frame.stamp, frame.index)
-    }
+        return _alone(make(), box, View(job.view))
+    tracker = MultiTracker(
+        network,
+        detect_every=job.plan.every,
+        detect_delay=job.plan.delay,
+        box=box,
+        model=make,
+        settings=job.settings,
+        metres=False,
+        **dataclasses.asdict(job.view),
+    )
+    return lambda frame: {track.id: track for track in tracker.update(frame)}
 
 
 def run_network(job: Job, source: Source, frames: Iterable[Frame]) -> Json:
     """Return what the network finds on the frames that it is given, for all trackers to share."""
-    chosen = job.configuration
-    network, found, seconds = chosen.open_network(source), [], []
+    network, found, seconds = job.open_network(source), [], []
     for count, frame in enumerate(frames):
-        if network and count % chosen.plan.every == 0:
+        if network and count % job.plan.every == 0:
             began = time.perf_counter()
             detections = network.find(frame.image, frame.index)
             seconds.append(time.perf_counter() - began)
@@ -67,7 +75,7 @@ def run_network(job: Job, source: Source, frames: Iterable[Frame]) -> Json:
 
 def _network(job: Job, source: Source) -> ObjectDetector | None:
     if job.shared is None:
-        return job.configuration.open_network(source)
+        return job.open_network(source)
     by_index = {}
     for index, rows, region in job.shared["found"]:
         found = [Detection(Box(*box), score, label=label) for *box, score, label in rows]
@@ -76,13 +84,13 @@ def _network(job: Job, source: Source) -> ObjectDetector | None:
 
 
 def _by_detections(job: Job, source: Source) -> Follower:
-    plan, view = job.configuration.plan, View(job.configuration.view)
+    plan, view = job.plan, View(job.view)
     network = _network(job, source)
     if network is None:
         raise InputError(f"{job.tracker} follows detections: give it --network or --detections")
     schedule = Schedule(plan.every, network)
     peer = MotPeer(job.tracker, source.rate / schedule.step, plan.delay)
-    counter = itertools.count()  # As in the pipeline, a frame that is skipped does not count.
+    counter = itertools.count()  # As in our tracker, a frame that is skipped does not count.
 
     def follow(frame: Frame) -> Results:
         count = next(counter)

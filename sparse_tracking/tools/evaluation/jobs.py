@@ -3,7 +3,10 @@
 import dataclasses
 from pathlib import Path
 
-from sparse_tracking.api.configuration import Configuration
+from sparse_tracking.api.settings import RunSettings
+from sparse_tracking.detection.messages import ObjectDetector
+from sparse_tracking.detection.plan import Plan
+from sparse_tracking.imaging.view import ViewSettings
 from sparse_tracking.io.sources.frame import Source
 from sparse_tracking.io.sources.opening import open_source
 from sparse_tracking.tools.evaluation.history import Json
@@ -71,7 +74,10 @@ class Job:
     footage: Footage
     tracker: str
     seed: int
-    configuration: Configuration
+    settings: RunSettings
+    plan: Plan
+    view: ViewSettings
+    gallery: Path | None = None
     detector: bool = False
     weights: Path | None = None
     pictures: bool = False
@@ -80,21 +86,15 @@ class Job:
     @property
     def recognising(self) -> bool:
         """Whether a network or recorded detections find the targets."""
-        return bool(self.configuration.plan.network or self.configuration.plan.detections)
+        return bool(self.plan.network or self.plan.detections)
+
+    def open_network(self, source: Source) -> ObjectDetector | None:
+        """Return the network or the recorded detections, if there are any."""
+        return self.plan.open(source, self.settings.net, self.view)
 
     def network_job(self) -> "Job":
         """Return the job that runs this one's network. Trackers that differ share it."""
-        chosen, plain = self.configuration, Configuration.of({})
-        return Job(
-            self.footage,  # Its truth says on which frame the schedule begins.
-            NETWORK,
-            0,
-            dataclasses.replace(
-                chosen,
-                tracker=plain.tracker,
-                keeper=plain.keeper,
-                detector=plain.detector,
-                gallery=None,
-                plan=dataclasses.replace(chosen.plan, delay=plain.plan.delay),
-            ),
-        )
+        settings = dataclasses.replace(RunSettings.of({}), net=self.settings.net)
+        plan = dataclasses.replace(self.plan, delay=0)
+        # The footage's truth says on which frame the schedule begins.
+        return Job(self.footage, NETWORK, 0, settings, plan, self.view)

@@ -107,7 +107,7 @@ def _measure(job: Job) -> Json:
 
 
 def _fitted_view(job: Job, source: Source) -> View:
-    view, image = View(job.configuration.view), next(iter(source)).image
+    view, image = View(job.view), next(iter(source)).image
     try:
         view.prepare(image)
     except InputError as error:

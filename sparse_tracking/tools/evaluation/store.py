@@ -61,9 +61,9 @@ def default_folder() -> Path:
 
 def _inputs(job: Job) -> list[Path]:
     """Return the files and folders that a job may read."""
-    footage, chosen = job.footage, job.configuration
-    named = [footage.path, chosen.gallery, job.weights, chosen.plan.network, chosen.view.mask]
-    named.append(chosen.plan.recording_for(footage.path))
+    footage = job.footage
+    named = [footage.path, job.gallery, job.weights, job.plan.network, job.view.mask]
+    named.append(job.plan.recording_for(footage.path))
     return [Path(name) for name in named if name]
 
 

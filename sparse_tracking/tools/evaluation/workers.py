@@ -128,8 +128,7 @@ def _absolute(job: Job) -> Job:
     def full(path: Path | None) -> Path | None:
         return path and path.absolute()
 
-    footage, chosen = job.footage, job.configuration
-    plan, view = chosen.plan, chosen.view
+    footage, plan, view = job.footage, job.plan, job.view
     if plan.network and Path(plan.network).exists():
         plan = dataclasses.replace(plan, network=str(Path(plan.network).absolute()))
     plan = dataclasses.replace(plan, detections=full(plan.recording_for(footage.path)))
@@ -140,8 +139,8 @@ def _absolute(job: Job) -> Job:
         footage=dataclasses.replace(
             footage, path=footage.path.absolute(), truth=full(footage.truth)
         ),
-        configuration=dataclasses.replace(
-            chosen, gallery=full(chosen.gallery), plan=plan, view=view
-        ),
+        plan=plan,
+        view=view,
+        gallery=full(job.gallery),
         weights=full(job.weights),
     )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from sparse_tracking.api.tracks import Track
 from sparse_tracking.detection.messages import Detection
 from sparse_tracking.detection.network.layouts import CONFIDENT
 from sparse_tracking.detection.network.preprocessing import as_bytes
@@ -13,7 +14,6 @@ from sparse_tracking.imaging.boxes import clipped, overlap
 from sparse_tracking.imaging.images import Floats, standardise
 from sparse_tracking.io.sources.frame import SECOND, Frame
 from sparse_tracking.tools.training.classes import UNNAMED
-from sparse_tracking.tracking.multi.report import TrackReport
 from sparse_tracking.tracking.result import TrackState
 
 _SAME_OBJECT = 0.5  # IoU.
@@ -35,7 +35,7 @@ class FrameToLabel(NamedTuple):
 
 
 def candidate(
-    frame: Frame, tracks: Sequence[TrackReport], detections: Sequence[Detection]
+    frame: Frame, tracks: Sequence[Track], detections: Sequence[Detection]
 ) -> FrameToLabel:
     """Compare a frame's tracks with the network's detections in it.
 
@@ -44,8 +44,8 @@ def candidate(
     """
     shape = frame.image.shape
     followed = [
-        Detection(clipped(one.box, shape), one.confidence, 0, one.vehicle_class.label or UNNAMED)
-        for one in (track.result for track in tracks)
+        Detection(clipped(one.box, shape), one.confidence, 0, one.label or UNNAMED)
+        for one in tracks
         if one.state == TrackState.TRACKING
     ]
     found = [one for one in detections if one.score >= _DOUBTFUL and not one.track_id]

@@ -8,7 +8,6 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.io.sources.frame import SECOND
 from sparse_tracking.world.counting.passages import (
     ENTER,
     EXIT,
@@ -164,7 +163,7 @@ class TrafficCounter:
         if track.state != "tracking" or not math.isfinite(x + y + w + h):
             return []
         margin = max(_JITTER * math.sqrt(abs(w * h)), _LEAST_JITTER)
-        last, now = vehicle.last, Fix((x + w / 2, y + h), self._elapsed / SECOND, margin)
+        last, now = vehicle.last, Fix((x + w / 2, y + h), self._elapsed / 1e9, margin)
         vehicle.last, vehicle.speed = now, track.position.speed if track.position else None
         return [
             self._count(track.id, vehicle, passage.shape.name, happening)

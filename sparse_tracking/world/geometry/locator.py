@@ -1,7 +1,7 @@
 """`Locator`: from published tracks to their places on the road."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from sparse_tracking.world.geometry.camera import Array, Camera
 from sparse_tracking.world.geometry.cuboid import ELEVATION, HEADING, PLACE, SIZE, Edges, Ground
 from sparse_tracking.world.geometry.filters import Filters
 from sparse_tracking.world.geometry.initiation import can_start, unevenness
-from sparse_tracking.world.geometry.road import Viewpoint
+from sparse_tracking.world.geometry.road import GeometryError, Viewpoint
 from sparse_tracking.world.geometry.sizes import size_prior
 
 ELLIPSE_95 = 5.991
@@ -84,11 +84,27 @@ class TrackedBox(NamedTuple):
     state: str
 
 
+class Placement(NamedTuple):
+    """Where a frame's tracks are, or why that is not known.
+
+    Attributes:
+        positions: By track id.
+        viewpoint: The camera's; None where the frame has no positions.
+        unplaced: How many tracks are in sight, yet have no position. `Locator.UNPLACED` says why.
+        failure: Why the frame has no positions at all.
+    """
+
+    positions: Mapping[int, Position] = {}
+    viewpoint: Viewpoint | None = None
+    unplaced: int = 0
+    failure: GeometryError | None = None
+
+
 class Locator:
     """Keeps a filter for each track from its first usable box until it is lost.
 
-    Attributes:
-        unplaced: How many of the last frame's tracks were in sight, yet got no position.
+    Args:
+        crop: `x, y, w, h` of the part of a frame that is picture, if not all is.
     """
 
     UNPLACED = (
@@ -96,31 +112,31 @@ class Locator:
         "outside the picture; if that is common, check the camera's pitch"
     )
 
-    def __init__(self) -> None:
-        self.unplaced = 0
+    def __init__(self, crop: Sequence[float] | None = None) -> None:
+        self._crop = crop
         self._filters = Filters()
         self._labels: dict[int, str] = {}  # By id, in the order of the filters.
         self._stamp = 0  # Of the filters' last step, as are the next two.
         self._live: set[int] = set()
         self._found: dict[int, Position] = {}
 
-    def update(
+    def place(
         self,
         tracks: Sequence[TrackedBox],
         stamp: int,
-        camera: Camera,
-        viewpoint: Viewpoint,
-        crop: Sequence[float] | None = None,
-    ) -> dict[int, Position]:
-        """Return the positions in the next frame, by id.
+        taken_by: Callable[[], tuple[Camera, Viewpoint]],
+    ) -> Placement:
+        """Return the positions in the next frame. After a failure, nothing has changed.
 
         Args:
             tracks: All of that frame's.
             stamp: Its time in nanoseconds.
-            camera: What took it.
-            viewpoint: From where.
-            crop: `x, y, w, h` of the part that is picture, if not all is.
+            taken_by: Returns the frame's camera and viewpoint, or raises `GeometryError`.
         """
+        try:
+            camera, viewpoint = taken_by()
+        except GeometryError as error:
+            return Placement(failure=error)
         seconds = (stamp - self._stamp) / 1e9
         live = {t.id: t for t in tracks if t.state != "lost" and _is_box(t.box)}
         if 0 <= seconds < _SHORTEST_STEP and live.keys() <= self._live:
@@ -128,10 +144,10 @@ class Locator:
             found = {n: _moved(at, seconds, eye) for n, at in self._found.items() if n in live}
         else:
             self._stamp, self._live = stamp, set(live)
-            self._found = self._step(dict(live), seconds, camera, viewpoint, crop)
+            self._found = self._step(dict(live), seconds, camera, viewpoint)
             found = dict(self._found)
-        self.unplaced = sum(live[n].state == "tracking" for n in live.keys() - found.keys())
-        return found
+        unplaced = sum(live[n].state == "tracking" for n in live.keys() - found.keys())
+        return Placement(found, viewpoint, unplaced)
 
     def _step(
         self,
@@ -139,7 +155,6 @@ class Locator:
         seconds: float,
         camera: Camera,
         viewpoint: Viewpoint,
-        crop: Sequence[float] | None,
     ) -> dict[int, Position]:
         if not 0 <= seconds <= _LONGEST_GAP:
             self._filters, self._labels = Filters(), {}
@@ -151,7 +166,7 @@ class Locator:
         pose, (height, up) = viewpoint
         up = pose[:3, :3] @ up
         ground = Ground(height / up[2], -up[:2] / up[2])
-        x, y, w, h = crop or (0, 0, *camera.size)
+        x, y, w, h = self._crop or (0, 0, *camera.size)
         area = np.array([x, min(x + w, camera.size[0]), y, min(y + h, camera.size[1])])
         seen = np.array([track.state == "tracking" for track in ordered])
         boxes = np.array([value for track in ordered for value in track.box], np.float64)

@@ -1,115 +1,114 @@
-"""What a user has said of a camera, and the positions that follow from it for a run of frames."""
+"""What a user has said of a camera, and where each frame was taken from by that."""
 
-import dataclasses
 import functools
 import numbers
-from collections.abc import Sequence
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from sparse_tracking.errors import InputError
+from sparse_tracking.world.geometry.calibration import read_camera
 from sparse_tracking.world.geometry.camera import Array, Camera
-from sparse_tracking.world.geometry.frames import TransformTree, viewpoint_in
-from sparse_tracking.world.geometry.ground_points import fit_camera
-from sparse_tracking.world.geometry.locator import Locator, Position, TrackedBox
-from sparse_tracking.world.geometry.poses import Poses
+from sparse_tracking.world.geometry.frames import viewpoint_in
+from sparse_tracking.world.geometry.ground_points import (
+    checked_points,
+    fit_camera,
+    read_ground_points,
+)
+from sparse_tracking.world.geometry.poses import read_poses
+from sparse_tracking.world.geometry.rig import Rig
 from sparse_tracking.world.geometry.road import GeometryError, Viewpoint, viewpoint_of
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
+class _Fixed(NamedTuple):
+    """What all frames of one size share: a viewpoint, or else the TF frames that give it."""
+
+    camera: Camera
+    viewpoint: Viewpoint | None
+    world: str = ""
+    base: str = ""
+
+
 class Setup:
-    """A camera, its mounting and its motion. Whatever is None has not been said.
+    """A camera, its mounting and its motion. The arguments are those of `MultiTracker`.
+
+    What has not been said is taken from the footage's `Rig`.
 
     Attributes:
-        camera: Its calibration.
-        fov: Its horizontal field of view in degrees, in place of that.
-        height: Metres above the road.
-        pitch: Degrees down from level.
-        ground_points: Rows of `u, v, x, y`, in place of those two.
-        poses: Of the optical frame in the world.
-        transforms: A bag's, for what has not been said.
-        frame_id: The optical frame's name in those.
+        given: Whether anything has been said.
+        takes_poses: Whether the camera's pose may be given with each frame.
 
     Raises:
-        InputError: A number is out of range, or two things say the same.
+        InputError: A file is unusable, a number is out of range, or two things say the same.
     """
 
-    camera: Camera | None = None
-    fov: float | None = None
-    height: float | None = None
-    pitch: float | None = None
-    ground_points: Array | None = None
-    poses: Poses | None = None
-    transforms: TransformTree | None = None
-    frame_id: str = ""
-
-    def __post_init__(self) -> None:
+    def __init__(
+        self,
+        camera: Any = None,
+        fov: float | None = None,
+        height: float | None = None,
+        pitch: float | None = None,
+        ground_points: Any = None,
+        poses: Any = None,
+        *,
+        rectified: bool = False,
+    ) -> None:
+        for name, file in (("camera", camera), ("poses", poses)):
+            if not isinstance(file, str | os.PathLike | None):
+                raise InputError(f"{name} is the name of a file, not {type(file).__name__}")
         for name, value, low, high in (
-            ("the field of view in degrees", self.fov, 2, 170),
-            ("the camera's height in metres", self.height, -1e4, 1e4),
-            ("the camera's pitch in degrees", self.pitch, -45, 90),
+            ("the field of view in degrees", fov, 2, 170),
+            ("the camera's height in metres", height, -1e4, 1e4),
+            ("the camera's pitch in degrees", pitch, -45, 90),
         ):
             if value is not None and not (isinstance(value, numbers.Real) and low <= value <= high):
                 raise InputError(f"{name} must be from {low:g} to {high:g}, not {value!r}")
-        if self.camera is not None and self.fov is not None:
+        if camera is not None and fov is not None:
             raise InputError("give a calibration or a field of view, not both")
-        mounted = any(value is not None for value in (self.height, self.pitch, self.poses))
-        if self.ground_points is not None and mounted:
+        mounted = any(value is not None for value in (height, pitch, poses))
+        if ground_points is not None and mounted:
             raise InputError(
                 "ground points say where a fixed camera is; leave out its height, pitch and poses"
             )
-
-
-class Placer:
-    """Gives the tracks of each frame their positions, by a `Setup`.
-
-    Attributes:
-        locator: The tracks' filters.
-        viewpoint: That of the last frame; None if it is not known.
-    """
-
-    def __init__(self, setup: Setup, crop: Sequence[float] | None = None) -> None:
-        self.locator = Locator()
-        self.viewpoint: Viewpoint | None = None
-        self._setup, self._crop = setup, crop
-        tree = setup.transforms or TransformTree()
-        self._world, self._base = tree.world_and_base(setup.frame_id)
+        if isinstance(ground_points, str | os.PathLike):
+            ground_points = read_ground_points(Path(ground_points))
+        self.given: bool = mounted or any(one is not None for one in (camera, fov, ground_points))
+        self.takes_poses: bool = ground_points is None and poses is None
+        self._camera = None if camera is None else read_camera(Path(camera), rectified=rectified)
+        self._points = None if ground_points is None else checked_points(ground_points)
+        self._poses = None if poses is None else read_poses(Path(poses))
+        self._fov, self._height, self._pitch, self._rectified = fov, height, pitch, rectified
         self._fixed = functools.lru_cache(maxsize=2)(self._work_out)
 
-    def check(self, shape: tuple[int, ...]) -> None:
-        """Raise `GeometryError` if no frame of this shape can have positions, whatever its time."""
-        self._camera_and_mounting(shape)
+    def lacks(self, shape: tuple[int, ...], rig: Rig | None) -> str:
+        """Return why no frame of this shape can have positions, whatever its time; or nothing."""
+        fixed = self._fixed((shape[1], shape[0]), rig)
+        return fixed if isinstance(fixed, str) else ""
 
-    def update(
-        self,
-        tracks: Sequence[TrackedBox],
-        stamp: int,
-        shape: tuple[int, ...],
-        pose: Array | None = None,
-    ) -> dict[int, Position]:
-        """Return the positions in the next frame by id, or raise `GeometryError` with the cause.
+    def at(
+        self, stamp: int, shape: tuple[int, ...], rig: Rig | None = None, pose: Array | None = None
+    ) -> tuple[Camera, Viewpoint]:
+        """Return a frame's camera and viewpoint, or raise `GeometryError` with the cause.
 
         `pose` is the optical frame's, where the caller has it for each frame.
         """
-        self.viewpoint, setup = None, self._setup
-        camera, viewpoint = self._camera_and_mounting(shape)
-        if pose is None and setup.poses is not None:
-            pose = setup.poses.at(stamp)
-        if viewpoint is None:
-            viewpoint = self._from_transforms(stamp, moving=pose is None)
-        if pose is not None:
-            viewpoint = Viewpoint(pose, viewpoint.mounting).checked()
-        self.viewpoint = viewpoint
-        return self.locator.update(tracks, stamp, camera, viewpoint, self._crop)
-
-    def _camera_and_mounting(self, shape: tuple[int, ...]) -> tuple[Camera, Viewpoint | None]:
-        fixed = self._fixed((shape[1], shape[0]))
-        if isinstance(fixed, str):
+        if isinstance(fixed := self._fixed((shape[1], shape[0]), rig), str):
             raise GeometryError(fixed)
-        return fixed
+        camera, viewpoint, world, base = fixed
+        if pose is None and self._poses is not None:
+            pose = self._poses.at(stamp)
+        if viewpoint is None:
+            assert rig is not None
+            lookup = functools.partial(rig.transforms.lookup, source=rig.frame_id, stamp=stamp)
+            world = world if pose is None else base or world
+            viewpoint = viewpoint_in(lookup, world, base, self._height, self._pitch)
+        return camera, viewpoint if pose is None else Viewpoint(pose, viewpoint.mounting).checked()
 
-    def _work_out(self, size: tuple[int, int]) -> tuple[Camera, Viewpoint | None] | str:
+    def _work_out(self, size: tuple[int, int], rig: Rig | None) -> _Fixed | str:
         """Return what all frames of a size share, or why they have no positions."""
-        setup = self._setup
-        camera = Camera.from_fov(setup.fov, size) if setup.fov else setup.camera
+        camera = Camera.from_fov(self._fov, size) if self._fov else self._camera
+        if camera is None and rig is not None:
+            camera = rig.camera(rectified=self._rectified)
         # A codec may have added or cut a row or a column, to make it even.
         if camera and max(abs(a - b) for a, b in zip(camera.size, size, strict=True)) > 1:
             return (
@@ -117,25 +116,18 @@ class Placer:
                 f"and the frames are {size[0]}x{size[1]}"
             )
         try:
-            if setup.ground_points is not None:
-                camera, pose = fit_camera(setup.ground_points, camera, size)
-                return camera, viewpoint_of(None, pose, None, None)
+            if self._points is not None:
+                camera, pose = fit_camera(self._points, camera, size)
+                return _Fixed(camera, viewpoint_of(None, pose, None, None))
             if camera is None:
                 return "there is no calibration; give the camera's file, or its field of view"
-            if self._world:
-                return camera, None
-            if setup.transforms is not None and setup.height is None:
+            if rig and (frames := rig.transforms.world_and_base(rig.frame_id))[0]:
+                return _Fixed(camera, None, *frames)
+            if rig and self._height is None:
                 return (
                     "the bag has no transform from base_link, odom or map to the camera's frame "
-                    f"{setup.frame_id!r}; give the camera's height above the road"
+                    f"{rig.frame_id!r}; give the camera's height above the road"
                 )
-            return camera, viewpoint_of(None, None, setup.height, setup.pitch)
+            return _Fixed(camera, viewpoint_of(None, None, self._height, self._pitch))
         except GeometryError as error:
             return str(error)
-
-    def _from_transforms(self, stamp: int, *, moving: bool) -> Viewpoint:
-        setup, tree = self._setup, self._setup.transforms
-        assert tree is not None
-        lookup = functools.partial(tree.lookup, source=setup.frame_id, stamp=stamp)
-        world = self._world if moving else self._base or self._world
-        return viewpoint_in(lookup, world, self._base, setup.height, setup.pitch)
