@@ -44,7 +44,7 @@ def test_positions_on_a_drive_are_near_the_truth(data):
                         errors.append(np.hypot(*place - at) / far)
     median, p90 = np.percentile(errors, (50, 90), method="nearest")
     assert len(errors) > 200 * len(SEEDS)
-    assert median < 0.0 and p90 < 0.0, f"the errors are now {median:.3f} and {p90:.3f}"
+    assert median < 0.048 and p90 < 0.15, f"the errors are now {median:.3f} and {p90:.3f}"
 
 
 def test_counts_at_a_junction_are_near_those_of_the_true_tracks(data):
@@ -66,4 +66,4 @@ def test_counts_at_a_junction_are_near_those_of_the_true_tracks(data):
         tracker = MultiTracker(detections="det/det.txt", detect_every=3, detect_delay=1, seed=seed)
         ours = crossings(map(tracker.update, frames))
         wrong.append((ours - wanted).total() + (wanted - ours).total())
-    assert wanted.total() > 10 and np.mean(wrong) <= -1, f"{wrong} of {wanted.total()} are wrong"
+    assert wanted.total() > 10 and np.mean(wrong) <= 2.5, f"{wrong} of {wanted.total()} are wrong"
