@@ -1,8 +1,19 @@
 """The names that networks and data sets give to one class of road user."""
 
 import functools
+import re
+import unicodedata
 
-from sparse_tracking.io.text import class_key
+from sparse_tracking.io.text import TIDY
+
+
+@functools.lru_cache(4096)
+def class_key(name: str) -> str:
+    """Return what the spellings of one class share: `fire truck`, of ` Fire_Truck` too."""
+    folded = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", name).casefold())
+    words = re.sub(r"[-_]", " ", folded.translate(TIDY)).split()
+    return " ".join(words).rstrip(".") or name.strip()
+
 
 _SPELLINGS = {
     "car": "cars",

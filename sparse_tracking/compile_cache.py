@@ -20,7 +20,7 @@ import numpy as np
 from jax.experimental import serialize_executable
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.io.files import written_whole
+from sparse_tracking.io.files import cache_folder, written_whole
 
 _DIGEST_BYTES = 32
 _PACKAGE = Path(__file__).parent
@@ -36,13 +36,9 @@ def find_folder() -> Path | None:
     if "://" in jax_folder() or not jax.config.values["jax_enable_compilation_cache"]:
         return None
     try:
-        root = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-        folder = Path(jax_folder() or root / "sparse_tracking" / "jax")
+        folder = Path(jax_folder() or cache_folder() / "jax")
         folder.mkdir(parents=True, exist_ok=True)
-    except (
-        OSError,
-        RuntimeError,
-    ):  # With no home folder, or a read-only one, every start compiles.
+    except (OSError, RuntimeError):  # With no home folder to write in, every start compiles.
         return None
     return folder
 

@@ -1,7 +1,5 @@
 """Detections from a file, in place of a detector: MOTChallenge's `det.txt`, or a CSV."""
 
-import configparser
-import contextlib
 import itertools
 import logging
 import math
@@ -17,19 +15,19 @@ from sparse_tracking.imaging.boxes import Box, share_inside
 from sparse_tracking.imaging.images import Image
 from sparse_tracking.io import columns
 from sparse_tracking.io.sources.frame import SECOND, Source
-from sparse_tracking.io.text import (
-    decimal_mark,
-    is_in_code_page,
+from sparse_tracking.io.sources.seqinfo import stated_in
+from sparse_tracking.io.tables import (
+    Row,
+    Table,
+    check_decimal_marks,
     is_number,
-    read_lines,
-    split_at,
-    split_numbers,
+    read_table,
     to_number,
 )
+from sparse_tracking.io.text import check_names
 
 _SCORE = ("score", "confidence", "conf", "probability")
 _LABEL = ("label", "classname", "name", "class", "category")
-_TITLE_LINES = 20  # A header is looked for this far down.
 _STAMPED_FRAMES = 100  # Stamps are compared this far into the footage.
 _STAMP_SLACK = 0.02  # Seconds; a spreadsheet rounds them.
 _MOST_OUTSIDE = 0.02  # The share of boxes that may lie wholly outside the picture.
@@ -88,12 +86,11 @@ def read_detections(path: Path, source: Source | None) -> Recorded:
     """
     path = Path(path)
     try:
-        listed = _parse(read_lines(path))
+        listed = _parse(read_table(path, _layout_of))
         rows = [row for row in listed if row.box.w > 0 and row.box.h > 0]
         if rows and all(max(row.box.w, row.box.h) <= 1 for row in rows):
             raise InputError("its boxes are shares of the picture; write them in pixels")
-        if not all(row.label.isascii() for row in rows) and is_in_code_page(path):
-            raise InputError("its labels are in an unknown code page; save it as UTF-8")
+        check_names(path, (row.label for row in rows))
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     if source and (mismatch := _other_length(rows, path, source) or _other_pictures(rows, source)):
@@ -126,105 +123,69 @@ def read_detections(path: Path, source: Source | None) -> Recorded:
     return Recorded(by_index, looks)
 
 
-def _parse(lines: list[tuple[int, str]]) -> list[_Row]:
-    lines = [(number, text) for number, text in lines if text.strip(',;|\t"` ')]
-    table, places = _headed(lines) or _bare(lines)
-    marks = {decimal_mark(cell) for _, cells in table for cell in cells if is_number(cell)}
-    if marks >= {".", ","}:
-        raise InputError(
-            "it mixes points and commas in numbers; save it with one decimal mark and no "
-            "thousands separator"
-        )
-    rows = []
-    for line, cells in table:
-        try:
-            rows.append(_row(line, cells, places))
-        except InputError as error:
-            raise InputError(f"line {line}: {error}") from error
-    return rows
+def _parse(table: Table) -> list[_Row]:
+    places = _named_columns(table.header) if table.header else _mot_columns(table)
+    scored = () if places.score is None else (places.score,)
+    check_decimal_marks(table.records, (*places.box, *scored), pixels=False)
+    return [_row(row, places) for row in table.records]
 
 
-_Table = list[tuple[int, list[str]]]
+def _layout_of(names: list[str]) -> columns.ColumnLayout | None:
+    # MOTChallenge's own header ends with the x, y and z of the world.
+    world = [name.lower() for name in names[7:]] == ["x", "y", "z"]
+    return columns.from_header(names[:7] if world else names, None)
 
 
-def _headed(lines: list[tuple[int, str]]) -> tuple[_Table, _Columns] | None:
-    for (place, (_, text)), mark in itertools.product(enumerate(lines[:_TITLE_LINES]), ",;\t| "):
-        names = split_at(text.lstrip("#% "), mark)
-        # MOTChallenge's own header ends with the x, y and z of the world.
-        world = [name.lower() for name in names[7:]] == ["x", "y", "z"]
-        layout = columns.from_header(names[:7] if world else names, None)
-        if layout is None:
-            continue
-        if layout.keyed_by != "frame" or len(layout.box) != 4:
-            raise InputError("its header needs the columns frame, x, y, w and h")
-        words = [re.sub(r"[(\[].*|[^a-z]", "", name.lower()) for name in names]
-        score, label, stamp = (
-            next((words.index(word) for word in spellings if word in words), None)
-            for spellings in (_SCORE, _LABEL, ("stamp",))
-        )
-        body = [(n, split_at(row, mark)) for n, row in lines[place + 1 :] if row[0] != "#"]
-        table = [(n, cells) for n, cells in body if cells != names]
-        if table and not re.search(r"\d", "".join(table[0][1])):  # Units, such as `s,px,px`.
-            del table[0]
-        for line, cells in table:
-            if any(cells[len(names) :]):
-                raise InputError(f"line {line} has {len(cells)} cells, the header {len(names)}")
-        first = int(layout.mot)
-        return table, _Columns(layout.key[0], layout.box, layout.form, first, score, label, stamp)
-    return None
+def _named_columns(names: list[str]) -> _Columns:
+    layout = _layout_of(names)
+    if layout is None or layout.keyed_by != "frame" or len(layout.box) != 4:
+        raise InputError("its header needs the columns frame, x, y, w and h")
+    words = [re.sub(r"[(\[].*|[^a-z]", "", name.lower()) for name in names]
+    score, label, stamp = (
+        next((words.index(word) for word in spellings if word in words), None)
+        for spellings in (_SCORE, _LABEL, ("stamp",))
+    )
+    return _Columns(layout.key[0], layout.box, layout.form, int(layout.mot), score, label, stamp)
 
 
-def _bare(lines: list[tuple[int, str]]) -> tuple[_Table, _Columns]:
-    lines = [(number, text) for number, text in lines if not text.startswith(("#", "%", "sep="))]
-    mark = next((mark for mark in ";|\t" if lines and mark in lines[-1][1]), "")
-    table = [
-        (number, split_at(text, mark) if mark else split_numbers(text, decimal_commas=False))
-        for number, text in lines
-    ]
-    # Prose above the numbers is a title. Anything as wide as they are is not.
-    while (
-        len(table) > 1 and not is_number(table[0][1][0]) and len(table[0][1]) != len(table[-1][1])
-    ):
-        del table[0]
-    if not table:
+def _mot_columns(table: Table) -> _Columns:
+    if not (rows := table.filled or table.titles):
         raise InputError("it is empty; give a MOTChallenge det.txt, or the CSV of `detect`")
-    if len(table[0][1]) < 7 or not is_number(table[0][1][0]):
+    first = table.stray or rows[0]
+    if len(first.cells) < 7 or not is_number(first.cells[0]):
         raise InputError(
-            f"line {table[0][0]} is neither MOTChallenge's frame,id,x,y,w,h,score nor a header "
+            f"line {first.line} is neither MOTChallenge's frame,id,x,y,w,h,score nor a header "
             "such as frame,x,y,w,h,score,label; give one of those"
         )
-    for line, cells in table:
-        if any(cells[len(table[0][1]) :]):
-            raise InputError(f"line {line} has more values than line {table[0][0]}; correct it")
-    return table, _Columns(0, (2, 3, 4, 5), "xywh", 1, score=6)
+    for line, cells in rows:
+        if any(cells[len(first.cells) :]):
+            raise InputError(f"line {line} has more values than line {first.line}; correct it")
+    return _Columns(0, (2, 3, 4, 5), "xywh", 1, score=6)
 
 
-def _row(line: int, cells: list[str], places: _Columns) -> _Row:
-    def cell(place: int | None) -> str:
-        return cells[place] if place is not None and place < len(cells) else ""
-
-    if len(cells) <= max(places.frame, *places.box, places.score or 0):
-        raise InputError(f"it has only {len(cells)} values; complete or remove it")
-    frame, x, y, w, h = (float(to_number(cell(place))) for place in (places.frame, *places.box))
+def _row(row: Row, places: _Columns) -> _Row:
+    cells = [cell.rstrip("% ") if n == places.score else cell for n, cell in enumerate(row.cells)]
+    wanted = (places.frame, *places.box, *(() if places.score is None else (places.score,)))
+    values = [*map(float, Row(row.line, cells).numbers(wanted)), math.nan]
+    frame, x, y, w, h, score = values[:6]
     if not frame.is_integer() or frame < places.first:
         raise InputError(
-            f"{cell(places.frame)!r} is no frame; they count from 1 in MOTChallenge's rows, and "
-            "from 0 under a header such as frame,x,y,w,h,score"
+            f"line {row.line}: {row.cell(places.frame)!r} is no frame; they count from 1 in "
+            "MOTChallenge's rows, and from 0 under a header such as frame,x,y,w,h,score"
         )
     if places.form == "corners":
         w, h = w - x, h - y
     elif places.form == "centre":
         x, y = x - w / 2, y - h / 2
-    if any(cell(place) for place in places.box) and not (
-        all(map(math.isfinite, (x, y, w, h))) and min(w, h) >= 0
-    ):
-        raise InputError("its box lacks a value or has a negative size; correct or remove it")
-    text = cell(places.score)
-    score = float(to_number(text.rstrip("% "))) / (100 if text.endswith("%") else 1)
-    stamp = float(to_number(cell(places.stamp))) if is_number(cell(places.stamp)) else math.nan
-    label = re.sub(r"^'(?=\s*[-=+@])", "", cell(places.label))  # As `tables.as_text` guards it.
+    if any(map(row.cell, places.box)) and not (math.isfinite(x + y + w + h) and min(w, h) >= 0):
+        raise InputError(
+            f"line {row.line}: its box lacks a value or has a negative size; correct or remove it"
+        )
+    score /= 100 if row.cell(places.score).endswith("%") else 1
+    stamp = float(to_number(text)) if is_number(text := row.cell(places.stamp)) else math.nan
+    label = re.sub(r"^'(?=\s*[-=+@])", "", row.cell(places.label))  # Our writer's guard.
     box = Box(x - places.first, y - places.first, w, h)
-    return _Row(line, int(frame) - places.first, box, score, label, stamp)
+    return _Row(row.line, int(frame) - places.first, box, score, label, stamp)
 
 
 def _on_one_scale(scores: list[float]) -> list[float]:
@@ -257,13 +218,9 @@ def _other_length(rows: list[_Row], path: Path, source: Source) -> str:
 
 def _stated_length(path: Path) -> int | None:
     """Return the length of the MOTChallenge sequence in whose `det/` folder a file lies."""
-    if path.absolute().parent.name == "det":
-        info = configparser.ConfigParser()
-        with contextlib.suppress(InputError, configparser.Error, ValueError):
-            lines = read_lines(path.absolute().parents[1] / "seqinfo.ini")
-            info.read_string("\n".join(text for _, text in lines))
-            return info.getint("Sequence", "seqLength")
-    return None
+    folder = path.absolute().parent
+    stated = stated_in(folder.parent, "seqLength") if folder.name == "det" else ""
+    return int(stated) if stated.isdecimal() else None
 
 
 def _other_pictures(rows: list[_Row], source: Source) -> str:

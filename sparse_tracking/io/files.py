@@ -10,15 +10,14 @@ import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
+import platformdirs
+
 from sparse_tracking.errors import InputError
 
 
 def cache_folder() -> Path:
     """Return our folder in the user's cache, which may not exist yet."""
-    try:
-        return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "sparse_tracking")
-    except RuntimeError as error:
-        raise InputError("there is no home folder for a cache; set XDG_CACHE_HOME") from error
+    return platformdirs.user_cache_path("sparse_tracking")
 
 
 @contextlib.contextmanager

@@ -1,5 +1,6 @@
 """`yolox-nano` by name, from a server on loopback."""
 
+import hashlib
 import http.server
 import threading
 
@@ -30,8 +31,13 @@ def server(tmp_path, monkeypatch):
     with http.server.HTTPServer(("127.0.0.1", 0), Handler) as served:
         served.requests, served.status, served.missing, served.body = 0, 200, 0, b""
         served.url = f"http://127.0.0.1:{served.server_port}/release/yolox_nano.onnx"
-        release = download.RELEASES["yolox-nano"]._replace(url=served.url)
-        monkeypatch.setitem(download.RELEASES, "yolox-nano", release)
+
+        def publish(body):
+            served.body = body
+            release = download.Release(served.url, hashlib.sha256(body).hexdigest())
+            monkeypatch.setitem(download.RELEASES, "yolox-nano", release)
+
+        served.publish = publish
         monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         served.file = tmp_path / "cache" / "sparse_tracking" / "networks" / "yolox_nano.onnx"
@@ -42,18 +48,31 @@ def server(tmp_path, monkeypatch):
 
 def test_it_is_fetched_once_with_progress(server, tmp_path, capsys):
     onnx_graphs.spotter(tmp_path / "net.onnx")
-    server.body = (tmp_path / "net.onnx").read_bytes()
+    server.publish((tmp_path / "net.onnx").read_bytes())
     for name in ("yolox-nano", "YOLOX-nano"):
         open_network(name)
     assert server.requests == 1 and list(server.file.parent.iterdir()) == [server.file]
-    assert "downloading yolox_nano.onnx: 100%" in capsys.readouterr().err
+    assert "100%" in capsys.readouterr().err
+
+
+def test_a_damaged_file_in_the_cache_is_fetched_again_or_refused(server, tmp_path):
+    onnx_graphs.spotter(tmp_path / "net.onnx")
+    server.publish(sound := (tmp_path / "net.onnx").read_bytes())
+    server.file.parent.mkdir(parents=True)
+    server.file.write_bytes(sound + b"\0")
+    server.status = 404
+    with pytest.raises(InputError, match="cached file is damaged"):
+        open_network("yolox-nano")
+    server.status = 200
+    open_network("yolox-nano")
+    assert server.file.read_bytes() == sound
 
 
 def test_the_published_file_runs_at_the_size_that_we_measure_with(server, data):
     from sparse_tracking.io.sources.opening import open_source
 
     published = data / "peers" / "yolox_nano_416.onnx"
-    server.body = published.read_bytes()
+    server.publish(published.read_bytes())
     image = next(iter(open_source(data / "traffic" / "detrac_40852"))).image
 
     def found(name, size=0):
@@ -66,14 +85,14 @@ def test_the_published_file_runs_at_the_size_that_we_measure_with(server, data):
 @pytest.mark.parametrize(
     ("fault", "cause"),
     [
-        ({"body": b"half", "missing": 4}, "broke off after 4 of 8 bytes"),
-        ({"body": b"<html>Log in to this network"}, "a web page"),
-        ({"body": bytes(range(256))}, "not an ONNX file"),
+        ({"body": b"half", "missing": 4}, "Incomplete"),
+        ({"body": b"<html>Log in to this network"}, "SHA256"),
         ({"status": 404}, "Not Found"),
         (None, "refused"),
     ],
 )
 def test_a_broken_download_leaves_nothing_and_says_what_to_do(server, fault, cause):
+    server.publish(b"a network")
     if fault is None:
         server.shutdown()
         server.server_close()

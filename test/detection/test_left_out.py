@@ -7,13 +7,13 @@ import pytest
 from footage import write_folder
 from onnx_graphs import constant, spotter
 
+from sparse_tracking.class_names import class_key
 from sparse_tracking.detection.network import NetworkSettings, open_network
 from sparse_tracking.detection.network.names import COCO_80, is_vehicle
 from sparse_tracking.detection.recorded import Recorded, read_detections
 from sparse_tracking.detection.schedule import Looks, Schedule
 from sparse_tracking.io.sources import dropped
 from sparse_tracking.io.sources.opening import open_source
-from sparse_tracking.io.text import class_key
 from sparse_tracking.tools.cli.main import main
 
 FRAME = np.full((128, 160, 3), (90, 60, 30), np.uint8)

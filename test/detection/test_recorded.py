@@ -31,6 +31,8 @@ def read(tmp_path):
     [
         "3,-1,11.5,21,30,15,0.75,-1,-1,-1\n",
         "My detections\r\n\r\n3 -1 11.5 21 30 15 75\r\n",
+        "3 -1 11,5 21 30 15 0,75 -1 -1 -1\n",
+        "3\t-1\t11,5\t21\t30\t15\t0,75\n",
         "3;-1;11,5;21;30;15;0,75\n;;;;;;\n",
         "frame,id,bb_left,bb_top,bb_width,bb_height,conf,x,y,z\n3,-1,11.5,21,30,15,0.75,-1,-1,-1",
         "frame,stamp,x,y,w,h,score\n2,0.066666667,10.5,20,30,15,0.75\n",
@@ -68,7 +70,7 @@ def test_absent_scores_are_sure_and_margins_keep_their_order(read):
         ("10,20,30,15\n", "neither MOTChallenge's"),
         ("x,y,w,h\n10,20,30,15\n", "needs the columns frame"),
         ("0,-1,5,5,9,9,1\n", "line 1: '0' is no frame"),
-        ("1,-1,5,5,9,9,1\n2,-1,5,5", "line 2: it has only 4"),
+        ("1,-1,5,5,9,9,1\n2,-1,5,5", "line 2 has only 4"),
         ("1,-1,5,5,9,9,1\n2,-1,5,five,9,9,1", "line 2: 'five' is not a number"),
         ("1,-1,5,5,-9,9,1\n", "negative size"),
         ("1,-1,0.5,0.5,0.1,0.2,1\n", "shares of the picture"),

@@ -237,12 +237,15 @@ def test_numbered_classes_can_be_named(read):
     assert not read(mot).many().left_out
 
 
-def test_class_names_in_a_code_page_draw_a_warning(read):
-    files = {"a.csv": "frame,id,class,x,y,w,h\n0,1,фура,150,20,9,8"}
-    for encoding, warnings in (("cp1251", 1), ("utf-8", 0), ("utf-16", 0)):
-        source = Blank()
-        read(files, source, encoding).many()
-        assert sum("save it as UTF-8" in text for text in source.warnings) == warnings
+def test_class_names_are_read_rightly_or_refused_for_their_encoding(read):
+    def files(name):
+        return {"a.csv": f"frame,id,class,x,y,w,h\n0,1,{name},150,20,9,8"}
+
+    for name, encoding in (("фура", "utf-8"), ("фура", "utf-16"), ("anhänger", "cp1252")):
+        assert [one.kind for one in read(files(name), Blank(), encoding)._file.labels] == [name]
+    for name, encoding in (("фура", "cp1251"), ("φορτηγό", "cp1253"), ("公交车", "gbk")):
+        with pytest.raises(InputError, match="save it as UTF-8"):
+            read(files(name), Blank(), encoding)
 
 
 def test_pictures_are_matched_by_name(read, tmp_path):
@@ -365,9 +368,10 @@ ENDLESS = [{"frame": frame, **percent(*CAR[0])} for frame in (1, 10**12)]
     [
         (LAUGHS, "entities are not read"),
         ('<!DOCTYPE a [<!ENTITY b SYSTEM "a.txt">]><a>&b;</a>', "entities are not read"),
-        ("<a>" * 100_000, "nested over 32"),
-        ('{"a":' * 100_000, "nested over 32"),
-        ("[" * 100_000, "nested over 32"),
+        ("<a>" * 100_000, "XML is broken"),
+        ("<a>" * 100_000 + "</a>" * 100_000, "export it as CVAT 1.1"),
+        ('{"a":' * 100_000, "nested far deeper"),
+        ("[" * 100_000, "nested far deeper"),
         ('{"a": "' + '[\\"' * 100_000 + '"}', "neither COCO's nor Label Studio's"),
         ("<a>" + "<b/>" * 3_000_000, "over 3,000,000 elements"),
         ("[" + "{}," * 3_000_001, "over 3,000,000 elements"),

@@ -24,48 +24,21 @@ _ASSUMED = {
     "position_embedding_type": "sine",
 }
 _HEADS = 8
-_PATIENCE = 30  # Seconds to wait for the first answer.
 _LOG = logging.getLogger(__name__)
 
 
 def fetch() -> Path:
     """Return the weights in Hugging Face's cache, and download them if it lacks them."""
-    cached = huggingface_hub.try_to_load_from_cache(REPOSITORY, WEIGHTS, revision=REVISION)
-    if isinstance(cached, str):
-        return Path(cached)
-    hub_log = logging.getLogger("huggingface_hub")
-    level = hub_log.level
-    hub_log.setLevel(logging.CRITICAL)  # It would add a line for every retry.
-    reached = False
+    if not huggingface_hub.try_to_load_from_cache(REPOSITORY, WEIGHTS, revision=REVISION):
+        _LOG.info("downloading %s (167 MB); later runs need no connection", REPOSITORY)
     try:
-        # Asked once and briefly, as the download would go on retrying with no connection.
-        address = huggingface_hub.hf_hub_url(REPOSITORY, WEIGHTS, revision=REVISION)
-        huggingface_hub.get_hf_file_metadata(address, timeout=_PATIENCE)
-        reached = True
-        _LOG.warning(f"downloading {REPOSITORY} (167 MB); later runs need no connection")
         return Path(huggingface_hub.hf_hub_download(REPOSITORY, WEIGHTS, revision=REVISION))
     except Exception as error:  # Which of them, depends on the HTTP library of the hub's version.
-        raise InputError(_why_not(error, reached)) from error
-    finally:
-        hub_log.setLevel(level)
-
-
-def _why_not(error: Exception, reached: bool) -> str:
-    constants = huggingface_hub.constants
-    by_hand = f"or give a folder that holds {WEIGHTS} from {REPOSITORY}"
-    status = getattr(getattr(error, "response", None), "status_code", None)
-    if constants.HF_HUB_OFFLINE:
-        return f"it is not downloaded yet, and HF_HUB_OFFLINE is set; unset that once, {by_hand}"
-    if status:
-        return f"{constants.ENDPOINT} refused it with status {status}; try later, {by_hand}"
-    if not reached:
-        return f"no connection to {constants.ENDPOINT}; connect once to download it, {by_hand}"
-    if isinstance(error, OSError) and error.strerror and not isinstance(error, ConnectionError):
-        return (
-            f"cannot write to {constants.HF_HUB_CACHE}: {error.strerror}; set HF_HOME to a "
-            f"folder with room for 167 MB, {by_hand}"
-        )
-    return f"its download from {constants.ENDPOINT} did not finish; run again, {by_hand}"
+        cause = str(error.__cause__ or error).partition("\n")[0]
+        raise InputError(
+            f"it could not be downloaded ({cause}); try again, or give a folder that holds "
+            f"{WEIGHTS} from {REPOSITORY}"
+        ) from error
 
 
 def load_graph(path: Path, config: Mapping[str, Any], *, on_cpu: bool) -> bytes:

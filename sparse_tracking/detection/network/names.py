@@ -6,8 +6,9 @@ import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from sparse_tracking.class_names import class_key
 from sparse_tracking.errors import InputError
-from sparse_tracking.io.text import class_key, read_lines
+from sparse_tracking.io.text import check_names, read_lines
 
 # COCO's categories by their ids (Lin et al.). A dash is an id that the data set does not use.
 _COCO_IDS = (
@@ -58,7 +59,9 @@ def from_setting(text: str) -> list[str]:
     if "," in text or not (path.suffix or "/" in text):
         return [name.strip() for name in text.split(",")] if text else []
     try:
-        return [name.strip().strip('"') for _, name in read_lines(path) if name.strip()]
+        names = [name.strip().strip('"') for _, name in read_lines(path) if name.strip()]
+        check_names(path, names)
+        return names
     except InputError as error:
         raise InputError(f"net.names: {path}: {error}") from error
 

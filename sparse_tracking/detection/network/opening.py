@@ -6,6 +6,7 @@ from typing import Any
 
 from sparse_tracking.detection.network import download, require
 from sparse_tracking.detection.network.model import NetworkModel, description, examine
+from sparse_tracking.detection.network.preprocessing import USUAL_SIZE
 from sparse_tracking.detection.network.session import Session
 from sparse_tracking.detection.network.settings import NetworkSettings
 from sparse_tracking.errors import InputError
@@ -24,9 +25,9 @@ def open_model(name: str, settings: NetworkSettings) -> NetworkModel:
     if name.lower() in _DETR and not (path / _WEIGHTS).is_file():
         path = _detr().fetch()
     elif (release := download.RELEASES.get(name.lower())) and not path.is_file():
-        require("onnx")
-        settings = dataclasses.replace(settings, size=settings.size or release.size)
-        path = download.fetch(release, lambda file: _open_file(file, settings))
+        require("onnx", "pooch")
+        settings = dataclasses.replace(settings, size=settings.size or USUAL_SIZE)
+        path = download.fetch(release)
         try:
             return _open_file(path, settings)
         except InputError as error:

@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from tabulate import tabulate
+
 from sparse_tracking.io.files import print_in_utf8, written_whole
 from sparse_tracking.io.sources.frame import SECOND, Frame
 
@@ -36,6 +38,12 @@ def as_text(cell: str) -> str:
     """Return a name so that a spreadsheet shows it, and does not run it as a formula."""
     risky = cell.startswith(("\t", "\r")) or cell.lstrip().startswith(("=", "+", "-", "@"))
     return "'" + cell if risky else cell
+
+
+def aligned(rows: Sequence[Sequence[str]], left: int) -> str:
+    """Return rows as columns for a terminal: the first `left` to the left, the others right."""
+    sides = ["left" if place < left else "right" for place in range(len(rows[0]))]
+    return str(tabulate(rows, tablefmt="plain", colalign=sides, disable_numparse=True))
 
 
 def track_row(frame: Frame, track: "Track") -> Row:

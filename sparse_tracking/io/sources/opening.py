@@ -1,11 +1,9 @@
 """Opening footage of any kind."""
 
-import codecs
 import contextlib
 import logging
 import math
 import os
-import re
 import stat
 from pathlib import Path
 
@@ -15,6 +13,7 @@ from sparse_tracking.io.sources.folder import FolderSource, StackSource, files_i
 from sparse_tracking.io.sources.frame import Source
 from sparse_tracking.io.sources.live import LiveSource
 from sparse_tracking.io.sources.pictures import PICTURE_SUFFIXES
+from sparse_tracking.io.sources.seqinfo import stated_in
 from sparse_tracking.io.sources.video import VIDEO_SUFFIXES, VideoSource
 
 DEFAULT_TIMEOUT = 15.0
@@ -28,8 +27,6 @@ _PICTURE_FOLDERS = ("img", "img1", "color", "ir")
 _TRUTH_FILES = ("groundtruth_rect.txt", "groundtruth.txt", "gt/gt.txt")
 _SLOWEST, _FASTEST = 1e-3, 1e4
 """The frames a second that are believed."""
-_LARGEST_SEQINFO = 65536
-"""Bytes of a `seqinfo.ini` that are read; a real one has about 130."""
 
 _LOG = logging.getLogger(__name__)
 
@@ -173,21 +170,13 @@ def _open_folder(folder: Path, topic: str | None, rate: float | None) -> Source:
 
 def _rate_in_seqinfo(folder: Path) -> float | None:
     """Return the frame rate that a MOTChallenge sequence states, if it does."""
-    path = folder / "seqinfo.ini"
-    if not path.is_file():
-        return None
-    with path.open("rb") as stream:
-        data = stream.read(_LARGEST_SEQINFO)
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = data.decode("utf-16" if wide else "utf-8-sig", "replace")
-    line = re.search(r"(?:^|[\r\n])\s*frameRate[ \t]*[=:]([^\r\n;#]*)", text, re.IGNORECASE)
-    if line is None:
+    if not (stated := stated_in(folder, "frameRate")):
         return None
     with contextlib.suppress(ValueError, ZeroDivisionError):
-        frames, _, seconds = line[1].strip().strip("\"'").replace(",", ".").partition("/")
+        frames, _, seconds = stated.replace(",", ".").partition("/")
         if _SLOWEST <= (rate := float(frames) / float(seconds or 1)) <= _FASTEST:
             return rate
-    _LOG.warning("%s: ignored frameRate %r, which is no frame rate", path, line[1].strip())
+    _LOG.warning("%s: ignored frameRate %r, which is no frame rate", folder / "seqinfo.ini", stated)
     return None
 
 

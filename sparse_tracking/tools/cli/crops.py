@@ -9,12 +9,12 @@ from pathlib import Path
 from tqdm import tqdm
 
 from sparse_tracking.api.multi_tracker import MultiTracker
+from sparse_tracking.class_names import class_key
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import share_inside
 from sparse_tracking.io.sources.folder import natural_key
 from sparse_tracking.io.sources.frame import Frame
 from sparse_tracking.io.sources.pictures import PICTURE_SUFFIXES, read_picture
-from sparse_tracking.io.text import class_key
 from sparse_tracking.tracking.recognition.gallery import Example, check_label
 from sparse_tracking.tracking.recognition.selection import representatives
 from sparse_tracking.tracking.recognition.views import Crop, view_in, view_of

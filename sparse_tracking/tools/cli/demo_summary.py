@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from sparse_tracking.api.tracks import Track
 from sparse_tracking.imaging.boxes import overlap
+from sparse_tracking.io.outputs.tables import aligned
 from sparse_tracking.scene.terrain import CAMERA_HEIGHT, ELEVATION, FOCAL_LENGTH
 from sparse_tracking.scene.world import Scene
 from sparse_tracking.world.geometry.camera import Camera
@@ -139,5 +140,4 @@ def _verdict(track: Track) -> str:
 
 
 def _table(rows: list[list[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    return aligned(rows, len(rows[0]))

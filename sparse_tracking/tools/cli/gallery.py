@@ -5,9 +5,9 @@ import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from sparse_tracking.class_names import class_key
 from sparse_tracking.errors import InputError
 from sparse_tracking.io.files import new_partial, print_in_utf8
-from sparse_tracking.io.text import class_key
 from sparse_tracking.tools.cli import detecting, options
 from sparse_tracking.tools.cli.keeping import Run
 from sparse_tracking.tools.cli.stopping import noting_signals

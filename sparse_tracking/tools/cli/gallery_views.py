@@ -1,6 +1,5 @@
 """A gallery as people read it: tables, and a sheet of its pictures."""
 
-import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 
 from sparse_tracking.errors import InputError
 from sparse_tracking.io.files import written_whole
+from sparse_tracking.io.outputs.tables import aligned
 from sparse_tracking.io.sources.pictures import PICTURE_SUFFIXES
 from sparse_tracking.tracking.recognition.gallery import Gallery
 from sparse_tracking.tracking.recognition.views import PICTURE_SIDE
@@ -25,7 +25,7 @@ def confusion_table(labels: Sequence[str], counts: NDArray[np.int64]) -> str:
     rows = [["", *labels, "recall"]]
     for number, (label, row) in enumerate(zip(labels, counts, strict=True)):
         rows.append([label, *map(str, row), f"{row[number] / row.sum():.2f}" if row.any() else "-"])
-    return _aligned(rows)
+    return aligned(rows, 1)
 
 
 def contents_table(gallery: Gallery) -> str:
@@ -36,7 +36,7 @@ def contents_table(gallery: Gallery) -> str:
         width, height = np.median(gallery.sizes[own], axis=0)
         counts = own.sum(), len(set(gallery.sources[own]))
         rows.append([f"{number + 1}. {label}", *map(str, counts), f"{width:.0f}x{height:.0f}"])
-    return _aligned(rows)
+    return aligned(rows, 1)
 
 
 def save_sheet(gallery: Gallery, path: Path) -> None:
@@ -70,19 +70,3 @@ def _class_block(gallery: Gallery, number: int) -> NDArray[np.uint8]:
             gallery.pictures[index], (width, height), interpolation=cv2.INTER_AREA
         )
     return block
-
-
-def _aligned(rows: list[list[str]]) -> str:
-    """Lay out cells in columns: the first to the left, the others to the right."""
-    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
-    lines = []
-    for row in rows:
-        gaps = [" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)]
-        lines.append("  ".join([row[0] + gaps[0], *map(str.__add__, gaps[1:], row[1:])]))
-    return "\n".join(lines)
-
-
-def _width(text: str) -> int:
-    """Return the terminal columns that `text` takes."""
-    shown = (letter for letter in text if unicodedata.category(letter) not in ("Mn", "Me", "Cf"))
-    return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in shown)

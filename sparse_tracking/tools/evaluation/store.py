@@ -11,7 +11,7 @@ import cv2
 
 import sparse_tracking
 from sparse_tracking.errors import InputError
-from sparse_tracking.io.files import written_whole
+from sparse_tracking.io.files import cache_folder, written_whole
 from sparse_tracking.tools.evaluation.history import Json
 from sparse_tracking.tools.evaluation.jobs import Job
 from sparse_tracking.tools.truth.formats import files_of
@@ -55,8 +55,7 @@ class RunStore:
 
 def default_folder() -> Path:
     """Return where unfinished evaluations are kept when they have no report folder."""
-    root = os.environ.get("XDG_CACHE_HOME") or Path("~/.cache").expanduser()
-    return Path(root) / "sparse_tracking" / "runs"
+    return cache_folder() / "runs"
 
 
 def _inputs(job: Job) -> list[Path]:

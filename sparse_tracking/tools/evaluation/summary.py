@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from sparse_tracking.io.outputs.tables import aligned
 from sparse_tracking.tools.evaluation.history import Json
 from sparse_tracking.tools.evaluation.metrics import Scores
 from sparse_tracking.tools.evaluation.mot import CrowdScores
@@ -120,14 +121,7 @@ def text_table(rows: Sequence[Json]) -> str:
 def _aligned(rows: Sequence[Json]) -> str:
     keys, headings = columns_of(rows), headings_of(rows)
     lines = [[headings[key] for key in keys], *([cell(row, key) for key in keys] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join(
-        "  ".join(
-            text.ljust(width) if place < 2 else text.rjust(width)
-            for place, (text, width) in enumerate(zip(line, widths, strict=True))
-        )
-        for line in lines
-    )
+    return aligned(lines, 2)
 
 
 def _row(name: str, runs: list[Json]) -> Json:

@@ -6,9 +6,8 @@ import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
-from xml.etree.ElementTree import Element, TreeBuilder
+from xml.etree.ElementTree import Element
 
-import numpy as np
 from defusedxml import DefusedXmlException, ElementTree
 
 from sparse_tracking.errors import InputError
@@ -17,15 +16,10 @@ from sparse_tracking.io.text import read_text
 LARGEST_DOCUMENT = 64 << 20
 """Bytes: some 400,000 boxes of CVAT's. Parsed, a document takes ten times its size and more."""
 
-DEEPEST = 32
-"""Levels of nesting. The tools' exports have about ten."""
-
 MOST_PARTS = 3_000_000
 """Elements, or objects and lists: more than a real export of the largest size has."""
 
 _TOO_MANY = f"it has over {MOST_PARTS:,} elements; export one clip at a time"
-_TOO_DEEP = f"it is nested over {DEEPEST} levels deep, which no export of labels is"
-_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 
 
 def read_xml(path: Path) -> Element:
@@ -33,10 +27,8 @@ def read_xml(path: Path) -> Element:
     text = read_text(path, LARGEST_DOCUMENT).lstrip()
     if text.count("<") - text.count("</") > MOST_PARTS:
         raise InputError(_TOO_MANY)
-    parser = ElementTree.XMLParser(target=_ShallowBuilder(), forbid_dtd=True)
     try:
-        parser.feed(text)
-        root: Element = parser.close()
+        root: Element = ElementTree.fromstring(text, forbid_dtd=True)
     except DefusedXmlException as error:
         raise InputError("XML entities are not read; delete its <!DOCTYPE ...>") from error
     except ElementTree.ParseError as error:
@@ -47,9 +39,12 @@ def read_xml(path: Path) -> Element:
 def read_json(path: Path) -> Any:
     """Return the document."""
     text = read_text(path, LARGEST_DOCUMENT)
-    _check_brackets(text)
+    if text.count("{") + text.count("[") > MOST_PARTS:
+        raise InputError(_TOO_MANY)
     try:
         return json.loads(text, strict=False)
+    except RecursionError as error:
+        raise InputError("it is nested far deeper than any export of labels") from error
     except ValueError as error:
         raise InputError(f"its JSON is broken ({error}); export it again") from error
 
@@ -91,33 +86,3 @@ def expecting(format_name: str) -> Iterator[None]:
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
         raise InputError(f"it is not {format_name} ({cause[:80]}); export it again") from error
-
-
-class _ShallowBuilder(TreeBuilder):
-    """Stops the parser at the first element that lies too deep."""
-
-    _depth = 0
-
-    def start(self, tag: Any, attrs: Any) -> Element:
-        self._depth += 1
-        if self._depth > DEEPEST:
-            raise InputError(_TOO_DEEP)
-        return super().start(tag, attrs)
-
-    def end(self, tag: str) -> Element:
-        self._depth -= 1
-        return super().end(tag)
-
-
-def _check_brackets(text: str) -> None:
-    """Hold JSON to the limits without parsing it, as the parser recurses."""
-    bare = text.encode(errors="replace").replace(b"\\\\", b"").replace(b'\\"', b"")
-    marks = np.frombuffer(bare.translate(None, _NOT_STRUCTURE), np.uint8)
-    quotes = marks == ord('"')
-    brackets = marks[~(np.logical_xor.accumulate(quotes) | quotes)]
-    opening = (brackets == ord("[")) | (brackets == ord("{"))
-    steps = 2 * opening[: 2 * MOST_PARTS].astype(np.int32) - 1
-    if np.cumsum(steps).max(initial=0) > DEEPEST:
-        raise InputError(_TOO_DEEP)
-    if len(brackets) > 2 * MOST_PARTS:
-        raise InputError(_TOO_MANY)

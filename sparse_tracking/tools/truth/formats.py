@@ -7,6 +7,7 @@ import zipfile
 import zlib
 from pathlib import Path
 
+from sparse_tracking.class_names import class_key
 from sparse_tracking.errors import InputError
 from sparse_tracking.io import text
 from sparse_tracking.tools.truth import coco, cvat, documents, kitti, label_studio, yolo
@@ -18,13 +19,15 @@ from sparse_tracking.tools.truth.annotations import (
     Annotations,
     Subject,
 )
-from sparse_tracking.tools.truth.labels import read_table
+from sparse_tracking.tools.truth.labels import read_boxes
 
 MOST_FILES = 500_000
 """In a folder or an archive: a file a frame for over four hours."""
 
 _SUFFIXES = (".txt", ".xml", ".json", ".names", ".yaml")
 _HEAD_BYTES = 4096
+_DEEPEST = 32
+"""Levels of folders in an archive."""
 _JSON = re.compile(r'((//|#|```).*\n\s*)*(\{|\[\s*(\{|\]|\[\s*\[|"))')
 """Also below a comment, to name that as the fault. A table's row may be in brackets too."""
 _FORM_NAMES = {"xywh": "x,y,w,h", "corners": "x1,y1,x2,y2", "centre": "cx,cy,w,h"}
@@ -45,7 +48,7 @@ def read_annotations(path: Path, subject: Subject, form: str | None = None) -> A
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror or error}") from error
     kinds = {label.kind for label in file.labels}
-    regions = {kind for kind in kinds if _REGION.fullmatch(text.class_key(kind))}
+    regions = {kind for kind in kinds if _REGION.fullmatch(class_key(kind))}
     labels = [
         label._replace(ignored=True, region=True) if label.kind in regions else label
         for label in file.labels
@@ -71,7 +74,14 @@ def _read(path: Path, subject: Subject, form: str | None) -> Annotations:
             head = stream.read(_HEAD_BYTES)
     if head.startswith(b"PK\x03\x04"):
         return _read_archive(path, subject, form)
-    start = text.decode(head, "ignore").lstrip()
+    # All that tells the formats apart is ASCII, whatever the encoding.
+    start = head.replace(b"\0", b"").decode("ascii", "ignore").lstrip()
+    file = _read_text(path, start, subject, form)
+    text.check_names(path, (label.kind for label in file.labels))
+    return file
+
+
+def _read_text(path: Path, start: str, subject: Subject, form: str | None) -> Annotations:
     if start.startswith("<"):
         with documents.expecting("CVAT's XML"):
             return cvat.read(documents.read_xml(path), subject)
@@ -95,7 +105,7 @@ def _read_json(path: Path, subject: Subject) -> Annotations:
 
 
 def _read_table(path: Path, subject: Subject, form: str | None) -> Annotations:
-    labels, layout = read_table(path, form, subject.shape)
+    labels, layout = read_boxes(path, form, subject.shape)
     name = _FORM_NAMES.get(layout.form, "polygons")
     size = UNITS["percent"] if layout.percent else None
     table = Annotations(name, labels, layout.keyed_by, pixel_origin=None, size=size)
@@ -120,6 +130,7 @@ def _as_cvat_exports_it(table: Annotations, names_file: Path, path: Path) -> Ann
     if not names_file.is_file() or path.name != "gt.txt":
         return table
     names = {str(line): name for line, name in text.read_lines(names_file)}
+    text.check_names(names_file, names.values())
     labels = [label._replace(kind=names.get(label.kind, label.kind)) for label in table.labels]
     return dataclasses.replace(table, format=CVAT_MOT, labels=labels, pixel_origin=0)
 
@@ -170,8 +181,8 @@ def _read_archive(path: Path, subject: Subject, form: str | None) -> Annotations
                 _check_count(len(members))
                 if sum(member.file_size for member in members) > text.LARGEST_TABLE:
                     raise InputError(f"unpacked, {text.too_large(text.LARGEST_TABLE)}")
-                if any(member.filename.count("/") > documents.DEEPEST for member in members):
-                    raise InputError(f"its folders are nested over {documents.DEEPEST} levels deep")
+                if any(member.filename.count("/") > _DEEPEST for member in members):
+                    raise InputError(f"its folders are nested over {_DEEPEST} levels deep")
                 archive.extractall(folder, members)
         except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
             raise InputError(

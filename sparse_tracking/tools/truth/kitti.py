@@ -5,7 +5,7 @@ from pathlib import Path
 
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box
-from sparse_tracking.io.text import numbers_in, rows_of
+from sparse_tracking.io.tables import read_table
 from sparse_tracking.tools.truth.annotations import (
     EVERY_FRAME,
     Annotations,
@@ -25,10 +25,11 @@ _NOT_ROAD_VEHICLES = ("tram", "misc")
 def read(path: Path) -> Annotations:
     """Return a sequence's tracks. `DontCare` rows are regions to ignore."""
     labels = []
-    for line, cells in rows_of(path):
+    for row in read_table(path).filled:
+        line, cells = row
         if len(cells) < 17 or not cells[0].isdecimal() or len(cells[0]) > 15:
             raise InputError(f"line {line} is not a row of KITTI's 17 values; correct or delete it")
-        left, top, right, bottom = numbers_in(cells[6:10], line)
+        left, top, right, bottom = row.floats(range(6, 10))
         box = upright(Box(left, top, right - left, bottom - top), f"line {line}")
         kind = cells[2].lower()
         ignored = kind in _NOT_ROAD_VEHICLES

@@ -13,7 +13,6 @@ from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.io.sources.frame import Source
 from sparse_tracking.io.sources.opening import open_source, truth_file_in
-from sparse_tracking.io.text import is_in_code_page
 from sparse_tracking.tools.truth import annotations
 from sparse_tracking.tools.truth.annotations import ABSENT, UNITS, Annotations, Label, Subject
 from sparse_tracking.tools.truth.crowd import Crowd, gather
@@ -94,16 +93,6 @@ class TruthFile:
         """Return every target."""
         with self._naming_the_file():
             placed = self._placed(self._file)
-            foreign = not all(label.kind.isascii() for label in self._file.labels)
-            if (
-                foreign
-                and self._path.suffix != ".zip"
-                and self._path.is_file()
-                and is_in_code_page(self._path)
-            ):
-                self._source.warn(
-                    f"the class names in {self._path} may be misread; save it as UTF-8"
-                )
             placed = placed._replace(reading=placed.reading + _unscored(placed.labelled))
             self._warn_if_mostly_empty(placed)
             return gather(placed, self._file, self._options)

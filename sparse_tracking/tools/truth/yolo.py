@@ -7,7 +7,8 @@ from ruamel.yaml import YAML, YAMLError
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.io.sources.pictures import PICTURE_SUFFIXES
-from sparse_tracking.io.text import numbers_in, read_lines, read_text, rows_of
+from sparse_tracking.io.tables import read_table
+from sparse_tracking.io.text import check_names, read_lines, read_text
 from sparse_tracking.tools.truth.annotations import UNITS, Annotations, Label, box_around, upright
 
 _NAME_FILES = ("classes.txt", "obj.names", "classes.names", "data.yaml", "dataset.yaml")
@@ -67,7 +68,10 @@ def _only_listed(files: list[Path], folder: Path) -> list[str]:
 
 def _rows(file: Path) -> list[tuple[int, list[float]]]:
     try:
-        rows = [(line, numbers_in(cells, line)) for line, cells in rows_of(file)]
+        table = read_table(file)
+        rows = [
+            (row.line, row.floats(range(len(row.cells)))) for row in table.titles + table.filled
+        ]
         for line, values in rows:
             if len(values) < 5 or values[0] % 1:
                 raise InputError(f"line {line} is not YOLO's class cx cy w h; correct or delete it")
@@ -86,6 +90,10 @@ def _description(file: Path | None) -> tuple[dict[str, str], int]:
         stated = YAML(typ="base").load(text) if is_yaml else {"names": text.strip().splitlines()}
         names, (points, each) = stated["names"], stated.get("kpt_shape", (0, 0))
         pairs = names.items() if isinstance(names, dict) else enumerate(names)
-        return {str(number): name.strip() for number, name in pairs}, int(points) * int(each)
+        by_number = {str(number): name.strip() for number, name in pairs}
+        check_names(file, by_number.values())
+        return by_number, int(points) * int(each)
+    except InputError as error:
+        raise InputError(f"{file.name}: {error}") from error
     except (YAMLError, RecursionError, LookupError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{file.name} is no list of class names; correct or delete it") from error

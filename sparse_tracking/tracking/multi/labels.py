@@ -1,7 +1,7 @@
 """Label fusion: a track's class, from the labels of its detections and from the gallery."""
 
+from sparse_tracking.class_names import class_key
 from sparse_tracking.detection.messages import Detection
-from sparse_tracking.io.text import class_key
 from sparse_tracking.tracking.recognition.verdict import UNKNOWN, VehicleClass
 
 # A network is wrong about one vehicle in frame after frame, so a unanimous vote is not certain.

@@ -10,7 +10,7 @@ import numpy as np
 from ruamel.yaml import YAML, YAMLError
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.io.text import read_text
+from sparse_tracking.io.text import TIDY, read_text
 from sparse_tracking.world.geometry.camera import Camera
 
 _LARGEST = 1 << 20
@@ -25,14 +25,14 @@ def read_camera(path: Path, *, rectified: bool = False) -> Camera:
             name = "projection_matrix" if rectified else "camera_matrix"
             raise InputError(f"{name} has no focal length, so the camera is not calibrated")
     except InputError as error:
-        raise InputError(f"{path}: {str(error).replace(' of boxes', '')}") from error
+        raise InputError(f"{path}: {error}") from error
     return camera
 
 
 def _fields(path: Path) -> dict[str, Any]:
-    text = unicodedata.normalize("NFKC", read_text(path, _LARGEST)).replace("\N{MINUS SIGN}", "-")
+    text = unicodedata.normalize("NFKC", read_text(path, _LARGEST)).translate(TIDY)
     # OpenCV's directive is no YAML, and neither are the tabs of an editor.
-    text = re.sub(r"\r*\n|\r", "\n", text.replace("\x1a", "").replace("%YAML:1.0", ""))
+    text = re.sub(r"\r*\n|\r", "\n", text.replace("%YAML:1.0", ""))
     try:
         documents = list(YAML(typ="base").load_all(text.expandtabs(2)))
     except (YAMLError, RecursionError) as error:

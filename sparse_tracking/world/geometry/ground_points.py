@@ -9,9 +9,9 @@ from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
 from sparse_tracking.errors import InputError
+from sparse_tracking.io.tables import read_columns
 from sparse_tracking.world.geometry.camera import Array, Camera
 from sparse_tracking.world.geometry.road import GeometryError
-from sparse_tracking.world.geometry.tables import read_table
 
 _THINNEST = 0.02
 """Points whose spread across a line is a smaller share of that along it lie on that line."""
@@ -23,7 +23,7 @@ _CLICK_NOISE = 1.0
 
 def read_ground_points(path: Path) -> Array:
     """Return the rows `u, v, x, y`: a pixel, and its place in metres."""
-    return np.array([values for _, values in read_table(path, ("u", "v", "x", "y"))])
+    return np.array([values for _, values in read_columns(path, ("u", "v", "x", "y"))])
 
 
 def checked_points(points: object) -> Array:

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from sparse_tracking.errors import InputError
+from sparse_tracking.io.tables import read_columns
 from sparse_tracking.world.geometry.camera import Array
 from sparse_tracking.world.geometry.road import GeometryError
-from sparse_tracking.world.geometry.tables import read_table
 
 _COLUMNS = ("timestamp", "tx", "ty", "tz", "qx", "qy", "qz", "qw")
 _SLACK = 1_000_000
@@ -68,7 +68,7 @@ def read_poses(path: Path) -> Poses:
     """Read `timestamp tx ty tz qx qy qz qw`, in seconds and metres."""
     # In a second a vehicle can turn a corner, and a straight line no longer tells where it was.
     poses = Poses(f"the poses of {path}", longest_gap=1.0)
-    for line, (seconds, *values) in read_table(path, _COLUMNS):
+    for line, (seconds, *values) in read_columns(path, _COLUMNS):
         try:
             _check(values)
         except GeometryError as error:

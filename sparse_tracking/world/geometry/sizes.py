@@ -4,8 +4,7 @@ import functools
 
 import numpy as np
 
-from sparse_tracking.class_names import usual_name
-from sparse_tracking.io.text import class_key
+from sparse_tracking.class_names import class_key, usual_name
 from sparse_tracking.world.geometry.camera import Array
 
 # Length, width and height in metres, then their standard deviations: round figures for the

@@ -1,0 +1,253 @@
+"""The one reader of tables: ground truth, detections, poses and ground points."""
+
+import csv
+import itertools
+import re
+from collections.abc import Callable, Iterable, Sequence
+from decimal import Decimal
+from pathlib import Path
+from typing import NamedTuple
+
+from sparse_tracking.errors import InputError
+from sparse_tracking.io.text import read_lines
+
+_NO_VALUE = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-"}
+_PLAIN = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[-+]?[0-9]{1,3})?")
+_GROUPED = re.compile(r"[-+]?[0-9]{1,3}([ ',.])[0-9]{3}(\1[0-9]{3})*((?!\1)[.,][0-9]+)?")
+_BEGINS_AS_NUMBER = re.compile(r"[-+.m]*\d")  # VOT begins the row of a mask with `m`.
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|%|//|```|sep=")
+"""A line to skip. `#DIV/0!` and its kin are a spreadsheet's errors, not comments."""
+_SEPARATOR = re.compile(r"[,;|\t]")
+_UNIT = re.compile(r"\W*([mnuμ]?s|sec|px|pixels?|[cm]?m|met(er|re)s?|deg|rad)\W*", re.I)
+_TITLE_LINES = 30
+"""A header is looked for this far down."""
+_SAMPLED_LINES = 5000
+
+
+class Row(NamedTuple):
+    """The cells on a line of a file. A blank line has none."""
+
+    line: int
+    cells: list[str]
+
+    def cell(self, place: int | None) -> str:
+        """Return a cell's text; nothing if the row has no such cell."""
+        return "" if place is None else "".join(self.cells[place : place + 1])
+
+    def numbers(self, places: Iterable[int]) -> list[Decimal]:
+        """Return the values of some cells; NaN for one that holds none."""
+        places = list(places)
+        if places and max(places) >= len(self.cells):
+            count = len(self.cells)
+            raise InputError(f"line {self.line} has only {count} of {max(places) + 1} values")
+        try:
+            return [to_number(self.cells[place]) for place in places]
+        except InputError as error:
+            raise InputError(f"line {self.line}: {error}") from error
+
+    def floats(self, places: Iterable[int]) -> list[float]:
+        """Return the values of cells that must all hold one, with no thousands separator."""
+        cells = [self.cell(place) for place in places]
+        for cell in cells:
+            if not _PLAIN.fullmatch(cell.lower()):
+                raise InputError(f"line {self.line}: {cell[:40]!r} is not a number; correct it")
+        return [float(cell.replace(",", ".")) for cell in cells]
+
+
+class Table(NamedTuple):
+    """A file's rows, without its titles, comments and units.
+
+    Attributes:
+        header: The columns' names; none where the file has no header that the caller knows.
+        rows: Blank and empty ones included.
+        delimiter: What parts the cells. A space stands for any white space, and nothing for commas
+            and white space in any mixture.
+        titles: Without a header, the lines of words above the rows.
+        stray: One of those with as many cells as the rows, so it may be an unknown header.
+    """
+
+    header: list[str]
+    rows: list[Row]
+    delimiter: str
+    titles: list[Row] = []  # noqa: RUF012
+    stray: Row | None = None
+
+    @property
+    def filled(self) -> list[Row]:
+        """The rows that hold something."""
+        return [row for row in self.rows if any(row.cells)]
+
+    @property
+    def records(self) -> list[Row]:
+        """The same where each row needs a number, so that a first one with none names units."""
+        rows = self.filled
+        return rows[1:] if self.header and rows and _is_wordy(rows[0]) else rows
+
+
+def read_table(path: Path, is_header: Callable[[list[str]], object] = lambda _: False) -> Table:
+    """Read a table whose header, if it has one, `is_header` knows. Errors do not name the file."""
+    lines = read_lines(path)
+    body = [(number, text) for number, text in lines if not _COMMENT.match(text)]
+    for (number, header), delimiter in itertools.product(lines[:_TITLE_LINES], ";\t,| "):
+        if is_header(names := _split_at(header.lstrip("#% "), delimiter)):
+            below = ((n, text) for n, text in body if n > number and text != header)
+            rows = [_under_header(n, text, delimiter, len(names)) for n, text in below]
+            first = next((row for row in rows if any(row.cells)), None)
+            if first and _COMMENT.match(header) and len(first.cells) < len(names):
+                continue  # It is a comment that mentions the columns among other words.
+            if first and _is_wordy(first) and any(map(_UNIT.fullmatch, first.cells)):
+                rows.remove(first)
+            return Table(names, rows, delimiter)
+    return _without_header(body)
+
+
+def read_columns(path: Path, columns: Sequence[str]) -> list[tuple[int, list[float]]]:
+    """Return the numbered rows of a table of numbers. Errors name the file.
+
+    A header that names all the `columns` may have them in any order, among others.
+    """
+
+    def places_in(header: list[str]) -> list[int]:
+        names = [name.strip("'").casefold() for name in header]
+        return [names.index(name) for name in columns] if set(columns) <= set(names) else []
+
+    try:
+        table = read_table(path, places_in)
+        if not (rows := table.records):
+            raise InputError(f"it has no rows of {' '.join(columns)}")
+        if table.stray and any(map(is_number, table.stray.cells)):
+            rows.insert(0, table.stray)
+        if not (places := places_in(table.header)):
+            rows, places = (
+                [Row(n, [*filter(None, cells)]) for n, cells in rows],
+                places_in([*columns]),
+            )
+            for line, cells in (row for row in rows if len(row.cells) != len(columns)):
+                raise InputError(
+                    f"line {line} has {len(cells)} value(s), not the {len(columns)} of "
+                    f"{' '.join(columns)}"
+                )
+        check_decimal_marks(rows, places, pixels=False)
+        values = [(row.line, row.floats(places)) for row in rows]
+        for line in (line for line, numbers in values if max(map(abs, numbers)) > 1e20):
+            raise InputError(f"line {line} has a number that is too large")
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    return values
+
+
+def check_decimal_marks(rows: Iterable[Row], places: Iterable[int], *, pixels: bool) -> None:
+    """Refuse columns in which a point or a comma may be a thousands separator.
+
+    In `pixels`, values that all look like `1.234` are such too.
+    """
+    cells = [(row.line, row.cell(place)) for row, place in itertools.product(rows, places)]
+    marked = [(line, cell, mark[-1]) for line, cell in cells if (mark := re.findall("[.,]", cell))]
+    marks = {mark: f"{cell} on line {n}" for n, cell, mark in reversed(marked) if is_number(cell)}
+    if len(marks) > 1:
+        raise InputError(
+            f"it mixes points ({marks['.']}) and commas ({marks[',']}) in numbers; "
+            "save it with one decimal mark and no thousands separator"
+        )
+    if pixels and marked and all(re.fullmatch(r"[1-8][.,]\d{3}", cell) for _, cell, _ in marked):
+        raise InputError(
+            f"line {marked[0][0]}: {marked[0][1]} may have a thousands separator or a decimal "
+            "mark; save it with no separator, or with fewer decimals"
+        )
+
+
+def is_number(cell: str) -> bool:
+    """Return whether `to_number` takes the cell."""
+    cell = cell.lower()
+    return cell in _NO_VALUE or bool(_PLAIN.fullmatch(cell) or _GROUPED.fullmatch(cell))
+
+
+def to_number(cell: str) -> Decimal:
+    """Return a cell's exact value, with either decimal mark; NaN where it holds none."""
+    if not is_number(cell):
+        raise InputError(f"{cell[:40]!r} is not a number")
+    if cell.lower() in _NO_VALUE:
+        return Decimal("NaN")
+    if not _PLAIN.fullmatch(cell.lower()) and (grouped := _GROUPED.fullmatch(cell)):
+        cell = cell.replace(grouped[1], "")
+    return Decimal(cell.replace(",", "."))
+
+
+def _under_header(line: int, text: str, delimiter: str, count: int) -> Row:
+    cells = _split_at(text, delimiter)
+    if len(cells) < count:
+        cells = max(cells, _split_loosely(text), key=len)
+    if any(cells[count:]):
+        raise InputError(f"line {line} has {len(cells)} cells, but the header has {count}")
+    return Row(line, cells if text else [])
+
+
+def _is_wordy(row: Row) -> bool:
+    return not any(re.search(r"\d|^#[A-Z]", cell) for cell in row.cells)
+
+
+def _without_header(lines: list[tuple[int, str]]) -> Table:
+    numeric = (text for _, text in lines if re.match(r'\s*["(\[]?[-+.\d]', text))
+    delimiter = _delimiter(sample := list(itertools.islice(numeric, _SAMPLED_LINES)))
+    rows = [Row(number, _split(text, delimiter)) for number, text in lines]
+    width = next((len(row.cells) for row in reversed(rows) if any(row.cells)), 0)
+    # Prose may have numbers, or as many words as a row has cells, but not the rows' separators.
+    parted = bool(sample) and _SEPARATOR.search(sample[-1])
+    tabular = (
+        (place, row)
+        for place, (row, (_, text)) in enumerate(zip(rows, lines, strict=True))
+        if not parted or _SEPARATOR.search(text) or all(map(is_number, row.cells))
+    )
+    first, stray = len(rows), None
+    for place, row in tabular:
+        if _is_data(row.cells):
+            first = place
+            break
+        stray = row if sum(map(bool, row.cells)) == width > 0 else stray
+    titles = [row for row in rows[:first] if any(row.cells)]
+    return Table([], rows[first:], delimiter, titles, stray)
+
+
+def _delimiter(lines: list[str]) -> str:
+    """Return what parts the cells where that is no comma, which is then a decimal mark."""
+    for delimiter in ";|":
+        if any(text.count(delimiter) >= 3 for text in lines):
+            return delimiter
+    for delimiter in "\t ":
+        rows = [_split_at(text, delimiter) for text in lines]
+        cells = (cell.rstrip("%") for row in rows for cell in row if _BEGINS_AS_NUMBER.match(cell))
+        wide = all(len(row) >= 4 for row in rows if len(row) > 1 or "," in row[0])
+        if wide and all(is_number(cell) and cell[-1] != "," for cell in cells):
+            return delimiter
+    return ""
+
+
+def _split(text: str, delimiter: str) -> list[str]:
+    text = text.strip("[]()")
+    cells = _split_at(text, delimiter) if delimiter else []
+    cells = cells if len(cells) > 1 or not text else _split_loosely(text)
+    while len(cells) > 4 and not cells[-1] and any(cells):
+        cells.pop()
+    return cells
+
+
+def _split_at(text: str, delimiter: str) -> list[str]:
+    text = " ".join(text.split()) if delimiter == " " else text
+    try:
+        cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return [text]
+    return [cell.strip() for cell in cells]
+
+
+def _split_loosely(text: str) -> list[str]:
+    """Split a line at commas, semicolons and white space, in any mixture."""
+    if '"' in text and (cells := _split_at(text, ",")) and all(map(is_number, cells)):
+        return cells
+    return re.split(r"\s*[;|,]\s*|\s+", text.strip().strip("[]()").replace('"', " ").strip())
+
+
+def _is_data(cells: list[str]) -> bool:
+    """Tell a row of numbers, even a broken one, from a title above it."""
+    numeric = sum(bool(_BEGINS_AS_NUMBER.match(cell)) for cell in cells)
+    return bool(cells) and (all(map(is_number, cells)) or numeric >= max(3, len(cells) / 2))
