@@ -27,7 +27,7 @@ endfunction()
 
 add_program(sparse-tracking tools.cli.main main)
 foreach(node tracker detector locator counter composed player vision_bridge)
-  add_program(${node}_node nodes.programs ${node})
+  add_program(${node}_node nodes.programs main)
 endforeach()
 install(PROGRAMS "${PROJECT_BINARY_DIR}/programs/sparse-tracking" DESTINATION bin)
 

@@ -13,7 +13,7 @@ import numpy as np
 from sparse_tracking import Annotator, Box, MultiTracker, Track, TrackState, TrafficCounter
 from sparse_tracking.api.tracks import Tracks
 from sparse_tracking.detection.network import open_network
-from sparse_tracking.io.outputs.video import video_writer
+from sparse_tracking.io.outputs.video import growing_video
 from sparse_tracking.io.sources.opening import open_source
 from sparse_tracking.tools.evaluation.mot_peers import MotPeer
 
@@ -124,7 +124,7 @@ def drawing(data):
         spent += time.process_time() - began
     with tempfile.TemporaryDirectory() as folder:
         began = time.process_time()
-        with video_writer(Path(folder, "out.mp4"), source.rate) as append:
+        with growing_video(Path(folder, "out.mp4"), source.rate) as append:
             for picture in pictures:
                 append(picture)
         encoding = time.process_time() - began

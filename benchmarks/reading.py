@@ -10,7 +10,7 @@ import cv2
 from bags import MOST_MEMORY, READ, measure
 from harness import parser
 
-from sparse_tracking.io.outputs.video import video_writer
+from sparse_tracking.io.outputs.video import growing_video
 from sparse_tracking.io.sources.opening import open_source
 
 CLIPS = ("detection/highway", "traffic/flir_SCiK", "traffic/kitti_0095", "absence/Suv")
@@ -41,7 +41,7 @@ def time_ratio(path):
 
 def write(path, frames, length):
     """Write `frames` over and over."""
-    with video_writer(path, 30) as append:
+    with growing_video(path, 30) as append:
         for frame in itertools.islice(itertools.cycle(frames), length):
             append(frame)
     return path

@@ -5,6 +5,7 @@ import gc
 import importlib
 import itertools
 import os
+import re
 import signal
 import sys
 import threading
@@ -23,49 +24,19 @@ _SIGNALS = {signal.SIGINT, signal.SIGTERM}
 _GRACE_SECONDS = 1.0
 _SWITCH_SECONDS = 0.001
 _SET_PARENT_DEATH_SIGNAL = 1
-_TRACKER = "tracker.TrackerNode"
-_LOCATOR = "locator.LocatorNode"
+_NODES = {
+    "tracker_node": ["TrackerNode"],
+    "detector_node": ["DetectorNode"],
+    "locator_node": ["LocatorNode"],
+    "counter_node": ["CounterNode"],
+    "composed_node": ["TrackerNode", "DetectorNode"],
+    "player_node": ["PlayerNode"],
+    "vision_bridge_node": ["VisionBridgeNode"],
+}
 _USAGE = (
     "usage: {} [--ros-args [-r TOPIC:=NEW] [-p PARAMETER:=VALUE] [--params-file FILE.yaml]]\n"
     "The topics and parameters are listed in docs/reference.md."
 )
-
-
-def tracker() -> int:
-    """Run `tracker_node`."""
-    return _run(_TRACKER)
-
-
-def detector() -> int:
-    """Run `detector_node`."""
-    return _run("detector.DetectorNode")
-
-
-def locator() -> int:
-    """Run `locator_node`."""
-    return _run(_LOCATOR)
-
-
-def counter() -> int:
-    """Run `counter_node`."""
-    return _run("counter.CounterNode")
-
-
-def composed() -> int:
-    """Run `composed_node`: the tracker and the detector, and with `--locator` that one too."""
-    wanted = [_LOCATOR] if "--locator" in sys.argv else []
-    sys.argv[:] = [word for word in sys.argv if word != "--locator"]
-    return _run(_TRACKER, "detector.DetectorNode", *wanted)
-
-
-def player() -> int:
-    """Run `player_node`."""
-    return _run("player.PlayerNode")
-
-
-def vision_bridge() -> int:
-    """Run `vision_bridge_node`."""
-    return _run("vision_bridge.VisionBridgeNode")
 
 
 class _Stop(threading.Thread):
@@ -89,9 +60,13 @@ class _Stop(threading.Thread):
             os._exit(0)
 
 
-def _run(*classes: str) -> int:
-    stop = _Stop()
-    usage = _USAGE.format(Path(sys.argv[0]).name)
+def main(program: str = "") -> int:
+    """Run the nodes of an executable; `composed_node --locator` adds that one."""
+    stop, program = _Stop(), program or Path(sys.argv[0]).name
+    classes, usage = _NODES[program], _USAGE.format(program)
+    if program == "composed_node" and "--locator" in sys.argv:
+        sys.argv.remove("--locator")
+        classes = [*classes, "LocatorNode"]
     own = list(itertools.takewhile("--ros-args".__ne__, sys.argv[1:]))
     if {"-h", "--help"} & set(own):
         print(usage)
@@ -104,7 +79,7 @@ def _run(*classes: str) -> int:
         os.environ.setdefault(variable, "1")
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")
     use_profile()
-    if _TRACKER in classes:
+    if "TrackerNode" in classes:
         from sparse_tracking.runtime import claim_process
 
         claim_process()
@@ -123,14 +98,14 @@ def _run(*classes: str) -> int:
     nodes: list[Any] = []
     status = 0
     try:
-        for path in classes:
-            module, name = f"sparse_tracking.nodes.{path}".rsplit(".", 1)
-            with library_log(rclpy.logging.get_logger(f"{path.split('.')[0]}_node")):
-                nodes.append(getattr(importlib.import_module(module), name)())
+        for name in classes:
+            logger = rclpy.logging.get_logger(re.sub(r"\B(?=[A-Z])", "_", name).lower())
+            with library_log(logger):
+                nodes.append(getattr(importlib.import_module(__package__), name)())
         with library_log(nodes[0].get_logger()):
             _spin(nodes, stop)
     except InputError as error:
-        rclpy.logging.get_logger(f"{path.split('.')[0]}_node").fatal(str(error))
+        logger.fatal(str(error))
         status = 1
     for node in nodes:
         node.destroy_node()
@@ -166,8 +141,8 @@ def _spin(nodes: list[Any], stop: _Stop) -> None:
 
 
 if __name__ == "__main__":
-    # As `Graph` starts them: PROGRAM PARENT_PID. They end when it does, however it ends.
+    # As `LocalGraph` starts them: PROGRAM PARENT_PID. They end when it does, however it ends.
     program, parent = sys.argv.pop(1), int(sys.argv.pop(1))
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGTERM)
-    sys.exit(globals()[program.removesuffix("_node")]() if os.getppid() == parent else 0)
+    sys.exit(main(program) if os.getppid() == parent else 0)

@@ -118,7 +118,7 @@ def test_the_track_csv_is_written_as_it_always_was(tmp_path):
         track = Track(track_id, Box(*box), label, state, confidence, probability, (0, 0), 0)
         return tables.track_row(Frame(frame, stamp, None), track)
 
-    with tables.csv_writer(tmp_path / "t.csv", tables.TRACK_COLUMNS) as append:
+    with tables.growing_csv(tmp_path / "t.csv", tables.TRACK_COLUMNS) as append:
         append(
             [
                 row(0, 0, 1, "tracking", (30, 40, 28, 20), 1.0),

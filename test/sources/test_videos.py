@@ -9,14 +9,14 @@ from footage import clip
 
 from sparse_tracking import InputError
 from sparse_tracking.io.outputs.drawing import to_picture
-from sparse_tracking.io.outputs.video import video_writer
+from sparse_tracking.io.outputs.video import growing_video
 from sparse_tracking.io.sources.opening import open_source
 
 FRAMES, _ = clip(30)
 
 
 def write_video(path, frames=FRAMES):
-    with video_writer(path, 25) as append:
+    with growing_video(path, 25) as append:
         for frame in frames:
             append(to_picture(frame))
     return path
@@ -83,7 +83,7 @@ def test_the_output_is_what_browsers_play(tmp_path):
 
 def test_stamps_keep_the_time_of_an_output_with_gaps(tmp_path):
     stamps = [0, 40_000_000, 400_000_000, 440_000_000]
-    with video_writer(tmp_path / "out.mp4", 25) as append:
+    with growing_video(tmp_path / "out.mp4", 25) as append:
         for stamp in stamps:
             append(to_picture(FRAMES[0]), 10**18 + stamp)
     assert open_source(tmp_path / "out.mp4").stamps() == stamps
@@ -91,7 +91,7 @@ def test_stamps_keep_the_time_of_an_output_with_gaps(tmp_path):
 
 def test_a_failure_leaves_the_earlier_video(tmp_path):
     before = write_video(tmp_path / "out.mp4").read_bytes()
-    with pytest.raises(KeyboardInterrupt), video_writer(tmp_path / "out.mp4", 25) as append:
+    with pytest.raises(KeyboardInterrupt), growing_video(tmp_path / "out.mp4", 25) as append:
         append(to_picture(FRAMES[0]))
         raise KeyboardInterrupt
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]

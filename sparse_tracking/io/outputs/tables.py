@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from tabulate import tabulate
 
-from sparse_tracking.io.files import print_in_utf8, written_whole
+from sparse_tracking.io.files import print_in_utf8
 from sparse_tracking.io.sources.frame import SECOND, Frame
 
 if TYPE_CHECKING:
@@ -97,16 +97,6 @@ def detection_row(frame: Frame, detection: "Detection") -> Row:
         f"{detection.score:.4f}",
         as_text(detection.label),
     )
-
-
-@contextlib.contextmanager
-def csv_writer(path: Path | None, columns: Row) -> Iterator[Callable[[Iterable[Row]], None]]:
-    """The same as `growing_csv`, but `path` appears only once it is whole."""
-    with (
-        written_whole(path) if path else contextlib.nullcontext() as scratch,
-        growing_csv(scratch, columns) as append,
-    ):
-        yield append
 
 
 @contextlib.contextmanager

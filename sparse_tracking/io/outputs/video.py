@@ -35,13 +35,6 @@ _BT601 = 6
 
 
 @contextlib.contextmanager
-def video_writer(path: Path, rate: float) -> Iterator[Callable[..., None]]:
-    """The same as `growing_video`, but `path` appears only once it is whole."""
-    with written_whole(path) as scratch, growing_video(scratch, rate) as append:
-        yield append
-
-
-@contextlib.contextmanager
 def growing_video(path: Path, rate: float, *, live: bool = False) -> Iterator[Callable[..., None]]:
     """Yield a function that appends a BGR picture. The file plays wherever it is cut off.
 

@@ -67,7 +67,7 @@ def write_report(
 def _write_scores(path: Path, runs: Sequence[Json], _: Json) -> None:
     rows = summary.by_sequence(runs)
     keys = list(summary.headings_of(rows) or summary.HEADINGS)
-    with tables.csv_writer(path, keys) as append:
+    with written_whole(path) as scratch, tables.growing_csv(scratch, keys) as append:
         append([_csv_cell(row.get(key)) for key in keys] for row in rows)
 
 

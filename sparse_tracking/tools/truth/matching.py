@@ -17,10 +17,8 @@ from sparse_tracking.tools.truth import annotations
 from sparse_tracking.tools.truth.annotations import ABSENT, UNITS, Annotations, Label, Subject
 from sparse_tracking.tools.truth.crowd import Crowd, gather
 from sparse_tracking.tools.truth.formats import read_annotations
-from sparse_tracking.tools.truth.options import TIME_UNITS, TruthOptions
+from sparse_tracking.tools.truth.options import TruthOptions
 from sparse_tracking.tools.truth.placing import Placed, place
-
-__all__ = ["TIME_UNITS", "Truth", "TruthFile", "TruthOptions", "load_truth", "sequence_truth"]
 
 _ROUNDING = 1.02
 """How far two shapes may differ and be the same picture, resized to whole or even pixels."""

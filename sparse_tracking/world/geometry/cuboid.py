@@ -1,7 +1,7 @@
 """The measurement model: each edge of a box is a plane through the camera that touches a vehicle.
 
 Planes suit every camera model alike, and need no projection. Arrays hold all tracks at once, and
-edges come in the order left, right, top, bottom. "Tuned" is on the calibrated drives.
+edges come in the order left, right, top, bottom. Tuned constants were tuned on the calibrated drives.
 """
 
 from typing import NamedTuple
@@ -19,21 +19,21 @@ TOP, BOTTOM = 2, 3
 _REACH = np.array([0.95, 0.95, 0.5, 0.7])
 """The share of a car's length that each edge touches: the body, the roof and the wheels. Tuned."""
 _LEVEL = np.array([0.35, 0.35, 1.0, 0.0])
-"""The share of its height at which each does."""
+"""The share of its height at which each edge touches it."""
 _SQUARENESS = 0.7
-"""Of the footprint: 1 is a rectangle and 0 an ellipse. Tuned."""
+"""The shape of the footprint: 1 is a rectangle and 0 an ellipse. Tuned."""
 _EDGE_NOISE = 0.055
 """An edge's standard deviation, as a share of the box's side. Tuned."""
 _PIXEL_NOISE = 1.5
-"""And at the least, in pixels. Tuned."""
+"""An edge's least standard deviation, in pixels. Tuned."""
 _HIDDEN_NOISE = 0.5
-"""That of an edge that lies wholly behind a nearer box, as a share of the side. Tuned."""
+"""The deviation of an edge wholly behind a nearer box, as a share of the side. Tuned."""
 _BORDER = 0.01
-"""An edge within this share of the side, and two pixels, of the picture's is cut by it. Tuned."""
+"""An edge is cut by the picture's border within two pixels plus this share of its side. Tuned."""
 _TALLEST_VEHICLE = 4.0
 """Metres: the legal limit in most of Europe."""
 UNMEASURED = 1e4
-"""The variance, in radians squared, of what says nothing."""
+"""The variance, in radians squared, of an edge that was not measured."""
 
 # Two points on each edge, as shares of the box, in the order that makes the normals point inwards.
 _POINTS = np.array(
@@ -54,7 +54,7 @@ class Edges(NamedTuple):
         normals: `(n, 4, 3)`, of each edge's plane, pointing into the box.
         rays: `(n, 4, 3)`, towards each edge's middle.
         variances: `(n, 4)`, of each edge's angle; `UNMEASURED` where the picture cuts it.
-        bounds: The same for the cut ones too: the vehicle reaches at least as far as they do.
+        bounds: The variances of cut edges too. The vehicle reaches at least as far as a cut edge.
     """
 
     normals: Array
@@ -63,7 +63,7 @@ class Edges(NamedTuple):
     bounds: Array
 
     def variances_at(self, angle: Array) -> Array:
-        """Return `variances`, with the cut edges that a vehicle at that `misfit` falls short of."""
+        """Return the variances, where a cut edge counts only if the vehicle falls short of it."""
         return np.where(angle > 0, self.bounds, self.variances)
 
     def take(self, rows: np.ndarray) -> "Edges":
@@ -84,7 +84,7 @@ class Ground(NamedTuple):
 
 
 def edges_of(boxes: Array, seen: np.ndarray, camera: Camera, rotation: Array, area: Array) -> Edges:
-    """Return the edges of `boxes` `(n, 4)`, of which only those that are `seen` say anything.
+    """Return the edges of `boxes` `(n, 4)`, of which only the `seen` ones are measured.
 
     `area` is the left, right, top and bottom of the picture.
     """
@@ -98,7 +98,7 @@ def edges_of(boxes: Array, seen: np.ndarray, camera: Camera, rotation: Array, ar
 
     sides, places = boxes[:, 2:].repeat(2, axis=1), boxes @ _TO_PLACES
     cut = (places - area) * _INWARDS < 2 + _BORDER * sides
-    # Of a vehicle that is partly outside, the other edges too are only those of its visible part.
+    # If one edge is cut, the others bound only the visible part, so they are less certain too.
     shares = _EDGE_NOISE * (1 + cut.any(axis=1, keepdims=True))
     shares = shares + _HIDDEN_NOISE * _hidden(places, seen)
     variances = (_PIXEL_NOISE**2 + (shares * sides) ** 2) / camera.focal_length**2

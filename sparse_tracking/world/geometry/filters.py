@@ -2,7 +2,7 @@
 
 Each is an interacting multiple model (Blom and Bar-Shalom, "The interacting multiple model
 algorithm for systems with Markovian switching coefficients") of two extended Kalman filters: one
-for standing, one for driving. "Tuned" is on the calibrated drives.
+for standing, one for driving. Tuned constants were tuned on the calibrated drives.
 """
 
 import functools
@@ -37,15 +37,15 @@ _CREEP_NOISE = 0.1
 _TURN_NOISE = np.array([0.05, 0.2])
 """Radians by which the heading wanders in a second, standing and driving. Tuned."""
 _SWITCH_RATE = 0.05
-"""Starts or stops a second. Tuned."""
+"""How often a second a vehicle starts or stops. Tuned."""
 _BOX_MEMORY = 0.2
 """Seconds for which a box's errors persist, so that more frames in them add nothing. Tuned."""
 _OUTLIER = 1.5
 """Standard deviations beyond which an edge's weight falls, as in Huber's loss."""
 _GROUND_MEMORY = 2.0
-"""Seconds in which the ground under a vehicle, or the road's tilt, becomes another. Tuned."""
+"""Seconds of correlation of the ground under a vehicle, and of the road's tilt. Tuned."""
 _TILT = 0.015
-"""The deviation of the road's slope from what the mounting says: about a degree. Tuned."""
+"""The deviation of the road's slope from that of the mounting: about a degree. Tuned."""
 _SIDESLIP = 0.1
 """Radians between a vehicle's heading and its velocity."""
 
@@ -96,8 +96,8 @@ class Filters:
         covariances: `(2, n, STATES, STATES)`.
         weights: `(2, n)`, the probabilities of the two.
         sizes: `(n, 2, 3)`, the size priors that they hold.
-        tilt: What the vehicles together say is to be added to the road's slope. A pole does
-            not rock, so from one it stays zero: it would take up the motion of a lone vehicle.
+        tilt: A correction of the road's slope, estimated from all vehicles. For a camera on a
+            pole it stays zero: a pole does not rock, and the tilt would absorb a lone car's motion.
     """
 
     def __init__(self) -> None:
@@ -173,7 +173,7 @@ class Filters:
         turn, turn_variance = self._follow_course()
         centre = np.add(*(self.weights[..., None] * means))
         angle, by_state, by_slope = cuboid.misfit(centre, edges, eye, self.tilted(ground))
-        # A fifth row says that a vehicle points the way it drives.
+        # The fifth row is a pseudo-measurement of the heading, from the direction of travel.
         jacobian, residual = np.zeros((count, 5, STATES)), np.zeros((2, count, 5))
         jacobian[:, :4], jacobian[:, 4, HEADING] = by_state, 1.0
         residual[..., :4] = (by_state @ (centre - means)[..., None])[..., 0] - angle
@@ -231,7 +231,7 @@ class Filters:
         return turn - jump, variance
 
     def _update_tilt(self, by_slope: Array, weight: Array, residual: Array) -> Array:
-        """Give the road's tilt what the residuals have in common, and return its step."""
+        """Update the road's tilt from the residuals of all tracks, and return its change."""
         flat, shares = by_slope.reshape(-1, 2).T, self.weights[..., None, None]
         information = flat @ (np.add(*(shares * weight))[:, :4, :4] @ by_slope).reshape(-1, 2)
         pull = np.add(*(shares * (weight @ residual[..., None])))[:, :4]

@@ -10,7 +10,7 @@ from sparse_tracking.world.geometry.poses import Poses, pose_matrix, values_of
 from sparse_tracking.world.geometry.road import GeometryError, Viewpoint, viewpoint_of
 
 BASE_FRAMES = ("base_footprint", "base_link")
-"""Frames of a vehicle that have the road at z = 0, the surer first."""
+"""Frames of a vehicle that have the road at z = 0, in order of preference."""
 
 Lookup = Callable[[str], Array]
 """Returns the optical frame's pose in the named frame, or raises `GeometryError`."""
@@ -60,9 +60,9 @@ class TransformTree:
         """Return the frames that a camera's positions and its road are to be in; empty for none."""
         above = self.ancestors(optical)
         base = next((name for name in BASE_FRAMES if self.connects(name, optical)), "")
-        # Unlike `map`, `odom` never jumps, which a velocity needs.
+        # `odom` is preferred to `map`, whose jumps would be taken for motion.
         world = "odom" if "odom" in above else above[-1]
-        # A driver's own frames, as from camera_link, say nothing of the road.
+        # A tree of the driver's own frames alone, as under camera_link, does not locate the road.
         known = len(above) > 1 and (base or world in ("odom", "map", "world"))
         return (world, base) if known else ("", "")
 

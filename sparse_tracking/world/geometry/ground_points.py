@@ -18,7 +18,7 @@ _THINNEST = 0.02
 _WORST_FIT = 0.02
 """The share of the image's width by which a point may miss its pixel."""
 _CLICK_NOISE = 1.0
-"""Pixels. Against it, a focal length within a factor e of the image's width is preferred."""
+"""The pixels' deviation. It weighs the prior that the focal length is near the image's width."""
 
 
 def read_ground_points(path: Path) -> Array:

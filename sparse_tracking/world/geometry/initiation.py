@@ -1,6 +1,6 @@
 """A track's first state, from one box: its foot on the road weighed against its class's size.
 
-"Tuned" is on the calibrated drives.
+Tuned constants were tuned on the calibrated drives.
 """
 
 import numpy as np
@@ -23,15 +23,15 @@ from sparse_tracking.world.geometry.cuboid import (
 _KERB = 0.05
 """Metres by which the ground beside the camera is off the road's plane: camber and kerbs. Tuned."""
 _UNEVENNESS = 0.003
-"""And by which that grows with each metre of distance. Tuned."""
+"""Metres by which that grows with each metre of distance. Tuned."""
 _SPEED = 10.0
 """The deviation of a driving vehicle's velocity before it has been seen to move, in m/s."""
 _HEADINGS = np.radians([0.0, 30, -30, 60, -60, 90])
-"""Those that are tried, from the camera's own."""
+"""The headings that are tried, relative to the camera's."""
 _HEADING_NOISE = 0.2
 """Radians, around each: about half the step between them."""
 _ACROSS_COST = 10.0
-"""Twice the log odds against a vehicle's standing askew to a camera that is on the road. Tuned."""
+"""Twice the log odds against a vehicle that is not parallel to a driving camera. Tuned."""
 _ROUNDS = 4
 _ABOVE_HORIZON = 0.1
 """Radians. A foot that is higher would need a hill of over 10%."""
@@ -85,7 +85,7 @@ def initiate(
     cost += _ACROSS_COST * ground.is_driven_on * (_HEADINGS != 0)
     best = np.arange(count) * tries + cost.argmin(axis=1)
     covariance = variances[best, :, None] * np.eye(STATES) - gain[best] @ cross[best]
-    # The other headings that fit are part of the doubt.
+    # Other headings that fit nearly as well widen the heading's variance.
     odds = np.exp((cost.min(axis=1, keepdims=True) - cost) / 2)
     turns = (_HEADINGS - _HEADINGS[cost.argmin(axis=1), None] + np.pi / 2) % np.pi - np.pi / 2
     covariance[:, HEADING, HEADING] += (odds * turns**2).sum(axis=1) / odds.sum(axis=1)

@@ -22,16 +22,16 @@ _SHORTEST_STEP = 0.045
 """Seconds. A box's errors persist for far longer, so a frame that comes sooner adds little.
 Unless it brings a new track, the positions are only moved on to it."""
 _RESTART = 8.0
-"""Standard deviations by which a box is off when its track has jumped to another vehicle."""
+"""A box that is off by more standard deviations is taken for another vehicle, and starts anew."""
 _RANGE_BIAS = 0.03
 """The share of the range that no number of frames averages out: a detector's habit of drawing
 boxes tight or loose. Tuned on the calibrated drives."""
 _PITCH_BIAS = 0.01
-"""Radians, about half a degree. From high up the foot tells the range, and only this limits it."""
+"""Radians, about half a degree. It limits the range's bias for a camera that is high up."""
 _OTHER_KIND = 2.0
 """A class that is longer or shorter by this factor is too far off for a linear correction."""
 _SHAPE_BIAS = 0.05
-"""The same in every direction, as a share of the vehicle's length: it is no cuboid. Tuned there."""
+"""The error of taking a vehicle for a cuboid, as a share of its length. Tuned on the drives."""
 _VAGUEST = 0.5
 """A position whose standard deviation is a larger share of its range is not given."""
 
@@ -116,7 +116,7 @@ class Locator:
         self._crop = crop
         self._filters = Filters()
         self._labels: dict[int, str] = {}  # By id, in the order of the filters.
-        self._stamp = 0  # Of the filters' last step, as are the next two.
+        self._stamp = 0  # This and the next two are as of the filters' last step.
         self._live: set[int] = set()
         self._found: dict[int, Position] = {}
 

@@ -66,7 +66,7 @@ class Poses:
 
 def read_poses(path: Path) -> Poses:
     """Read `timestamp tx ty tz qx qy qz qw`, in seconds and metres."""
-    # In a second a vehicle can turn a corner, and a straight line no longer tells where it was.
+    # A vehicle can turn a corner in a second, so a longer gap is not interpolated.
     poses = Poses(f"the poses of {path}", longest_gap=1.0)
     for line, (seconds, *values) in read_columns(path, _COLUMNS):
         try:

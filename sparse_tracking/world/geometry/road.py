@@ -19,7 +19,7 @@ class GeometryError(InputError):
 
 
 class Mounting(NamedTuple):
-    """The road as the camera has it.
+    """The road relative to the camera.
 
     Attributes:
         height: Metres from the road up to the camera.
