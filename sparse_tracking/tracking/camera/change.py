@@ -1,4 +1,4 @@
-"""Camera-change detection: a frame's signature tells a repeat, a jump or a cut."""
+"""Camera-change detection: repeats, jumps and cuts, found by comparing thumbnails."""
 
 import math
 from typing import NamedTuple
@@ -9,27 +9,27 @@ import numpy as np
 from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.imaging.images import Floats, Image, finite, resample, standardise, to_grey
 
-_PIXELS = 96 * 96  # Derived from a fourfold zoom, whose view must still be found in it.
-_BOX_SAMPLES = (24, 24)  # A target may fall between the thumbnail's pixels. Tuned on SOT.
+_PIXELS = 96 * 96  # The thumbnail's area. Chosen so that a fourfold zoom can still be registered.
+_BOX_SAMPLES = (24, 24)  # The grid on the target, which the thumbnail may miss. Tuned on SOT.
 _RATE = 0.2  # Learning rate of the usual change. Tuned on SOT.
-_FIRST_CHANGE = 0.02  # Until it is known, that of a camera on a car. Tuned on SOT.
+_FIRST_CHANGE = 0.02  # The usual change until it is measured, as on a moving car. Tuned on SOT.
 _ABRUPT = (0.01, 4.0)  # A change is abrupt above this plus so many usual ones. Tuned on SOT.
-_ALWAYS_ABRUPT = 0.25  # And by this much over the usual one, whatever that is. Tuned on SOT.
-_CUT = 0.4  # The change to another scene, unless a registration explains it. Tuned on SOT.
-_FAST_CUT = (2.0, 0.7)  # For a fast camera, so many usual changes, up to this. Tuned on SOT.
-_NEGATIVE = 1.6  # A correlation under -0.6, which another scene hardly has. Tuned on SOT.
+_ALWAYS_ABRUPT = 0.25  # A change this far above the usual one is always abrupt. Tuned on SOT.
+_CUT = 0.4  # A larger change is a cut, unless the pictures can be registered. Tuned on SOT.
+_FAST_CUT = (2.0, 0.7)  # A cut also needs so many usual changes, up to this limit. Tuned on SOT.
+_NEGATIVE = 1.6  # A larger change (a correlation under -0.6) is a polarity switch. Tuned on SOT.
 _REPEAT = 0.02  # A compressed repeat changes by under this share of the usual. Tuned on SOT.
-_BOX_REPEAT = 0.02  # And its target by under this share of its contrast. Tuned on SOT.
+_BOX_REPEAT = 0.02  # A repeat changes the target by under this share of its contrast. Tuned on SOT.
 
 
 class Signature(NamedTuple):
-    """One frame, in small.
+    """A thumbnail of a frame, and how much it differs from the one before.
 
     Attributes:
         shape: The frame's height and width.
         thumbnail: With the frame's channels and units.
         grey: The thumbnail, standardised; all zeros for a flat frame.
-        change: One less its correlation with the frame before.
+        change: One minus its correlation with the frame before.
         usual_change: The running mean of that.
         abrupt: Whether it changed far more than usual.
     """
@@ -78,7 +78,7 @@ def signature_of(image: Image, last: Signature | None = None) -> Signature:
 
 
 def between(first: Signature, second: Signature) -> float:
-    """Return one less the correlation of two pictures; 1 if their shapes differ."""
+    """Return one minus the correlation of two pictures; 1 if their shapes differ."""
     return _change(first.grey, second.grey) if first.grey.shape == second.grey.shape else 1.0
 
 
@@ -92,7 +92,7 @@ def _change(first: Floats, second: Floats) -> float:
 
 
 def sample_box(image: Image, box: Box) -> BoxSamples:
-    """Sample `box`."""
+    """Return a coarse grid of the pixels in `box`."""
     return BoxSamples(box, resample(image, box, _BOX_SAMPLES, cv2.INTER_NEAREST))
 
 

@@ -21,9 +21,9 @@ from sparse_tracking.tracking.camera.change import signature_of
 from sparse_tracking.tracking.camera.registration import Orientation, register
 
 _PIXELS = 380 * 280  # A frame is sampled to at most so many, then halved. Tuned on traffic.
-_FEWEST_POINTS = 10  # Derived from four unknowns, with room for outliers.
+_FEWEST_POINTS = 10  # To fit four unknowns with room for outliers. Chosen.
 _CORNERS_EVERY = 6  # Frames for which the same places are followed. Tuned on traffic.
-_AT_REST = (0.07, 0.4)  # Flow in pixels, and the share of places with less. Tuned on traffic.
+_AT_REST = (0.07, 0.4)  # At rest, the flow is under 0.07 px at 40% of corners. Tuned on traffic.
 _NOISE = 0.05  # Pixels: the least sigma of the flow. Tuned on traffic.
 _ROUNDS = 3  # Of reweighted least squares. Tuned on traffic.
 _RIGID = 0.2  # Pixels of radial sigma under which the scene has no parallax. Tuned on traffic.
@@ -76,7 +76,7 @@ class EgoMotion:
 
         Args:
             image: The next frame.
-            moving: The vehicles in the last.
+            moving: The vehicles' boxes in the last frame, whose flow is ignored.
             abrupt: Whether the picture has changed far more than usual.
         """
         height, width = image.shape[:2]
@@ -95,7 +95,7 @@ class EgoMotion:
             if len(self._corners) < _FEWEST_POINTS:
                 self._corners = grid_corners(last)
         self._age += 1
-        # Rest is told without the pyramid, whose coarse levels follow dense traffic.
+        # Test for rest without the pyramid, because its coarse levels follow dense traffic.
         before, after = _flow(last, self._last, self._corners, 0)
         still = (np.abs(after - before) < _AT_REST[0]).sum()
         if len(self._corners) >= _FEWEST_POINTS and still >= _AT_REST[1] * len(self._corners):
@@ -146,7 +146,7 @@ def _by_registration(last: Floats, now: Floats) -> Warp | None:
 
 
 def _refined(coarse: Warp, last: Texture, now: Texture) -> Warp:
-    """Return `coarse`, and then the flow that it leaves."""
+    """Return `coarse`, corrected by the flow that remains after it."""
     zoom, shift = coarse.factor.real, coarse.shift
     matrix = np.array([[zoom, 0, shift.real], [0, zoom, shift.imag]])
     moved = np.asarray(cv2.warpAffine(last, matrix, now.shape[::-1], borderValue=[128]), np.uint8)

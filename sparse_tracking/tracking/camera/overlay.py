@@ -22,24 +22,24 @@ from sparse_tracking.tracking.camera.overlay_mask import (
 )
 
 _MARGIN = 1.0  # Sizes on each side of the target that are monitored. Tuned on SOT.
-_MOST_SIDE = 224  # In pixels; a thin line matters little to a larger target. Tuned on SOT.
+_MOST_SIDE = 224  # The longest side of the monitored region, in pixels. Tuned on SOT.
 _STANDS_OUT = 1.0  # A candidate pixel's contrast, in spreads of the region. Tuned on SOT.
-_SHARP = 0.6  # The share of that in one pixel's step; a lens is softer. Tuned on SOT.
-_STEADY = 0.05  # The share of it by which compression changes a fixed pixel. Tuned on SOT.
-_CHANGED = 0.2  # The share by which its neighbours must change to prove it. Tuned on SOT.
-_CHANGE_RATIO = 10.0  # And by this many times as much as it ever did. Tuned on SOT.
-_LEAST_PROVEN = 5  # Pixels that prove a stroke; a speck must not change at all. Tuned on SOT.
-_MAJORITY = 0.25  # Nor may any, if fewer than this share of those that did. Tuned on SOT.
-_STRAY = 0.15  # The share of proven pixels at each extreme that may be scene. Tuned on SOT.
+_SHARP = 0.6  # The share of its contrast within one pixel; a lens blurs more. Tuned on SOT.
+_STEADY = 0.05  # The share of its contrast by which a fixed pixel may change. Tuned on SOT.
+_CHANGED = 0.2  # The share by which its neighbours must change to prove it fixed. Tuned on SOT.
+_CHANGE_RATIO = 10.0  # They must also change so many times more than it has. Tuned on SOT.
+_LEAST_PROVEN = 5  # Proven pixels that a stroke needs, unless it is quite constant. Tuned on SOT.
+_MAJORITY = 0.25  # The least ratio of proven candidates to those that changed. Tuned on SOT.
+_STRAY = 0.15  # The share of brightest and darkest proven pixels that is ignored. Tuned on SOT.
 _THICK = 4  # Pixels across from which a stroke must be rigid. Tuned on SOT.
 _RIGID = 0.97  # The share of such a stroke that must be steady. Tuned on SOT.
 _MOST_CANDIDATES = 600  # Bounds the cost of a check. Tuned on SOT.
-_EAGER_FRAMES = 8  # So long every frame is checked, before the target slips away. Tuned on SOT.
+_EAGER_FRAMES = 8  # For so many frames after the start, each is checked. Tuned on SOT.
 _CHECK_EVERY = 8  # Frames between later checks. Tuned on SOT.
-_MONITOR_FRAMES = 64  # Then it starts again, to find what is new. Tuned on SOT.
-_MATTERS = 0.05  # With this share of the box's variance, it spoilt the model. Tuned on SOT.
-_OPPOSITES = np.array([(0, 1), (1, 0), (1, 1), (1, -1)]) * (WIDEST // 2)  # Derived from `WIDEST`.
-_AROUND = np.concatenate([_OPPOSITES, -_OPPOSITES])  # Derived from those.
+_MONITOR_FRAMES = 64  # Frames after which monitoring restarts, to find new marks. Tuned on SOT.
+_MATTERS = 0.05  # Marks with this share of the box's variance cause relearning. Tuned on SOT.
+_OPPOSITES = np.array([(0, 1), (1, 0), (1, 1), (1, -1)]) * (WIDEST // 2)
+_AROUND = np.concatenate([_OPPOSITES, -_OPPOSITES])  # Offsets of four pairs of opposite neighbours.
 
 
 class Region(NamedTuple):
@@ -47,7 +47,7 @@ class Region(NamedTuple):
 
     Attributes:
         corner: Their first row and column in the frame.
-        pixels: As they were.
+        pixels: A copy of them.
         box: Where the target was in them.
     """
 
@@ -60,13 +60,13 @@ class Monitor(NamedTuple):
     """A region as it was some frames ago, and the pixels there that have not changed since.
 
     Attributes:
-        region: As it was.
+        region: The region when monitoring began.
         grey: Its luminance.
-        contrast: How far each stands out.
-        spread: Of the grey levels.
-        candidates: In the region's pixels.
+        contrast: How far each pixel stands out from its neighbours.
+        spread: Half the range of the middle two thirds of the grey levels.
+        candidates: The rows and columns, in the region, of pixels that may be fixed.
         drift: The most that each candidate has changed.
-        eager: Whether it is the first, and so holds the picture that the target was learned in.
+        eager: Whether it is the first monitor, of the frame that the target was learned in.
         age: In frames.
     """
 
@@ -88,11 +88,11 @@ class Overlay(NamedTuple):
     upcoming: Region | None = None
 
     def inpaint(self, image: Image) -> Image:
-        """Return the frame without the mask."""
+        """Return the frame with the fixed pixels inpainted."""
         return image if self.mask is None else inpainted(image, self.mask, np.zeros(2, int))
 
     def around(self, image: Image, box: Box) -> "Overlay":
-        """Note where the target was found in a frame, which is kept if a new monitor is due."""
+        """Keep the region around the target's `box`, if a new monitor is due."""
         monitor = self.monitor
         if (
             monitor is None
@@ -144,7 +144,6 @@ def _region(image: Image, box: Box) -> Region | None:
 
 def _monitor(region: Region, mask: OverlayMask | None, *, eager: bool) -> Monitor:
     grey = to_grey(region.pixels)
-    # The middle two thirds of the levels, which wild pixels do not widen.
     levels = np.sort(grey[::3, ::3], axis=None)
     spread = float(levels[-len(levels) // 6] - levels[len(levels) // 6]) / 2
     contrast = _contrast(grey)
@@ -200,7 +199,7 @@ def _checked(monitor: Monitor, image: Image) -> tuple[Monitor, Places]:
 
 
 def _strokes(monitor: Monitor, proven: Places, image: Image) -> NDArray[np.bool_]:
-    """Return the whole strokes that the `proven` pixels lie on, where the scene is still too."""
+    """Grow the `proven` pixels into whole strokes, also over parts where the scene is still."""
     (top, left), (rows, columns) = monitor.region.corner, monitor.grey.shape
     grey = to_grey(finite(image[top : top + rows, left : left + columns]))
     contrast, change = np.maximum(monitor.contrast, _contrast(grey)), np.abs(grey - monitor.grey)
@@ -211,7 +210,7 @@ def _strokes(monitor: Monitor, proven: Places, image: Image) -> NDArray[np.bool_
     alike = np.abs(np.concatenate([grey - levels, monitor.grey - levels])).min(axis=0)
     marked = (alike <= 2 * _STEADY * contrast) & (contrast > _STANDS_OUT * monitor.spread / 2)
     steady = marked & (change <= _STEADY * contrast)
-    # The inside of a saturated engine keeps its value too, but its outline does not.
+    # A saturated hot spot is constant inside too, so a thick stroke needs a steady outline.
     count, labels = cv2.connectedComponents(marked.astype(np.uint8))
     sizes, still = (np.bincount(labels.ravel(), w, count) for w in (None, steady.ravel()))
     cores = cv2.erode(marked.astype(np.uint8), np.ones((_THICK, _THICK), np.uint8))

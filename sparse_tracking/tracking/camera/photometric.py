@@ -12,20 +12,20 @@ from sparse_tracking.imaging.images import Floats, Image, finite, resample, stan
 from sparse_tracking.tracking.camera.change import Signature, is_negative
 from sparse_tracking.tracking.camera.registration import Orientation, Registration
 
-_MARGIN = 1.3  # Sizes on each side. Derived from the model's search area.
-_MOST_PIXELS = 160 * 160  # Derived from the model's window, which sees no more detail.
-_WELL_REGISTERED = 0.55  # With a worse fit, colours are of different things. Tuned on SOT.
+_MARGIN = 1.3  # Sizes around the target in a patch. Chosen to cover the model's search area.
+_MOST_PIXELS = 160 * 160  # A larger patch is shrunk. Chosen: the model's window has less detail.
+_WELL_REGISTERED = 0.55  # The least fit of a registration for fitting a transfer. Tuned on SOT.
 _KNOTS = 24  # A palette is fitted through so many of the old colours. Tuned on SOT.
-_SPARSE = 5  # One pixel in so many fits those. Derived from wanting 75 to a knot.
+_SPARSE = 5  # One pixel in so many is used in the fit. Chosen: about 75 for each knot.
 _RIDGE = 1e-3  # Regularises the fit between colours that are nearly alike. Tuned on SOT.
 _BULK = 0.7  # The quantile at which errors and spreads are measured. Tuned on SOT.
 _NONLINEAR = 0.12  # A transfer is needed if gain and offset miss by this share. Tuned on SOT.
-_BEYOND_FIT = 1.5  # And by this many times what the transfer misses. Tuned on SOT.
-_MOST_UNFITTED = 0.55  # Of the new picture's spread; else it is another picture. Tuned on SOT.
-_STILL = 0.015  # A shift by more of the width may blur the picture. Tuned on SOT.
-_REFOCUSED = 1.5  # The factor in detail that neither noise nor motion brings. Tuned on SOT.
-_ALL_REFOCUSED = 1.15  # The same for a thumbnail. Tuned on SOT.
-_BLURS = (0.7, 1.0, 1.4, 2.0, 2.8, 4.0, 5.6, 8.0)  # Sigmas in pixels. Derived from half octaves.
+_BEYOND_FIT = 1.5  # They must also miss by so many times the transfer's error. Tuned on SOT.
+_MOST_UNFITTED = 0.55  # The transfer's largest error, as a share of the spread. Tuned on SOT.
+_STILL = 0.015  # A shift by a larger share of the width may cause motion blur. Tuned on SOT.
+_REFOCUSED = 1.5  # A patch whose detail changes by this factor was refocused. Tuned on SOT.
+_ALL_REFOCUSED = 1.15  # The same factor for the whole thumbnail. Tuned on SOT.
+_BLURS = (0.7, 1.0, 1.4, 2.0, 2.8, 4.0, 5.6, 8.0)  # Sigmas in pixels. Chosen: half octaves.
 
 Transfer = Callable[[Floats], Floats]
 
@@ -79,7 +79,7 @@ def _fit_transfer(before: Signature, now: Signature, registration: Registration)
     knots = units[np.argsort(units.sum(axis=1))[ranks]]
 
     def terms(colours: Floats) -> Floats:
-        # Distances from knots make a broken line through grey levels, and its like through colours.
+        # Linear radial basis functions. For grey levels they give a piecewise linear curve.
         squares = (colours**2).sum(axis=1)[:, None] - 2 * colours @ knots.T + (knots**2).sum(axis=1)
         return np.column_stack([np.sqrt(squares.clip(0)), colours, np.ones(len(colours), "f4")])
 
@@ -87,7 +87,7 @@ def _fit_transfer(before: Signature, now: Signature, registration: Registration)
     # NumPy gives this product to several threads, which takes 60 ms where they must share a core.
     normal = cv2.mulTransposed(given, aTa=True) + _RIDGE * len(given) * np.eye(given.shape[1])
     weights = np.linalg.solve(normal, given.T @ new).astype(np.float32)
-    # Most pixels must speak for it: a hot vehicle that leaves would also fit some transfer.
+    # Errors are quantiles, so that one hot vehicle that leaves is not taken for a new palette.
     unfitted, scale = _bulk(given @ weights - new), _bulk(new - np.median(new, axis=0))
     plain, later = (p - np.median(p, axis=0) for p in np.broadcast_arrays(units, new))
     unexplained = _bulk(plain * scale / max(_bulk(plain), 1e-9) - later)
@@ -110,7 +110,7 @@ def is_refocused(before: Signature, now: Signature, registration: Registration) 
     shaken = math.hypot(*registration.shift) > _STILL * registration.shape[1]
     if shaken and not registration.reframed:
         return False
-    # By most of its pixels, so that one sharp thing that comes or goes does not count.
+    # Detail is a quantile, so that one sharp thing that comes or goes does not count.
     had, has = (
         _bulk(cv2.Laplacian(grey, -1, ksize=3).reshape(-1, 1))
         / max(_bulk(grey.reshape(-1, 1) - np.median(grey)), 1e-9)

@@ -15,14 +15,14 @@ from sparse_tracking.tracking.camera.change import Signature
 
 _MIDDLE = 0.7  # The share of the narrower view that is searched for. Tuned on SOT.
 _LEAST_SIDE = 10  # Fewer samples would match anywhere. Tuned on SOT.
-_PLAIN = 0.6  # Edges that correlate so well as they lie need no other explanation. Tuned on SOT.
+_PLAIN = 0.6  # With this fit for a plain shift, no zoom or flip is tried. Tuned on SOT.
 _LEAST_FIT = 0.4  # Unrelated pictures stay under this. Tuned on SOT.
-_ADVANTAGE = 0.15  # That a flip or zoom needs, as streets are nearly symmetric. Tuned on SOT.
-_OFF_CENTRE = 0.08  # Of the picture. Further off, a lone target fits any flip. Tuned on SOT.
-_SMALL_VIEW = 0.1  # The fit that chance adds with each halving of the side. Tuned on SOT.
-_ZOOM_STEP = 2 ** (1 / 6)  # Derived from zooms of 2 and 4, which it hits exactly.
-_ZOOM_STEPS = 12  # Derived from a zoom of up to four times, in or out.
-_BLUR = 3.0  # In samples: the scale of the surroundings that an edge must exceed. Tuned on SOT.
+_ADVANTAGE = 0.15  # The gain in fit that a flip or a zoom needs over a shift. Tuned on SOT.
+_OFF_CENTRE = 0.08  # The share of the picture by which a flip may move its middle. Tuned on SOT.
+_SMALL_VIEW = 0.1  # Taken off the fit for each halving of the compared side. Tuned on SOT.
+_ZOOM_STEP = 2 ** (1 / 6)  # The factor between the zooms that are tried. Chosen to include 2 and 4.
+_ZOOM_STEPS = 12  # Steps each way. Chosen to reach a fourfold zoom.
+_BLUR = 3.0  # Sigma in samples of the local mean that is taken off the edges. Tuned on SOT.
 
 
 class Orientation(NamedTuple):

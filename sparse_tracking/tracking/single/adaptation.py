@@ -21,23 +21,23 @@ from sparse_tracking.tracking.single.state import TargetMemory, TrackerState
 from sparse_tracking.tracking.single.update import CLEAR_CONFIDENCE
 
 PATCH_EVERY = 8  # Frames between reference patches. Tuned on SOT.
-_FALL = 0.25  # A fall in confidence that may be the camera's doing. Tuned on SOT.
-_UNCHANGED = 0.85  # No zoom, flip or palette leaves this share of the usual match. Tuned on SOT.
-_RELEARNING_GAIN = 0.1  # In the match indicator; it repays all that was learned. Tuned on SOT.
-_OVERLAY_GAIN = 0.3  # The same in re-identification score, for an overlay. Tuned on SOT.
-_DROPPED = (4, 10)  # Frames that may have been dropped with no stamp to say so. Tuned on SOT.
+_FALL = 0.25  # After this fall in confidence, a camera change is looked for. Tuned on SOT.
+_UNCHANGED = 0.85  # A match above this share of the usual rules out a change. Tuned on SOT.
+_RELEARNING_GAIN = 0.1  # The gain in the match indicator that justifies relearning. Tuned on SOT.
+_OVERLAY_GAIN = 0.3  # The gain in re-identification score that does, for an overlay. Tuned on SOT.
+_DROPPED = (4, 10)  # Numbers of dropped frames that are tried when the picture jumps. Tuned on SOT.
 
 
 class CameraState(NamedTuple):
-    """What is kept of earlier frames.
+    """What is kept of earlier frames, to detect and undo a change of the camera.
 
     Attributes:
-        signature: Of the last new picture.
+        signature: That of the last frame that was not a repeat.
         scene: The signature of the last picture of the scene that the target is in.
-        patch: The target, lately.
-        samples: Of the target's box in the last new picture, to tell a repeat.
-        overlay: What is fixed to the picture.
-        patch_age: In pictures.
+        patch: A recent picture of the target, from which it can be learned again.
+        samples: The target's box in that last frame, to detect a repeat.
+        overlay: The crosshairs, text and stuck pixels near the target.
+        patch_age: Frames since `patch` was cut, without repeats.
         repeated_ticks: Frame periods for which the last picture has been repeated.
     """
 
@@ -60,7 +60,7 @@ def first_camera_state(image: Image, box: Box) -> CameraState:
 
 
 def advance(step: Step, camera: CameraState, state: TrackerState) -> Outcome:
-    """Take the next frame, for a tracker that has nothing but the frames to go by."""
+    """Find the target in the next frame, allowing for any change of the camera."""
     image, cut = step.image, camera.signature.cut_threshold
     now = change.signature_of(image, camera.signature)
     if camera.samples and change.repeats(image, now, camera.signature, camera.samples):
@@ -81,7 +81,8 @@ def advance(step: Step, camera: CameraState, state: TrackerState) -> Outcome:
             other = after_change(*given, now)
         elif _has_fallen(state, after):
             other = after_change(step, camera, state, now, after)
-        # Two thumbnails may fit a flip or a palette by chance, so the target has the last word.
+        # Two thumbnails may fit a flip or a palette by chance, so the target is learned again
+        # only if it then matches better.
         if other and (other[2].appearance is state.appearance or _beats(other[3], after)):
             step, camera, state, after = other
         elif camera.scene is camera.signature:
@@ -105,13 +106,13 @@ def restarted(camera: CameraState, image: Image, box: Box) -> CameraState:
 
 
 def _has_held(before: TrackerState, after: TrackerState) -> bool:
-    """Say whether the target was found as well as ever, so that the picture needs no explaining."""
+    """Say whether the target matches as well as usual, which rules out a camera change."""
     found = after.clear_measurement
     return found is not None and found.observation.match >= _UNCHANGED * before.appearance.match
 
 
 def _beats(changed: TrackerState, plain: TrackerState) -> bool:
-    """Say whether a change of the picture explains so much that it is worth learning anew."""
+    """Say whether the target is found clearly better if the camera is assumed to have changed."""
     gain = changed.result.indicators.match - plain.result.indicators.match
     return not plain.seen or (changed.seen and gain > _RELEARNING_GAIN)
 
@@ -136,7 +137,7 @@ def _without_overlay(
             step.measure(one.appearance, one.appearance.box, LONG_ABSENCE, jump=True).reid_score
             for one in (fresh, state)
         )
-        # What has learned little but the overlay finds nothing without it.
+        # A model that has learned mostly the overlay scores poorly on the inpainted frame.
         if new >= min(step.limits.recognise, old + _OVERLAY_GAIN):
             return step, camera._replace(patch=patch), fresh
     return step, camera, state
@@ -155,10 +156,10 @@ def after_change(
         The first three arguments in the new picture's terms, and the state after this frame.
     """
     scene, last = camera.scene, camera.signature
-    # While it is unseen, its own return elsewhere could pass for a zoom into that corner.
+    # An unseen target that returns elsewhere could be mistaken for a zoom into that corner.
     found = None if now.flat or scene.flat else register(scene, now, off_centre=state.seen)
     if not now.flat and min(now.change, change.between(scene, now)) > last.cut_threshold:
-        # A cut leads away from the target's scene, and the next one most likely back.
+        # A first cut leaves the target's scene. A second one is assumed to return to it.
         state = state._replace(scene_cut=found is None and not state.scene_cut)
     warp = found if found and scene.shape == last.shape else stretched(last.shape, now.shape)
     if warp.reframed:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 _REMEMBERED = 9  # The period is the median of so many intervals. Tuned on SOT.
-_LONGEST = 60  # Periods. Derived from `LONG_ABSENCE`: a longer gap tells nothing more.
+_LONGEST = 60  # The most periods that a gap counts for. Chosen to equal `LONG_ABSENCE`.
 
 
 class Clock(NamedTuple):

@@ -10,12 +10,12 @@ from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.imaging.images import Image, finite, resample
 
 _CORE = 0.8  # The share of the box's sides that is sampled; its rim is background. Tuned on SOT.
-_SAMPLES = (16, 16)  # Derived from the precision of a mean: a sixteenth of the deviation.
-_HUES_FROM_BGR = np.array([(0, -1, 1), (1, -0.5, -0.5)], "f4")  # Derived from opponent colours.
-_NOISE = 0.03  # Of a hue under compression, as a share of the brightness. Tuned on SOT.
-_ALIKE = 0.8  # Light and pose seldom change a target by this distance. Tuned on SOT.
-_UNLIKE = 1.5  # Most other things are at this distance. Tuned on SOT.
-_LEAST_SIMILARITY = 0.45  # That of a thing in other colours. Tuned on SOT.
+_SAMPLES = (16, 16)  # The grid of pixels that is sampled. Chosen.
+_HUES_FROM_BGR = np.array([(0, -1, 1), (1, -0.5, -0.5)], "f4")  # Red-green and blue-yellow.
+_NOISE = 0.03  # The noise of a compressed hue, as a share of the brightness. Tuned on SOT.
+_ALIKE = 0.8  # Up to this Bhattacharyya distance, the similarity is 1. Tuned on SOT.
+_UNLIKE = 1.5  # From this distance on, it is `_LEAST_SIMILARITY`. Tuned on SOT.
+_LEAST_SIMILARITY = 0.45  # The similarity of quite different colours. Tuned on SOT.
 
 
 class ColourDescriptor(NamedTuple):
@@ -33,7 +33,7 @@ class ColourDescriptor(NamedTuple):
         return ColourDescriptor(means, variances)
 
     def similarity(self, other: "ColourDescriptor") -> float:
-        """Return 1 if `other` may be the same thing's, and less by Bhattacharyya's distance."""
+        """Return 1 for like colours, and less as their Bhattacharyya distance grows."""
         distance = sum(
             (mean - other_mean) ** 2 / (4 * (spread + other_spread))
             + math.log((spread + other_spread) / (2 * math.sqrt(spread * other_spread))) / 2

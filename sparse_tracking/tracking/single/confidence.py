@@ -18,28 +18,28 @@ from sparse_tracking.sparse.models.protocol import Observation
 from sparse_tracking.tracking.result import Indicators
 from sparse_tracking.tracking.single.state import TargetMemory, Velocity
 
-_TRACE_FRAMES = 8  # The path whose detours are measured. Tuned on SOT.
-_WEIGHTS = Indicators(0.1, 0.2, 0.2, 0.2, 0.15, 1.0)  # Only the match alone loses. Tuned on SOT.
-_TOLERANCE = 0.2  # The fall in match that halves its indicator, if steady. Tuned on SOT.
-_TOLERANCE_GAIN = 2.5  # It widens by so many of the match's deviations. Tuned on SOT.
-_MOST_TOLERANCE = 0.7  # Its ceiling. Tuned on SOT.
-_LEAST_APPEARANCE = 0.05  # Keeps that indicator from deciding alone. Tuned on SOT.
+_TRACE_FRAMES = 8  # Frames of the path whose detours are measured. Tuned on SOT.
+_WEIGHTS = Indicators(0.1, 0.2, 0.2, 0.2, 0.15, 1.0)  # Exponents in the confidence. Tuned on SOT.
+_TOLERANCE = 0.2  # The relative fall of a steady match that halves its indicator. Tuned on SOT.
+_TOLERANCE_GAIN = 2.5  # The tolerance grows by so many of the match's deviations. Tuned on SOT.
+_MOST_TOLERANCE = 0.7  # The largest tolerance. Tuned on SOT.
+_LEAST_APPEARANCE = 0.05  # A floor, so that appearance alone cannot lose a target. Tuned on SOT.
 
-_MATCH_RATE = 0.03  # Learning rate of the usual match. Derived from one second at 30 Hz.
-_MEAN_VELOCITY_RATE = 0.04  # That of the mean velocity and the growth. Tuned on SOT.
-_VELOCITY_RATE = 0.15  # That of the velocity. Tuned on SOT.
-_PATCH_RATE = 0.1  # That of the picture. Tuned on SOT.
+_MATCH_RATE = 0.03  # Learning rate of the usual match. Chosen: about one second at 30 Hz.
+_MEAN_VELOCITY_RATE = 0.04  # Learning rate of the mean velocity and the growth. Tuned on SOT.
+_VELOCITY_RATE = 0.15  # Learning rate of the velocity. Tuned on SOT.
+_PATCH_RATE = 0.1  # Learning rate of the mean patch. Tuned on SOT.
 
 # The re-identification score rises with the match in two straight lines, which meet at a knee.
-_KNEE_SCORE = 0.75  # Derived from the default of `recognise`.
-_KNEE_SHARES = (0.6, 0.2)  # Its share of the way from the background's match. Tuned on SOT.
-_KNEE_FRAMES = (16, 26)  # The absences at which those two shares hold. Tuned on SOT.
+_KNEE_SCORE = 0.75  # The score at the knee. It equals the default of `recognise`.
+_KNEE_SHARES = (0.6, 0.2)  # The knee, from background's match (0) to usual (1). Tuned on SOT.
+_KNEE_FRAMES = (16, 26)  # The frames of absence at which those two apply. Tuned on SOT.
 _BELOW_KNEE = 0.35  # A match this far under the knee scores 0. Tuned on SOT.
-_ABOVE_KNEE = 0.15  # A score of 1 needs at least this much more. Tuned on SOT.
-_SIZE_SIGMA = (0.45, 0.006, 1.0)  # Of log size: at once, more a frame, at most. Tuned on SOT.
+_ABOVE_KNEE = 0.15  # A score of 1 needs a match at least this far above the knee. Tuned on SOT.
+_SIZE_SIGMA = (0.45, 0.006, 1.0)  # Of log size: initial, gain a frame, largest. Tuned on SOT.
 _SIZE_WEIGHT = 0.3  # The power of the size's likelihood in the match. Tuned on SOT.
-_DISTINCT = 0.2  # A usual match this far above the background's seldom falls to it. Tuned on SOT.
-_RETURN_RATE = 0.67  # Learning rate of the usual match for a changed return. Tuned on SOT.
+_DISTINCT = 0.2  # A target is distinct if it matches this far above the background. Tuned on SOT.
+_RETURN_RATE = 0.67  # How far the usual match drops to that of a returning target. Tuned on SOT.
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -107,14 +107,14 @@ def combine(indicators: Indicators) -> float:
 def reid_score(
     past: TargetMemory, match: float, background: float, growth: float, absence: float
 ) -> float:
-    """Return 0..1, how surely a match is the target's, with nothing known of where that is.
+    """Return the re-identification score, 0..1, which ignores where the candidate is.
 
     Args:
         past: The target's statistics.
-        match: The model's.
+        match: The model's match for the candidate.
         background: The match that other things seldom reach.
-        growth: The logarithm of the size, over that when it was last seen.
-        absence: Frames since then.
+        growth: The logarithm of the candidate's size over the target's last size.
+        absence: Frames since the target was last seen.
     """
     at_once, a_frame, most = _SIZE_SIGMA
     match *= _bell(growth / min(at_once + a_frame * absence, most)) ** _SIZE_WEIGHT
@@ -133,7 +133,7 @@ def matches_like_background(past: TargetMemory, seen: Observation) -> bool:
 
 
 def after_absence(past: TargetMemory, seen: Observation) -> TargetMemory:
-    """Return the statistics of a target that is back: it did not move there, and it has changed."""
+    """Forget a returning target's path, and lower its usual match as it may have changed."""
     fall = max(past.match - seen.match, 0.0)
     return past._replace(boxes=(), match=past.match - _RETURN_RATE * fall)
 

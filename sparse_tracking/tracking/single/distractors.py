@@ -17,9 +17,9 @@ from sparse_tracking.imaging.images import (
     to_grey,
 )
 
-_SIZE = 12  # Of the target in the map: its shape, and no detail that changes. Tuned on SOT.
-_REACH = 9.0  # Of the map, in sizes each way. Tuned on SOT.
-_MOST = 512  # Pixels a side. Derived from those two: only a very thin box would exceed it.
+_SIZE = 12  # The target's size in the map, in pixels: too few for fine detail. Tuned on SOT.
+_REACH = 9.0  # The map reaches so many target sizes in each direction. Tuned on SOT.
+_MOST = 512  # The map's longest side in pixels, which only a very thin box reaches. Chosen.
 _CONTEXT = 1.4  # A candidate is compared with this many times its box. Tuned on SOT.
 _FACTORS = (0.75, 1.0, 1.33)  # A distractor may have grown or shrunk by these. Tuned on SOT.
 _ON_TARGET = 0.4  # A place within this share of the box is the target's. Tuned on SOT.
@@ -32,7 +32,7 @@ class DistractorMap(NamedTuple):
     box: Box
 
     def correlate(self, image: Image, candidate: Box, size: float) -> tuple[float, float]:
-        """Return a candidate's correlations with the target and with the likest other thing here.
+        """Return a candidate's correlations with the target and with the most similar distractor.
 
         `size` is the target's in `image`.
         """

@@ -7,15 +7,15 @@ from sparse_tracking.tracking.single.state import Measurement, TargetMemory, Tra
 
 CONVINCING = 0.9  # A re-identification score that needs no further check. Tuned on SOT.
 SUSPECT = 0.5  # A check that scores less leaves the track unverified. Tuned on SOT.
-_SOUND = 0.7  # One that scores this verifies it, and lets the reference advance. Tuned on SOT.
-_CHECK_EVERY = 16  # Frames. A check costs a step, and drift takes longer. Tuned on SOT.
+_SOUND = 0.7  # A check that scores this verifies the track, and renews the reference. Tuned on SOT.
+_CHECK_EVERY = 16  # Frames between the checks of a verified track. Tuned on SOT.
 _SCORE_RATE = 0.4  # Learning rate of an unverified track's score. Tuned on SOT.
-_CLOSE_FRAMES = 16  # So long a resumed track is checked in every frame. Tuned on SOT.
-_UNVERIFIED_EVERY = 5  # Any other unverified one; odd, so both kinds get turns. Tuned on SOT.
+_CLOSE_FRAMES = 16  # For so many frames a resumed track is checked in each. Tuned on SOT.
+_UNVERIFIED_EVERY = 5  # Frames between later checks. Odd: see `searches_around`. Tuned on SOT.
 _REFUTED = 0.3  # A resumed track that soon scores less was a mistake. Tuned on SOT.
-_PATIENCE = (60, 240)  # Frames until it is accepted: over `_FAIR`, and under it. Tuned on SOT.
-_FAIR = 0.45  # See `_PATIENCE`. Tuned on SOT.
-_NESTED = 0.5  # Boxes that share more of the smaller one are a whole and its part. Tuned on SOT.
+_PATIENCE = (60, 240)  # Frames until an unverified track is accepted anyway. Tuned on SOT.
+_FAIR = 0.45  # With a lower score than this, the longer patience applies. Tuned on SOT.
+_NESTED = 0.5  # Two boxes are nested if they share more of the smaller one. Tuned on SOT.
 _SLIP_SCORE = 0.8  # From this score, the reference may put a slipped box back. Tuned on SOT.
 _MARGIN = 0.2  # By how much another candidate must score better. Tuned on SOT.
 
@@ -29,7 +29,7 @@ def check_is_due(state: TrackerState) -> bool:
 
 
 def searches_around(state: TrackerState) -> bool:
-    """Say whether that measurement is for a better candidate. The two kinds take turns."""
+    """Say whether the check searches beside the box, as every other unverified one does."""
     return state.unverified and state.check_frames % 2 == 1
 
 
@@ -44,14 +44,14 @@ def yields_to(state: TrackerState, rival: Measurement) -> bool:
 
 
 def has_slipped(state: TrackerState, held: Box, found: Measurement) -> bool:
-    """Say whether the `held` box has too little or too much of what the reference has `found`."""
+    """Say whether the `held` box covers only a part of the `found` target, or far more."""
     sure = state.unverified and found.reid_score >= _SLIP_SCORE and yields_to(state, found)
     nested = float(intersection(held, found.box)) > _NESTED * min(held.size, found.box.size) ** 2
     return sure and nested and pair_overlap(held, found.box) < SAME_BOX_IOU
 
 
 def capped(state: TrackerState, confidence: float, lose: float) -> float:
-    """Return a confidence that, while unverified, is no more than the reference allows."""
+    """Return the confidence, limited by the reference's score while the track is unverified."""
     if not state.unverified:
         return confidence
     return min(confidence, max(lose + (DOUBTFUL - lose) * state.reference_score, lose))

@@ -11,15 +11,15 @@ from sparse_tracking.tracking.single import confidence
 from sparse_tracking.tracking.single.colour import describe_colour
 from sparse_tracking.tracking.single.state import Measurement, TargetMemory
 
-LONG_ABSENCE = 60  # Frames after which a target may look as different as ever. Tuned on SOT.
+LONG_ABSENCE = 60  # Frames of absence from which the most change is allowed for. Tuned on SOT.
 _IN_VIEW = 0.5  # Confidence falls with less of the box in the image. Tuned on SOT.
-_REFINABLE = (0.35, 0.95)  # The re-identification scores that a better box may mend. Tuned on SOT.
-_REFINEMENTS = 2  # Derived from `scale_gain`: each takes half the error out of a box's size.
+_REFINABLE = (0.35, 0.95)  # A candidate that scores in this range is measured again. Tuned on SOT.
+_REFINEMENTS = 2  # The most times that it is. Chosen: each halves the error in its size.
 _PROGRESS = 0.02  # The gain in match that is worth another refinement. Tuned on SOT.
 
 
 class Step(NamedTuple):
-    """One frame's work. `ticks` is the number of frame periods since the last picture."""
+    """A model and the frame that it measures in, `ticks` frame periods after the last."""
 
     model: Model
     image: Image
@@ -28,7 +28,7 @@ class Step(NamedTuple):
     ticks: int = 1
 
     def learn(self, box: Box) -> TargetMemory:
-        """Return all that this frame tells of the target in `box`."""
+        """Learn the target in `box` from this frame alone."""
         patch, colour = grey_patch(self.image, box, LOOK_SHAPE), describe_colour(self.image, box)
         return TargetMemory(self.model.init(self.image, box, self.seed), (box,), patch, colour)
 
@@ -41,7 +41,7 @@ class Step(NamedTuple):
             appearance: What is searched for.
             expected: Where the target is predicted to be.
             absence: Frames since `appearance` saw it.
-            jump: Search around `expected`, and do not hold the jump there against the target.
+            jump: Search around `expected`, with no loss of confidence for the jump there.
                 Without it, the model goes on from where it is.
         """
         start, model_state = appearance, appearance.model_state

@@ -10,17 +10,17 @@ from sparse_tracking.tracking.result import TrackResult
 from sparse_tracking.tracking.single import confidence
 from sparse_tracking.tracking.single.state import TargetMemory, Velocity
 
-SAME_BOX_IOU = 0.6  # A model that searches one box finds what fills the other. Tuned on SOT.
-_PERSISTENCE = 0.85  # The velocity's decay towards its mean, a frame. Tuned on SOT.
+SAME_BOX_IOU = 0.6  # From this IoU, a search at either box finds the same thing. Tuned on SOT.
+_PERSISTENCE = 0.85  # The velocity decays to its mean by this factor a frame. Tuned on SOT.
 _VELOCITY_GAIN = 0.1  # The share of an innovation that goes into the velocity. Tuned on SOT.
 _HORIZON = 45  # Frames beyond which nothing is extrapolated. Tuned on SOT.
-_GROWTH_RANGE = (-0.2, 0.6)  # Of predicted log size; a hiding box shrinks too. Tuned on SOT.
+_GROWTH_RANGE = (-0.2, 0.6)  # Limits of the extrapolated change in log size. Tuned on SOT.
 _SIZE_LEEWAY = 1.15  # The factor by which weak measurements may resize a box. Tuned on SOT.
 _STEADY = 0.5  # A velocity within this share of its mean is steady. Tuned on SOT.
-_SHAKEN = 0.5  # In sizes: a path with so long a detour will turn back again. Tuned on SOT.
-_STRIDE = 1.3  # Sizes between places to search. Derived from the model's search area.
-_SIZES = (1.3, 0.77, 1.7, 0.6)  # Tried in turn. Derived from the model's reach of a seventh.
-_BEARINGS = (0, 4, 2, 6, 1, 5, 3, 7)  # Eighths of a turn. Derived from most motion being sideways.
+_SHAKEN = 0.5  # A path with a detour of so many sizes counts as shaken. Tuned on SOT.
+_STRIDE = 1.3  # Sizes between places to search. Chosen to fit the model's search area.
+_SIZES = (1.3, 0.77, 1.7, 0.6)  # Factors tried in turn. Chosen: the model corrects about 15%.
+_BEARINGS = (0, 4, 2, 6, 1, 5, 3, 7)  # Eighths of a turn, tried in order. Chosen: sideways first.
 
 
 def predicted(last: TrackResult, ticks: int = 1) -> Box:
@@ -38,7 +38,7 @@ def extrapolated(past: TargetMemory, ticks: float, velocity: Velocity | None = N
 
 
 def in_perspective(last: Box, expected: Box, factor: float) -> Box:
-    """Return `expected` at `factor` times its size. A target that has come nearer went further."""
+    """Return `expected` at `factor` times its size, with its displacement scaled to match."""
     (x, y), (to_x, to_y), gain = last.centre, expected.centre, factor * expected.size / last.size
     w, h = factor * expected.w, factor * expected.h
     return Box.around(x + gain * (to_x - x), y + gain * (to_y - y), w, h)
@@ -61,8 +61,8 @@ def turning_points(past: TargetMemory) -> list[Box]:
 def distance_from_path(past: TargetMemory, box: Box, absence: int, age: int = 0) -> float:
     """Return by how many of its sizes `box` is off the path that an unseen target would take.
 
-    `past` is from `age` frames before it vanished. One that went steadily is not expected where
-    it vanished: that is where the next one comes.
+    `past` is from `age` frames before it vanished. A target that moved steadily is not expected
+    where it vanished, because a vehicle that follows it would appear there.
     """
     mean = past.mean_velocity
     steady = math.dist(past.velocity, mean) < _STEADY * math.hypot(*mean)
@@ -84,10 +84,10 @@ def likely_places(latest: TargetMemory, earlier: TargetMemory, absence: int) -> 
 
 
 def places_to_search(likely: list[Box], last: Box, coasted: Box, turn: int) -> list[Box]:
-    """Return the places for one turn.
+    """Return the two places to search in this turn.
 
-    The first is one of `likely` twice, and then at or beside the `coasted` box. The second is the
-    likeliest at another size, since the target may be nearer or further than in its `last` box.
+    The first is one of `likely` in two turns out of three, and else at or beside the `coasted` box.
+    The second is the likeliest place at another size, as the target may have come nearer or gone.
     """
     (round_, part), (_, _, w, h) = divmod(turn, 3), likely[0]
     if part:
@@ -100,7 +100,7 @@ def places_to_search(likely: list[Box], last: Box, coasted: Box, turn: int) -> l
 
 
 def alternative_place(box: Box, known: Box, turn: int) -> Box:
-    """Return where to search for better than `box`: beside it, or there at the `known` size."""
+    """Return where to search for a better candidate: beside `box`, or at the `known` size."""
     resized = Box.around(*box.centre, known.w, known.h)
     if pair_overlap(resized, box) >= SAME_BOX_IOU:
         return _beside(box, known, turn)

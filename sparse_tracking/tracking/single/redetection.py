@@ -9,10 +9,10 @@ from sparse_tracking.tracking.single.measurement import LONG_ABSENCE, Step
 from sparse_tracking.tracking.single.state import Measurement, TrackerState
 from sparse_tracking.tracking.single.update import BLIND_FRAMES
 
-_RECENT_FRAMES = 15  # After so many unseen, position vouches for nothing. Tuned on SOT.
-_LEAST_SCORE = 0.6  # Nor for a lower re-identification score, as scenery's. Tuned on SOT.
-_EAGER_FRAMES = 60  # So long a lost target is searched for in every frame. Tuned on SOT.
-_IDLE_EVERY = 4  # Then in one of so many, to save time. Tuned on SOT.
+_RECENT_FRAMES = 15  # After a longer absence, a candidate must pass the gate. Tuned on SOT.
+_LEAST_SCORE = 0.6  # So must a candidate with a lower re-identification score. Tuned on SOT.
+_EAGER_FRAMES = 60  # For so many frames a lost target is searched for in each. Tuned on SOT.
+_IDLE_EVERY = 4  # After that, only one frame in so many is searched. Tuned on SOT.
 
 
 def redetect(step: Step, state: TrackerState, also: Sequence[Box] = ()) -> TrackerState:
@@ -54,7 +54,7 @@ def verify(step: Step, state: TrackerState, places: Sequence[Box]) -> TrackerSta
     absence = LONG_ABSENCE if state.seen else state.unseen_frames + step.ticks
     snapshots = [state.reference if state.unverified else state.appearance]
     if state.unverified and not state.resumed and not state.seen:
-        snapshots.append(state.appearance)  # It may have changed, and not drifted.
+        snapshots.append(state.appearance)  # The target may really have changed.
     for snapshot in snapshots:
         found = step.search(snapshot, places, absence)
         if not reid.accepts(step, state, found):
@@ -71,7 +71,7 @@ def verify(step: Step, state: TrackerState, places: Sequence[Box]) -> TrackerSta
 
 def _continues(step: Step, state: TrackerState, found: Measurement) -> bool:
     """Say whether a target that has only just gone is back, with no need of the gate."""
-    # The longer there has been no trace of it, the likelier a fair match is another thing.
+    # The longer nothing has matched, the more the decision rests on appearance alone.
     limits, blind = step.limits, state.blind_frames / BLIND_FRAMES
     sure = found.confidence + blind * (found.reid_score - found.confidence)
     return (

@@ -1,4 +1,4 @@
-"""The re-identification gate: whether a candidate is the target, when nothing followed it there.
+"""The re-identification gate: whether a candidate is the target that was lost.
 
 `CHECKS` lists the reasons to refuse one. This module's logger gives each verdict at DEBUG.
 """
@@ -16,19 +16,19 @@ from sparse_tracking.tracking.single.state import Measurement, TrackerState
 
 SAME_PLACE_IOU = 0.3  # Boxes with this IoU are on one thing. Tuned on SOT.
 _CREDIT = 0.15  # The most by which good evidence lowers the threshold. Tuned on SOT.
-_ON_PATH = 0.7  # In sizes, from the path that the target would take. Tuned on SOT.
-_OFF_PATH_COST = 0.04  # Further off, the threshold is this much higher. Tuned on SOT.
-_UNCOVERED = 0.25  # A return matches better than the occluder by this. Tuned on SOT.
-_SHRINKAGE = 0.05  # The loss of log size that costs nothing. Tuned on SOT.
+_ON_PATH = 0.7  # A candidate within so many sizes of the predicted path is on it. Tuned on SOT.
+_OFF_PATH_COST = 0.04  # Off the path, the threshold is this much higher. Tuned on SOT.
+_UNCOVERED = 0.25  # A candidate must match better than the occluder by this. Tuned on SOT.
+_SHRINKAGE = 0.05  # A loss of log size beyond this is added to the threshold. Tuned on SOT.
 _CERTAIN = 0.97  # No loss of size asks for a higher score. Tuned on SOT.
-_BEHIND = 0.5  # Sizes short of the prediction from which a place is behind it. Tuned on SOT.
-_LONGEST_WAY = 2.0  # In sizes; beyond that the target may well have slowed. Tuned on SOT.
+_BEHIND = 0.5  # A candidate so many sizes short of the prediction is behind it. Tuned on SOT.
+_LONGEST_WAY = 2.0  # The most sizes that the target is assumed to have travelled. Tuned on SOT.
 
-# These compare a candidate's correlations with the target and with the likest distractor.
-_ALIKE = 0.05  # Two that differ by less are alike. Tuned on SOT.
-_DISTRACTOR = 0.8  # From this correlation it is the distractor. Tuned on SOT.
-_DISTRACTOR_LEAD = (0.02, 0.04)  # If that leads by this: off the path, and on it. Tuned on SOT.
-_RIVAL = 0.7  # From this one, the distractor is a rival. Tuned on SOT.
+# These compare a candidate's correlations with the target and with the most similar distractor.
+_ALIKE = 0.05  # Two correlations that differ by less count as equal. Tuned on SOT.
+_DISTRACTOR = 0.8  # From this correlation, a candidate may be the distractor. Tuned on SOT.
+_DISTRACTOR_LEAD = (0.02, 0.04)  # The lead that then refuses it: off path, on path. Tuned on SOT.
+_RIVAL = 0.7  # From this correlation, the distractor is a rival. Tuned on SOT.
 _SIMILAR = 0.6  # The same beside a box that the tracker holds. Tuned on SOT.
 _SAME_SCENE = (0.6, 0.1)  # The target's correlation and lead that disprove a cut. Tuned on SOT.
 _RIVAL_MARGIN = 0.2  # The lead that the target needs over a rival. Tuned on SOT.
@@ -37,7 +37,7 @@ _LOG = logging.getLogger(__name__)
 
 
 class Candidate:
-    """A measurement, and how it lies to what the tracker knows."""
+    """A measurement, compared with the target's predicted path and with the distractors."""
 
     def __init__(self, step: Step, state: TrackerState, found: Measurement) -> None:
         self.state, self.box, self.score = state, found.box, found.reid_score
@@ -61,7 +61,7 @@ class Candidate:
 
     @functools.cached_property
     def threshold(self) -> float:
-        """The score that it needs, before its size is counted."""
+        """The score that it needs, before any loss of size is added."""
         usual = self.usual_threshold
         if any(doubt(self) for _, doubt in _DOUBTS):
             return max(usual, CONVINCING)
@@ -103,7 +103,7 @@ def _is_distractor(c: Candidate) -> bool:
 
 
 def _is_too_small(c: Candidate) -> bool:
-    """What is further off, as the next in line is, looks smaller."""
+    """Ask more of a candidate that has shrunk, as it may be another vehicle further off."""
     shrinkage = math.log(c.expected.size / c.box.size) - _SHRINKAGE
     needed = min(max(c.threshold, c.usual_threshold) + shrinkage, _CERTAIN)
     return shrinkage > 0 and not c.state.seen and c.score < needed

@@ -12,8 +12,8 @@ from sparse_tracking.tracking.single.distractors import DistractorMap
 
 Velocity = tuple[float, float]
 
-_FIRST_MATCH = 0.6  # Until it is measured, that of a target that changes much. Tuned on SOT.
-_FIRST_DEVIATION = 0.15  # The same for its relative deviation. Tuned on SOT.
+_FIRST_MATCH = 0.6  # The usual match until it is measured; low, to be tolerant. Tuned on SOT.
+_FIRST_DEVIATION = 0.15  # Its relative deviation until that is measured. Tuned on SOT.
 
 
 class TargetMemory(NamedTuple):
@@ -21,7 +21,7 @@ class TargetMemory(NamedTuple):
 
     Attributes:
         model_state: What the model has learned.
-        boxes: The last few.
+        boxes: Its last few boxes.
         patch: The running mean of the standardised picture in the box.
         colour: The running mean of its colours.
         velocity: Over the last few frames, in pixels a frame.
@@ -88,12 +88,12 @@ class TrackerState(NamedTuple):
         reference_score: The reference's re-identification score for what the box is on.
         check_frames: Frames seen since `next_reference`, or since the track became unverified.
         unverified: Whether the box may be on something else.
-        resumed: Whether that doubt comes from a loss, and not from drift.
-        clear_measurement: That of the last frame, if it was confident and unoccluded.
+        resumed: Whether it is unverified because it was re-identified after a loss.
+        clear_measurement: The last frame's measurement, if it was confident and unoccluded.
         usual_ticks: The usual number of frame periods from one new picture to the next.
         unseen_frames: Frame periods since it was seen.
-        blind_frames: The same, with each counted less the better its weak measurement was.
-        search_turn: Counts the searches beside the box, which take the places in turn.
+        blind_frames: Those periods, weighted from 1 for no match to 0 for one at `lose`.
+        search_turn: The number of searches beside the box, which selects the next place.
         distractors: Its surroundings, from a frame in which it was verified.
         scene_cut: Whether the picture has cut to another scene than the target's.
         occluder_match: The usual match of what has been in its place while it is unseen.

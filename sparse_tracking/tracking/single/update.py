@@ -14,8 +14,8 @@ from sparse_tracking.tracking.single.reid import SAME_PLACE_IOU
 from sparse_tracking.tracking.single.state import Measurement, TargetMemory, TrackerState
 
 CLEAR_CONFIDENCE = 0.6  # A measurement is clear from this confidence. Tuned on SOT.
-BLIND_FRAMES = 5  # After so many with no trace, position vouches for nothing. Tuned on SOT.
-_CLEAR_OCCLUSION = 0.3  # The most that a clear measurement has hidden. Tuned on SOT.
+BLIND_FRAMES = 5  # After so many frames with no match, a return must pass the gate. Tuned on SOT.
+_CLEAR_OCCLUSION = 0.3  # The largest occluded share of a clear measurement. Tuned on SOT.
 _WEAK_PATIENCE = 3  # A weakly measured target coasts this many times as long. Tuned on SOT.
 _COASTS_INSIDE = 0.25  # A prediction with less in the image has left it. Tuned on SOT.
 _GAP = 2.0  # An interval of more than so many usual ones is a gap. Tuned on SOT.
@@ -98,7 +98,7 @@ def switch(step: Step, state: TrackerState, by: TargetMemory, found: Measurement
 
 
 def _accept_unless_drifted(step: Step, before: TrackerState, found: Measurement) -> TrackerState:
-    """Accept a measurement, unless the reference speaks against it."""
+    """Accept a measurement, unless a drift check corrects or refutes it."""
     if found.observation.chance is None and not before.unverified:
         return accept(step, before, found)
     past = before.appearance
