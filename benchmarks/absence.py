@@ -1,7 +1,6 @@
 """A target that goes and comes back, followed from its first box with the detector on.
 
-Besides the real absences, each other sequence gets three made ones: a pasted occluder, a pan
-that loses the target, and a cut to another sequence.
+Besides the real absences, each other sequence gets the made ones of `returns.py`.
 """
 
 import copy
@@ -9,20 +8,18 @@ import functools
 import itertools
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 from harness import parser
+from returns import ABSENCES, LONGEST, with_absence
 
 from sparse_tracking import Tracker
 from sparse_tracking.api.pipeline import Pipeline
-from sparse_tracking.imaging.boxes import Box, overlap, share_inside
+from sparse_tracking.imaging.boxes import overlap
 from sparse_tracking.io.sources.opening import open_source
 from sparse_tracking.tools.evaluation.metrics import score
 from sparse_tracking.tools.evaluation.peers import Peer
 from sparse_tracking.tools.truth.matching import sequence_truth
 
-GOES, RETURNS, LENGTH = 25, 55, 80
-RAMP = 6
 PATIENCE = 10
 
 
@@ -62,55 +59,6 @@ def judge(results, truth):
     elsewhere = int((claimed & ~absent & (overlaps < 0.1)).sum())
     long_term_f = score(boxes, truth, claimed).long_term_f
     return Outcome(long_term_f, int(absent.sum()), int((claimed & absent).sum()), delays, elsewhere)
-
-
-def depth(index):
-    """Return how far the disturbance has come: 0 outside the absence and 1 in its middle."""
-    return float(np.clip(min(index - GOES + 1, RETURNS - index) / RAMP, 0, 1))
-
-
-def occluder(index, image, box, other):
-    """Slide a piece of another sequence over the target and off its far side."""
-    x, y, w, h = box
-    left = x - 0.2 * w + 1.4 * w * (1 - depth(index)) * (-1 if index < GOES + RAMP else 1)
-    patch = cv2.resize(other[0], (max(round(2.8 * w), 2), max(round(2.8 * h), 2)))
-    piece = patch[round(0.7 * h) : round(2.1 * h), round(0.7 * w) : round(2.1 * w)]
-    image = image.copy()
-    if depth(index):
-        shift = np.array([[1, 0, round(left)], [0, 1, round(y - 0.2 * h)]], float)
-        cv2.warpAffine(piece, shift, image.shape[1::-1], image, 0, cv2.BORDER_TRANSPARENT)
-    hidden = share_inside(Box(x - left, 0, w, h), (h, 1.4 * w))
-    return image, box if hidden < 0.5 else np.nan
-
-
-def pan(index, image, box, _):
-    """Swing the view until the target is beyond the nearer side, and back."""
-    x, y, w, h = box
-    width = image.shape[1]
-    by = depth(index) * (-x - 1.2 * w if x + w / 2 < width / 2 else width - x + 0.2 * w)
-    shift = np.array([[1, 0, by], [0, 1, 0]], float)
-    image = cv2.warpAffine(image, shift, image.shape[1::-1], borderMode=cv2.BORDER_REPLICATE)
-    moved = Box(x + by, y, w, h)
-    return image, moved if share_inside(moved, image.shape) > 0.5 else np.nan
-
-
-def cut(index, image, box, other):
-    """Show another sequence."""
-    if depth(index):
-        return cv2.resize(other[index], image.shape[1::-1]), np.nan
-    return image, box
-
-
-def with_absence(disturb, frames, truth, other):
-    """Return the frames and the truth after `disturb`."""
-    if other[0].ndim != frames[0].ndim:
-        code = cv2.COLOR_BGR2GRAY if frames[0].ndim == 2 else cv2.COLOR_GRAY2BGR
-        other = [cv2.cvtColor(image, code) for image in other]
-    images, boxes = [], truth.copy()
-    for index, image in enumerate(frames):
-        image, boxes[index] = disturb(index, image, truth[index], other)
-        images.append(image)
-    return images, boxes
 
 
 def load(folder, length=None):
@@ -154,10 +102,10 @@ def main():
     for place, folder in enumerate(thermal + visible):
         # From the other group, since several thermal sequences share a video.
         others = visible if folder in thermal else thermal
-        other, _ = load(others[place % len(others)], LENGTH)
-        frames, truth = load(folder, LENGTH)
-        for disturb in (occluder, pan, cut):
-            run(disturb.__name__, folder.name, *with_absence(disturb, frames, truth, other), 1)
+        other, _ = load(others[place % len(others)], LONGEST)
+        frames, truth = load(folder, LONGEST)
+        for kind, absence in ABSENCES.items():
+            run(kind, folder.name, *with_absence(absence, frames, truth, other), 1)
     for name, runs in outcomes.items():
         report(name, runs)
 
