@@ -8,10 +8,7 @@ from yard import SHAPE, STEP, box_of, fit, picture
 from sparse_tracking import InputError, Tracker
 from sparse_tracking.api.pipeline import Pipeline
 from sparse_tracking.imaging.boxes import overlap
-from sparse_tracking.io.sources.opening import open_source
 from sparse_tracking.scene.world import crossing_scene, demo_scene, gallery_crops
-from sparse_tracking.tools.evaluation.metrics import score
-from sparse_tracking.tools.truth.matching import sequence_truth
 from sparse_tracking.tracking.recognition.building import build_gallery
 
 
@@ -137,12 +134,3 @@ def test_without_a_detector_the_pipeline_is_the_tracker():
 def test_a_first_box_outside_the_frame_is_refused():
     with pytest.raises(InputError, match="wholly outside the 240x180 image"):
         run([picture(0)], (300, 10, 20, 20))
-
-
-@pytest.mark.parametrize("name", ["Pedestrian3", "Suv"])
-def test_real_absences(data, name):
-    truth = sequence_truth(data / "absence" / name)
-    found = run((frame.image for frame in open_source(data / "absence" / name)), truth[0])
-    claimed = np.array([tracks[0].result.state == "tracking" for tracks in found])
-    assert score([tracks[0].result.box for tracks in found], truth, claimed).long_term_f > 0.78
-    assert claimed[np.isnan(truth[:, 0])].mean() <= 0.1

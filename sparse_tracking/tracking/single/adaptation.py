@@ -77,7 +77,8 @@ def advance(step: Step, camera: CameraState, state: TrackerState) -> Outcome:
         given = step, camera, state
         step, camera, state = _without_overlay(*given)
         after, other = (update.follow if state.seen else redetect)(step, state), None
-        if now.abrupt and not _has_held(state, after):
+        jumped = now.abrupt or (now.change > cut and state.seen)
+        if jumped and not _has_held(state, after):
             other = after_change(*given, now)
         elif _has_fallen(state, after):
             other = after_change(step, camera, state, now, after)

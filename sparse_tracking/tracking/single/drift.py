@@ -2,6 +2,7 @@
 
 from sparse_tracking.detection.messages import DOUBTFUL
 from sparse_tracking.imaging.boxes import Box, intersection, pair_overlap
+from sparse_tracking.tracking.single.confidence import matches_like_background
 from sparse_tracking.tracking.single.motion import SAME_BOX_IOU
 from sparse_tracking.tracking.single.state import Measurement, TargetMemory, TrackerState
 
@@ -33,9 +34,15 @@ def searches_around(state: TrackerState) -> bool:
     return state.unverified and state.check_frames % 2 == 1
 
 
-def is_refuted(state: TrackerState) -> bool:
-    """Say whether the track has been resumed on something else."""
-    return state.resumed and state.check_frames < _CLOSE_FRAMES and state.reference_score < _REFUTED
+def is_refuted(state: TrackerState, found: Measurement) -> bool:
+    """Say whether a track that has just been resumed is on something else, or hidden again.
+
+    The match is compared with the reference's, because the usual match was lowered at the return.
+    """
+    if not state.resumed or state.check_frames >= _CLOSE_FRAMES:
+        return False
+    hidden = matches_like_background(state.reference, found.observation)
+    return hidden or state.reference_score < _REFUTED
 
 
 def yields_to(state: TrackerState, rival: Measurement) -> bool:
@@ -80,6 +87,16 @@ def after_return(state: TrackerState, reference: TargetMemory, score: float) -> 
     """Return the state of a track that `reference` has just re-identified with `score`."""
     doubted = score < CONVINCING
     return with_reference(state, reference, score, unverified=doubted)._replace(resumed=doubted)
+
+
+def after_regaining(state: TrackerState, score: float) -> TrackerState:
+    """Return the state of a track that its latest appearance has found again with `score`."""
+    if not state.unverified:
+        return after_return(state, state.appearance, score)
+    if state.check_frames >= _CLOSE_FRAMES:
+        return state  # The target may really have changed, so the reference must not refute it.
+    # The doubt began as the target vanished, so the latest appearance has learned the occluder.
+    return after_return(state, state.reference, max(state.reference_score, SUSPECT))
 
 
 def checked(state: TrackerState, score: float) -> TrackerState:

@@ -26,9 +26,11 @@ def redetect(step: Step, state: TrackerState, also: Sequence[Box] = ()) -> Track
         if (back := regained(step, state, weak)) is not None:
             return back
     state = state._replace(search_turn=state.search_turn + 1)
-    latest = state.appearance
+    latest = state.reference if state.resumed else state.appearance
     likely = motion.likely_places(latest, state.next_reference, absence)
     places = motion.places_to_search(likely, latest.box, state.result.box, state.search_turn)
+    if absence <= BLIND_FRAMES:
+        places += motion.turning_points(state.appearance)
     if also:
         places += [*also, *likely[:2]]
     return verify(step, state, places) or update.miss(step, state, weak)
@@ -44,9 +46,7 @@ def regained(step: Step, state: TrackerState, found: Measurement) -> TrackerStat
     """Go on from a measurement at an unseen target's prediction, if that is the target."""
     if not (_continues(step, state, found) or reid.accepts(step, state, found)):
         return None
-    if not state.unverified:
-        state = drift.after_return(state, state.appearance, found.reid_score)
-    return update.resume(step, state, found)
+    return update.resume(step, drift.after_regaining(state, found.reid_score), found)
 
 
 def verify(step: Step, state: TrackerState, places: Sequence[Box]) -> TrackerState | None:

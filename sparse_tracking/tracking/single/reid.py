@@ -8,7 +8,7 @@ import logging
 import math
 from collections.abc import Callable
 
-from sparse_tracking.imaging.boxes import pair_overlap
+from sparse_tracking.imaging.boxes import pair_overlap, share_inside
 from sparse_tracking.tracking.single import motion
 from sparse_tracking.tracking.single.drift import CONVINCING
 from sparse_tracking.tracking.single.measurement import Step
@@ -18,9 +18,11 @@ SAME_PLACE_IOU = 0.3  # Boxes with this IoU are on one thing. Tuned on SOT.
 _CREDIT = 0.15  # The most by which good evidence lowers the threshold. Tuned on SOT.
 _ON_PATH = 0.7  # A candidate within so many sizes of the predicted path is on it. Tuned on SOT.
 _OFF_PATH_COST = 0.04  # Off the path, the threshold is this much higher. Tuned on SOT.
+_INSIDE = 0.85  # A box with less inside the image matches too easily. Tuned on SOT.
+_BLANK = 0.1  # An occluder that matches less is nothing like the target. Tuned on SOT.
 _UNCOVERED = 0.25  # A candidate must match better than the occluder by this. Tuned on SOT.
 _SHRINKAGE = 0.05  # A loss of log size beyond this is added to the threshold. Tuned on SOT.
-_CERTAIN = 0.97  # No loss of size asks for a higher score. Tuned on SOT.
+_CERTAIN = 0.97  # No check asks for more of a candidate on the path. Tuned on SOT.
 _BEHIND = 0.5  # A candidate so many sizes short of the prediction is behind it. Tuned on SOT.
 _LONGEST_WAY = 2.0  # The most sizes that the target is assumed to have travelled. Tuned on SOT.
 
@@ -29,7 +31,9 @@ _ALIKE = 0.05  # Two correlations that differ by less count as equal. Tuned on S
 _DISTRACTOR = 0.8  # From this correlation, a candidate may be the distractor. Tuned on SOT.
 _DISTRACTOR_LEAD = (0.02, 0.04)  # The lead that then refuses it: off path, on path. Tuned on SOT.
 _RIVAL = 0.7  # From this correlation, the distractor is a rival. Tuned on SOT.
-_SIMILAR = 0.6  # The same beside a box that the tracker holds. Tuned on SOT.
+_SIMILAR = 0.6  # From this correlation, a distractor is similar. Tuned on SOT.
+_AMBIGUOUS_LEAD = 0.15  # A distractor's lead that casts doubt; twice on the path. Tuned on SOT.
+_FAINT = 0.5  # It is not doubled if the target correlates less than this. Tuned on SOT.
 _SAME_SCENE = (0.6, 0.1)  # The target's correlation and lead that disprove a cut. Tuned on SOT.
 _RIVAL_MARGIN = 0.2  # The lead that the target needs over a rival. Tuned on SOT.
 
@@ -42,12 +46,14 @@ class Candidate:
     def __init__(self, step: Step, state: TrackerState, found: Measurement) -> None:
         self.state, self.box, self.score = state, found.box, found.reid_score
         self.match, self.usual_threshold = found.observation.match, step.limits.recognise
+        self.inside = share_inside(found.box, step.image.shape)
         past, absence = state.appearance, state.unseen_frames
-        self.on_path = any(
+        self.on_latest_path, on_reference_path = (
             motion.distance_from_path(one, found.box, absence, max(past.frames - one.frames, 0))
             < _ON_PATH
             for one in (past, state.reference)
         )
+        self.on_path = self.on_latest_path or on_reference_path
         self.expected = motion.extrapolated(past, absence, past.mean_velocity)
         way, come = (
             math.dist(box.centre, past.box.centre) / past.box.size
@@ -63,9 +69,10 @@ class Candidate:
     def threshold(self) -> float:
         """The score that it needs, before any loss of size is added."""
         usual = self.usual_threshold
-        if any(doubt(self) for _, doubt in _DOUBTS):
+        if any(doubt(self) for _, doubt in _DOUBTS) or _is_ambiguous(self):
             return max(usual, CONVINCING)
-        if self.as_target > self.as_distractor + _ALIKE:
+        uncovered = self.on_path and self.state.occluder_match < _BLANK
+        if uncovered or self.as_target > self.as_distractor + _ALIKE:
             return usual - _CREDIT
         return usual + _OFF_PATH_COST * (not self.on_path)
 
@@ -80,6 +87,12 @@ def _is_in_another_scene(c: Candidate) -> bool:
 
 def _is_off_path_after_doubt(c: Candidate) -> bool:
     return not c.state.seen and c.state.unverified and not c.on_path
+
+
+def _is_in_vacated_place(c: Candidate) -> bool:
+    vacated = not c.state.seen and (c.behind or not c.on_latest_path)
+    followed = c.state.distractors is None or c.as_distractor > _SIMILAR
+    return vacated and followed and pair_overlap(c.box, c.state.appearance.box) > SAME_PLACE_IOU
 
 
 def _is_like_occluder(c: Candidate) -> bool:
@@ -99,11 +112,21 @@ def _is_rival_of_held_box(c: Candidate) -> bool:
 
 
 def _is_distractor(c: Candidate) -> bool:
-    return c.as_distractor > max(c.as_target + _DISTRACTOR_LEAD[c.on_path], _DISTRACTOR)
+    leads = c.as_distractor > max(c.as_target + _DISTRACTOR_LEAD[c.on_path], _DISTRACTOR)
+    return leads and not (c.on_path and c.score >= _CERTAIN)
+
+
+def _is_ambiguous(c: Candidate) -> bool:
+    target, other = c.as_target, c.as_distractor
+    unclear = other > target + _AMBIGUOUS_LEAD or other > max(target - _ALIKE, _RIVAL)
+    outdone = other > target + (1 if target < _FAINT else 2) * _AMBIGUOUS_LEAD
+    return (unclear and not c.on_path) or outdone
 
 
 def _is_too_small(c: Candidate) -> bool:
     """Ask more of a candidate that has shrunk, as it may be another vehicle further off."""
+    if c.score >= CONVINCING and c.as_target > c.as_distractor + _ALIKE:
+        return False
     shrinkage = math.log(c.expected.size / c.box.size) - _SHRINKAGE
     needed = min(max(c.threshold, c.usual_threshold) + shrinkage, _CERTAIN)
     return shrinkage > 0 and not c.state.seen and c.score < needed
@@ -119,6 +142,8 @@ def _unless_convincing(doubt: Check) -> Check:
 _DOUBTS: tuple[tuple[str, Check], ...] = (
     ("in another scene", _is_in_another_scene),
     ("off the path of an unverified track", _is_off_path_after_doubt),
+    ("in the place that the target has left", _is_in_vacated_place),
+    ("partly outside the image", lambda c: c.inside < _INSIDE),
     ("no better than the occluder", _is_like_occluder),
 )
 CHECKS: tuple[tuple[str, Check], ...] = (
@@ -126,6 +151,7 @@ CHECKS: tuple[tuple[str, Check], ...] = (
     ("the next in line", _is_next_in_line),
     ("a distractor beside the held box", _is_rival_of_held_box),
     ("more like a distractor", _is_distractor),
+    ("as like a distractor", _unless_convincing(_is_ambiguous)),
     ("low score", lambda c: c.score < c.threshold),
     ("smaller than predicted", _is_too_small),
 )

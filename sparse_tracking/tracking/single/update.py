@@ -109,8 +109,8 @@ def _accept_unless_drifted(step: Step, before: TrackerState, found: Measurement)
     if drift.check_is_due(state) and not state.unverified and not state.reference.frames:
         state = drift.with_reference(state, past)  # One picture makes a poor reference.
     if drift.check_is_due(state):
-        place, reference = found.box, state.reference
-        if drift.searches_around(state):
+        place, reference, around = found.box, state.reference, drift.searches_around(state)
+        if around:
             state = state._replace(search_turn=state.search_turn + 1)
             place = motion.alternative_place(place, reference.box, state.search_turn)
         check = step.measure(reference, place, LONG_ABSENCE, jump=True)
@@ -118,10 +118,21 @@ def _accept_unless_drifted(step: Step, before: TrackerState, found: Measurement)
             return switch(step, state, reference, check)
         if pair_overlap(check.box, found.box) > SAME_PLACE_IOU:
             state = drift.checked(state, check.reid_score)
-        if drift.is_refuted(state):
+        elif _outscores(check, found, state) and reid.accepts(step, before, check):
+            return switch(step, state, reference, check)
+        elif not around:
+            # The reference prefers another place, so it scores this one no better than that.
+            state = drift.checked(state, min(check.reid_score, state.reference_score))
+        if drift.is_refuted(state, found):
             undone = state._replace(appearance=reference, blind_frames=BLIND_FRAMES)
             return miss(step, drift.with_reference(undone, reference), None)
     return accept(step, state._replace(check_frames=state.check_frames + 1), found)
+
+
+def _outscores(rival: Measurement, held: Measurement, state: TrackerState) -> bool:
+    if state.unverified:
+        return drift.yields_to(state, rival)
+    return rival.observation.match > held.observation.match + _BETTER
 
 
 def accept(step: Step, state: TrackerState, found: Measurement) -> TrackerState:
