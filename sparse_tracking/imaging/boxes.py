@@ -88,10 +88,12 @@ def shifted(box: Box, across: float, down: float) -> Box:
 def intersection(first: ArrayLike, second: ArrayLike) -> NDArray[np.float64]:
     """Return the area that boxes `(..., 4)` share. The leading axes broadcast."""
     a, b = np.asarray(first, np.float64), np.asarray(second, np.float64)
-    low = np.maximum(a[..., :2], b[..., :2])
-    high = np.minimum(a[..., :2] + a[..., 2:], b[..., :2] + b[..., 2:])
-    sides = np.maximum(high - low, 0.0)
-    return np.asarray(sides[..., 0] * sides[..., 1])
+    across, down = (
+        np.minimum(a[..., n] + a[..., n + 2], b[..., n] + b[..., n + 2])
+        - np.maximum(a[..., n], b[..., n])
+        for n in (0, 1)
+    )
+    return np.asarray(np.maximum(across, 0.0) * np.maximum(down, 0.0))
 
 
 def overlap(first: ArrayLike, second: ArrayLike) -> NDArray[np.float64]:

@@ -25,8 +25,8 @@ _FEWEST_BOXES = 4  # Fewer may all be false. Tuned on traffic.
 _LEAST_SCORE = 0.3  # Weaker boxes are mostly clutter. Tuned on traffic.
 _STRAYS = 0.05  # The share of old or unsure boxes that may be beyond each edge. Tuned on traffic.
 _MARGIN = 0.03  # Of the frame's height, for what moves between passes. Tuned on traffic.
-_ROUNDING = 0.07  # By this share a band may exceed its pixels. Derived from a stride in 15.
-_CUT = 4.0  # Input pixels from the band's edge within which a box is cut. Derived from stride 8.
+_ROUNDING = 0.07  # By this share a band may exceed its pixels. Chosen.
+_CUT = 4.0  # Input pixels from the band's edge within which a box is cut. Chosen.
 
 
 class Band(NamedTuple):
@@ -69,8 +69,10 @@ class BandFinder:
     """
 
     def __init__(self, frame: Shape, usual: Shape, stride: int, most_zoom: float) -> None:
-        self._frame, self._usual, self._stride, self._most_zoom = frame, usual, stride, most_zoom
+        self._frame, self._stride, self._most_zoom = frame, stride, most_zoom
         self._scale = min(usual[0] / frame[0], usual[1] / frame[1])
+        self._overview = self._whole(_OVERVIEW * usual[0]), self._whole(_OVERVIEW * usual[1])
+        self._pixels = max(math.prod(usual) - math.prod(self._overview), 0)  # Left for the band.
         self._passes: collections.deque[list[Detection]] = collections.deque(maxlen=_MEMORY)
         self._count = 0
 
@@ -86,8 +88,7 @@ class BandFinder:
         if wanted is None:
             return None
         (height, width), stride, (top, bottom) = self._frame, self._stride, wanted
-        overview = self._whole(_OVERVIEW * self._usual[0]), self._whole(_OVERVIEW * self._usual[1])
-        pixels = max(math.prod(self._usual) - math.prod(overview), 0)
+        pixels = self._pixels
         scale = min(math.sqrt(pixels / ((bottom - top) * width)), self._most_zoom * self._scale)
         for columns in range(int(scale * width / stride + 1e-6) * stride, 0, -stride):
             if columns < _LEAST_ZOOM * self._scale * width:
@@ -95,8 +96,8 @@ class BandFinder:
             rows = self._whole(pixels / columns)
             tall = min(round(rows * width / columns), height)
             if tall >= bottom - top and rows * columns <= (1 + _ROUNDING) * pixels:
-                first = int(np.clip((top + bottom - tall) / 2, 0, height - tall))
-                return Band(first, first + tall, (rows, columns), overview)
+                first = int(min(max((top + bottom - tall) / 2, 0), height - tall))
+                return Band(first, first + tall, (rows, columns), self._overview)
         return None
 
     def _rows(self) -> tuple[float, float] | None:

@@ -36,6 +36,8 @@ class Network:
         self._shape: Shape | None = None
         self._turns: Iterator[Box | None] = itertools.repeat(None)
         self._bands: BandFinder | None = None
+        # A new array for each pass would cost more in page faults than it does to fill.
+        self._input = np.empty(0, np.float32)
 
     def find(self, image: Image, index: int) -> list[Detection]:
         """Return all that is in a frame, or in the tile whose turn it is, the surest first."""
@@ -99,12 +101,14 @@ class Network:
     def _candidates(self, picture: Bytes, shape: Shape) -> Candidates:
         """Return the network's boxes for an input of `shape`, in the picture's pixels."""
         layout, (height, width) = self._model.layout, picture.shape[:2]
-        planes, place = preprocess(picture, shape, layout.preprocessing)
+        if len(self._input) < (needed := 3 * shape[0] * shape[1]):
+            self._input = np.empty(needed, np.float32)
+        planes, place = preprocess(picture, shape, layout.preprocessing, self._input)
         candidates = layout.read(self._model.session.run(planes), shape)
         if self._watch and self._watch.wants_scores:
             self._watch.note_scores(self._suppression.best(candidates))
         candidates = self._suppression.plausible(candidates)
-        origin = np.tile([[place.left, place.top]], 2)
-        scale = np.tile([[width / place.width, height / place.height]], 2)
-        corners = ((candidates.corners - origin) * scale).clip(0, np.tile([[width, height]], 2))
+        origin = np.array([(place.left, place.top) * 2])
+        scale = np.array([(width / place.width, height / place.height) * 2])
+        corners = ((candidates.corners - origin) * scale).clip(0, [(width, height) * 2])
         return candidates._replace(corners=corners)

@@ -43,7 +43,8 @@ class Candidates(NamedTuple):
 
     def taken(self, rows: NDArray[np.bool_]) -> "Candidates":
         """Return those of the `rows`."""
-        parts: Any = (None if part is None else part[rows] for part in self)
+        (kept,) = np.nonzero(rows)
+        parts: Any = (None if part is None else part[kept] for part in self)
         return Candidates(*parts)
 
     def joined(self, other: "Candidates") -> "Candidates":
@@ -213,22 +214,25 @@ def _read_yolov5(outputs: Outputs, shape: Shape) -> Candidates:
 
 def _read_yolox(outputs: Outputs, shape: Shape) -> Candidates:
     table = _tables(outputs)[0]
-    if (table[:, 2:4] > _LARGEST_LOG).any():  # It was exported with `--decode_in_inference`.
+    # NumPy is several times as fast along long rows as across the table's narrow columns.
+    numbers = np.ascontiguousarray(table[:, :5].T)
+    if (numbers[2:4] > _LARGEST_LOG).any():  # It was exported with `--decode_in_inference`.
         return _read_yolov5(outputs, shape)
     cells, steps = _grid(len(table), shape)
-    centred = np.hstack([table[:, :2] + cells, np.exp(table[:, 2:4])]) * steps
-    return Candidates(_corners(centred), table[:, 5:], table[:, 4])
+    centre, half = (numbers[:2] + cells) * steps, np.exp(numbers[2:4]) * steps / 2
+    corners = np.vstack([centre - half, centre + half], dtype=np.float32)
+    return Candidates(corners.T, table[:, 5:], numbers[4])
 
 
 @functools.lru_cache(16)
 def _grid(count: int, shape: Shape) -> tuple[Floats, Floats]:
-    """Return each cell's column and row, and its stride."""
+    """Return each cell's column and row as `(2, count)`, and its stride as `(1, count)`."""
     cells, steps = [], []
     for stride in pyramid(count, shape):
         row, column = np.indices((-(-shape[0] // stride), -(-shape[1] // stride)))
-        cells.append(np.stack([column.ravel(), row.ravel()], axis=1))
-        steps.append(np.full((row.size, 1), stride))
-    return np.concatenate(cells, dtype=np.float32), np.concatenate(steps, dtype=np.float32)
+        cells.append(np.stack([column.ravel(), row.ravel()]))
+        steps.append(np.full((1, row.size), stride))
+    return np.hstack(cells, dtype=np.float32), np.hstack(steps, dtype=np.float32)
 
 
 def _read_yolov8(outputs: Outputs, shape: Shape) -> Candidates:

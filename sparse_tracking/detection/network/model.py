@@ -59,8 +59,8 @@ class NetworkModel(NamedTuple):
 
         A transformer has not been trained for that, and an accelerator compiles for each shape.
         """
-        on_cpu = self.settings.provider.lower().startswith("cpu")
-        return on_cpu and not any(self.sides) and self.layout.preprocessing.fit != "stretch"
+        stretched = self.layout.preprocessing.fit == "stretch"
+        return self.settings.on_cpu and not any(self.sides) and not stretched
 
     def input_shape(self, frame: tuple[int, ...]) -> layouts.Shape:
         """Return the rows and columns at which it sees a frame of that shape."""

@@ -6,9 +6,8 @@ from typing import Any
 
 from sparse_tracking.detection.network import download, require
 from sparse_tracking.detection.network.model import NetworkModel, description, examine
-from sparse_tracking.detection.network.preprocessing import USUAL_SIZE
 from sparse_tracking.detection.network.session import Session
-from sparse_tracking.detection.network.settings import NetworkSettings
+from sparse_tracking.detection.network.settings import USUAL_SIZE, NetworkSettings
 from sparse_tracking.errors import InputError
 
 _DETR = ("detr", "facebook/detr-resnet-50")
@@ -41,8 +40,8 @@ def _open_file(path: Path, settings: NetworkSettings) -> NetworkModel:
     _check_file(path)
     graph: Path | bytes = path
     if path.suffix == ".safetensors":
-        on_cpu = settings.provider.lower().startswith("cpu")
-        graph = _detr().load_graph(path, description(path.parent, "config.json"), on_cpu=on_cpu)
+        config = description(path.parent, "config.json")
+        graph = _detr().load_graph(path, config, on_cpu=settings.on_cpu)
     model = examine(Session(graph, settings), path.parent, settings)
     rows, columns = model.session.shape
     if settings.size and rows and columns and settings.size not in (rows, columns):

@@ -60,6 +60,8 @@ def _sureness(detections: list[Detection]) -> float:
 
 def _sketch(picture: Bytes) -> Floats:
     """Return a picture's coarse detail, without the sky and ground that every street has."""
-    small = cv2.resize(picture, _SKETCH, interpolation=cv2.INTER_AREA).astype(np.float32)
+    # Averaging over whole numbers of samples is many times as fast as over all the pixels.
+    samples = cv2.resize(picture, (4 * _SKETCH[0], 4 * _SKETCH[1]))
+    small = cv2.resize(samples, _SKETCH, interpolation=cv2.INTER_AREA).astype(np.float32)
     small = small if small.ndim == 2 else small.mean(axis=2)
     return standardise(small - small.mean(axis=1, keepdims=True))

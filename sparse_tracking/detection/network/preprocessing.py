@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from sparse_tracking.detection.network.settings import USUAL_SIZE
 from sparse_tracking.imaging.images import Floats, Image, check_frame
 from sparse_tracking.imaging.levels import to_bytes
 
@@ -23,9 +24,6 @@ LEVELS: dict[str, Levels] = {
 
 PADDING = 114
 """The grey that every YOLO is padded with in training."""
-
-USUAL_SIZE = 576
-"""The side of a square with as many pixels as 640x512 has."""
 
 _MOST_ENLARGED = 4.0  # Beyond this a frame is only blur.
 # A frame is grey if this share of its pixels has channels this close: codecs tint grey a little,
@@ -83,9 +81,15 @@ def input_shape(
 
 
 def preprocess(
-    picture: Bytes, shape: tuple[int, int], preprocessing: Preprocessing
+    picture: Bytes,
+    shape: tuple[int, int],
+    preprocessing: Preprocessing,
+    buffer: Floats | None = None,
 ) -> tuple[Floats, Placement]:
-    """Return a grey or BGR picture as planes `(channels, *shape)`, and where it lies in them."""
+    """Return a grey or BGR picture as planes `(channels, *shape)`, and where it lies in them.
+
+    The planes are written into the start of the flat `buffer`, if one is given.
+    """
     rows, columns = shape
     height, width = shape
     if preprocessing.fit != "stretch":
@@ -102,9 +106,13 @@ def preprocess(
     if preprocessing.channels == "grey" and resized.ndim == 3:
         resized = cv2.cvtColor(resized, cv2.COLOR_BGR2GRAY)
     colours = {"rgb": (0, 1, 2), "bgr": (2, 1, 0), "grey": (1,)}[preprocessing.channels]
-    planes = np.full((len(colours), rows, columns), PADDING, np.float32)
+    count = len(colours) * rows * columns
+    planes = np.empty(count, np.float32) if buffer is None else buffer[:count]
+    planes = planes.reshape(-1, rows, columns)
+    planes[:, :top] = planes[:, top + height :] = PADDING
+    planes[:, :, :left] = planes[:, :, left + width :] = PADDING
     for plane, colour in zip(planes, colours, strict=True):
-        pixels = resized if resized.ndim == 2 else resized[..., 2 - colour]
+        pixels = resized if resized.ndim == 2 else cv2.extractChannel(resized, 2 - colour)
         plane[top : top + height, left : left + width] = pixels
         if preprocessing.levels != LEVELS["byte"]:
             plane -= preprocessing.levels[0][colour]

@@ -6,6 +6,9 @@ from sparse_tracking.settings import Settings, setting
 
 LAYOUTS = ("yolox", "yolov5", "yolov8", "end-to-end", "rt-detr", "detr", "detr-sigmoid")
 
+USUAL_SIZE = 576
+"""The side of a square with about as many pixels as 640x512 has."""
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class NetworkSettings(Settings):
@@ -27,7 +30,8 @@ class NetworkSettings(Settings):
     size: int = setting(
         0,
         "The network sees frames at about this many pixels squared. Higher finds smaller targets, "
-        "and the time grows with its square. 0 is the size that its file states, or else 576.",
+        "and the time grows with its square. 0 is the size that its file states, or else "
+        f"{USUAL_SIZE}.",
         0,
         4096,
     )
@@ -77,3 +81,8 @@ class NetworkSettings(Settings):
         "and `imagenet` is standardised by ImageNet's mean and deviation.",
         choices=("auto", "byte", "unit", "signed", "imagenet"),
     )
+
+    @property
+    def on_cpu(self) -> bool:
+        """Whether `provider` is the CPU's."""
+        return self.provider.lower().startswith("cpu")

@@ -22,6 +22,7 @@ _SAME_OBJECT = 0.5  # Above this IoU, a weaker box is dropped and only votes on 
 _SAME_BOX = 0.7  # Above this, it is also averaged into the box.
 _MOST_CANDIDATES = 1000  # A group; it bounds the time that a broken network can cost.
 _MOST_DETECTIONS = 200
+_BLOCK = 32  # Candidates whose IoUs are worked out in one call.
 
 
 class Suppression:
@@ -94,17 +95,35 @@ class Suppression:
             f"confident boxes beyond {_MOST_CANDIDATES} before suppression (see net.threshold)",
         )
         left = left[np.argsort(-totals[left], kind="stable")][:_MOST_CANDIDATES]
-        found = []
-        while len(left):
-            best, overlaps = left[0], overlap(boxes[left[0]], boxes[left])
-            overlaps[0] = 1.0
-            same, close = left[overlaps > _SAME_OBJECT], left[overlaps > _SAME_BOX]
-            left = left[overlaps <= _SAME_OBJECT]
-            # Where a row has one class, an object's other classes are in rows of their own.
-            total = totals[best] if classes is None else shares[same].max(axis=0).sum()
-            number = group[int((totals[same] @ shares[same]).argmax())]
-            if number in self._wanted:
-                box = Box(*(totals[close] @ boxes[close] / totals[close].sum()).tolist())
-                found.append(Detection(box, total, 0, self._names[number]))
-        rescaled = self._rescaled(np.array([one.score for one in found])).tolist()
-        return [one._replace(score=score) for one, score in zip(found, rescaled, strict=True)]
+        if not len(left):
+            return []
+        boxes, shares, totals = boxes[left], shares[left], totals[left]
+        best, overlaps = _greedy(boxes)
+        same, close = overlaps > _SAME_OBJECT, (overlaps > _SAME_BOX) * totals
+        # Where a row has one class, an object's other classes are in rows of their own.
+        sums = totals[best] if classes is None else [shares[row].max(axis=0).sum() for row in same]
+        votes = ((same * totals) @ shares).argmax(axis=1).tolist()
+        means = (close @ boxes / close.sum(axis=1, keepdims=True)).tolist()
+        rescaled = self._rescaled(np.asarray(sums)).tolist()
+        return [
+            Detection(Box(*box), score, 0, self._names[group[vote]])
+            for box, score, vote in zip(means, rescaled, votes, strict=True)
+            if group[vote] in self._wanted
+        ]
+
+
+def _greedy(boxes: np.ndarray) -> tuple[list[int], np.ndarray]:
+    """Return the rows that are kept of `boxes`, which come best first, and the IoUs of each.
+
+    A box that an earlier one has suppressed has an IoU of 0 with the later ones.
+    """
+    kept, rows, free = [], [], np.ones(len(boxes), bool)
+    for first in range(0, len(boxes), _BLOCK):
+        block = first + np.flatnonzero(free[first : first + _BLOCK])
+        for best, overlaps in zip(block, overlap(boxes[block, None], boxes[None]), strict=True):
+            if free[best]:
+                overlaps[best] = 1.0
+                kept.append(int(best))
+                rows.append(overlaps * free)
+                free &= overlaps <= _SAME_OBJECT
+    return kept, np.array(rows)

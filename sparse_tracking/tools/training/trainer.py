@@ -16,9 +16,8 @@ from sparse_tracking.detection.network.layouts import CONFIDENT
 from sparse_tracking.detection.network.metadata import to_metadata
 from sparse_tracking.detection.network.model import NetworkModel, examine
 from sparse_tracking.detection.network.opening import open_model
-from sparse_tracking.detection.network.preprocessing import USUAL_SIZE
 from sparse_tracking.detection.network.session import Session
-from sparse_tracking.detection.network.settings import NetworkSettings
+from sparse_tracking.detection.network.settings import USUAL_SIZE, NetworkSettings
 from sparse_tracking.errors import InputError
 from sparse_tracking.tools.training import precision
 from sparse_tracking.tools.training.augmentation import Augmenter
