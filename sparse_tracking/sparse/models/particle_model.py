@@ -167,6 +167,10 @@ class ParticleModel(abc.ABC, Generic[SettingsT, MemoryT]):
         pose = np.concatenate([warps.pose_of(box)[:4], state.places[-1][4:]])
         return state._replace(belief=state.belief._replace(offsets=self._at_rest), places=(pose,))
 
+    def frugal(self) -> "ParticleModel":
+        """Return itself: the papers' trackers have no cheaper step."""
+        return self
+
     def explain(self, state: _State, image: Image) -> Explanation:
         """Show how `state` explains `image`, the frame that it came from."""
         view = self._view(image, state.places[-1], state.shape)

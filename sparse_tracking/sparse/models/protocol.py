@@ -83,6 +83,10 @@ class Model(Protocol):
         """Put the target at rest in `box`, and keep what is known of its appearance."""
         ...
 
+    def frugal(self) -> "Model":
+        """Return it for targets that detections correct, where cheaper steps do as well."""
+        ...
+
     def explain(self, state: Any, image: Image) -> Explanation:
         """Show how `state` explains `image`, the frame that it came from. May be slow."""
         ...

@@ -88,9 +88,10 @@ class FrameBuffer:
         `vehicles` are the boxes in the frame before that say nothing of the camera's motion.
         """
         frames, last = self._frames, self.newest
+        image = image.copy()  # First, as sampling is faster once the picture is in the cache.
         signature = signature_of(image, last.signature if last else None)
         warp = self._ego_motion.step(image, vehicles, signature.abrupt)
-        frame = BufferedFrame(0, stamp, image.copy(), signature=signature, warp=warp)
+        frame = BufferedFrame(0, stamp, image, signature=signature, warp=warp)
         if last is not None:
             frame = frame._replace(number=last.number + 1, time=self._time(last, frame))
             if stamp < last.stamp or image.shape != last.image.shape:

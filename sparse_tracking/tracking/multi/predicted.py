@@ -21,7 +21,7 @@ class PredictedTracker(BaseTracker):
     """Measures one target around its predicted box, with the model and settings of `like`."""
 
     def __init__(self, like: BaseTracker) -> None:
-        super().__init__(like._parts)
+        super().__init__(like._parts._replace(model=like._parts.model.frugal()))
 
     def init(self, image: Image, box: Box, *, keep_class: bool = False) -> TrackResult:
         """Learn the target in `box`. With `keep_class`, keep the class evidence so far."""

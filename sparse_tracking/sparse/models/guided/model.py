@@ -1,5 +1,6 @@
 """`guided` behind the model protocol: the part that runs on the host."""
 
+import copy
 import functools
 import math
 import zlib
@@ -92,15 +93,17 @@ class Guided:
             name = f"{function.__name__} {fixed!r}"
             return compile_for(device, functools.partial(function, *fixed), *examples, name=name)
 
-        self._settings, self._device = settings, device
+        self._settings, self._first_policy = settings, ComputePolicy()
         pair = np.ones(2, np.float32)
         self._init = compile_for(device, appearance.init, BLANK, pair, name="init")
-        self._example, averages = self._init(BLANK, pair)
-        given = self._example, step.NOTHING_RECENT, BLANK, np.ones(5, np.float32)
+        example, averages = self._init(BLANK, pair)
+        given = example, step.NOTHING_RECENT, BLANK, np.ones(5, np.float32)
         self._find = compiled(step.find, (settings, False), *given)
         self._find_fast = compiled(step.find, (settings, True), *given)
-        known, sample = (self._example, averages, averages.templates), self._find(*given)[1]
+        known, sample = (example, averages, averages.templates), self._find(*given)[1]
         self._learn = compiled(appearance.learn, (settings,), *known, BLANK, sample, pair)
+        shown = example, step.NOTHING_RECENT.usual_trivial, BLANK
+        self._inspect = functools.cache(lambda: compile_for(device, panel.inspect, *shown))
 
     def init(self, image: Image, box: Box, seed: int) -> State:
         """Learn the target in `box`."""
@@ -112,7 +115,8 @@ class Guided:
             return Learned(first, averages, averages.templates)
 
         margin = margin_in(image, box)
-        return State(_Once(learned), step.NOTHING_RECENT, extent, box, box, margin, seed)
+        state = State(_Once(learned), step.NOTHING_RECENT, extent, box, box, margin, seed)
+        return state._replace(policy=self._first_policy)
 
     def step(self, state: State, image: Image) -> tuple[State, Observation]:
         """Find the target in the next frame and learn from it."""
@@ -163,16 +167,17 @@ class Guided:
         margin, followed = state.margin.stretched(state.box, box)
         return state._replace(box=followed, margin=margin, moved=True)
 
+    def frugal(self) -> "Guided":
+        """Return it with the frugal compute policy. The compiled functions are shared."""
+        model = copy.copy(self)
+        model._first_policy = ComputePolicy(frugal=True)
+        return model
+
     def explain(self, state: State, image: Image) -> Explanation:
         """Show the dictionary, and how it explains the target."""
         window = cut_window(image, state.box, state.extent)
-        parts = self._inspect(state.learned().appearance, state.recent.usual_trivial, window)
+        parts = self._inspect()(state.learned().appearance, state.recent.usual_trivial, window)
         return panel.draw_panel(image, state.box, *jax.device_get(parts))
-
-    @functools.cached_property
-    def _inspect(self) -> Callable[..., Any]:
-        examples = self._example, step.NOTHING_RECENT.usual_trivial, BLANK
-        return compile_for(self._device, panel.inspect, *examples)
 
 
 class _Once:

@@ -28,6 +28,8 @@ class ComputePolicy(NamedTuple):
         innovation: By what share of its size it has lately been off its predicted place.
         frames: How many it has been found in.
         since_update: How many of those have passed since the last model update.
+        frugal: Whether detections correct it. Then the fast path is always tried first, and
+            updates are rare from the start, as a detection restarts it once it has changed.
     """
 
     match: float = 0.0
@@ -35,10 +37,11 @@ class ComputePolicy(NamedTuple):
     innovation: float = 0.0
     frames: int = 0
     since_update: int = 0
+    frugal: bool = False
 
     def update_is_due(self, *, jumped: bool) -> bool:
         """Say whether the next frame updates the model. One that it `jumped` to is seldom kept."""
-        if jumped and self.frames:
+        if self.frugal or (jumped and self.frames):
             every: float = _UPDATE_EVERY
         elif self.takes_fast_path:
             every = min(_UPDATE_EVERY, 1 + _YOUTH * self.frames)
@@ -49,7 +52,7 @@ class ComputePolicy(NamedTuple):
     @property
     def takes_fast_path(self) -> bool:
         """Whether the filter's highest peak will do, without motion and colours."""
-        return (
+        return self.frugal or (
             self.aid < _FAST_AID
             and self.innovation < _FAST_INNOVATION
             and self.match >= _FAST_MATCH
@@ -68,7 +71,8 @@ class ComputePolicy(NamedTuple):
     def after(self, match: float, aid: float | None) -> "ComputePolicy":
         """Return it after one more frame. `aid` is None where that was not measured."""
         usual = self.aid if aid is None else self.aid + _AID_RATE * (min(aid, _MOST_AID) - self.aid)
-        return ComputePolicy(match, usual, self.innovation, self.frames + 1, self.since_update + 1)
+        frames, since_update = self.frames + 1, self.since_update + 1
+        return ComputePolicy(match, usual, self.innovation, frames, since_update, self.frugal)
 
     def missed_by(self, share: float) -> "ComputePolicy":
         """Return it for a target that was found `share` of its size from its predicted place."""
