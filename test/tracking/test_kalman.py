@@ -6,9 +6,13 @@ import pytest
 from sparse_tracking import Box
 from sparse_tracking.tracking.multi import kalman
 from sparse_tracking.tracking.multi.kalman import Kind
+from sparse_tracking.tracking.multi.settings import ManagerSettings
 
 UPPER = np.triu_indices(4)
 BOX = Box(40, 30, 20, 10)
+SETTINGS = ManagerSettings()
+DETECTION_NOISE = np.multiply(kalman._DETECTION_NOISE, SETTINGS.detection_noise)
+TRACKER_NOISE = np.multiply(kalman._TRACKER_NOISE, SETTINGS.tracker_noise)
 
 
 def matrix(entries):
@@ -27,7 +31,7 @@ def random_estimate(seed):
 @pytest.mark.parametrize("seconds", [0.01, 0.7])
 def test_a_prediction_moves_the_covariance_and_adds_noise(seconds):
     before = random_estimate(0)
-    after, noise = (kalman.predicted(e, seconds) for e in (before, kalman.at_rest(BOX)))
+    after, noise = (kalman.predicted(e, seconds, SETTINGS) for e in (before, kalman.at_rest(BOX)))
     for n, keeping in enumerate((1, np.exp(-seconds / kalman._GROWTH_SECONDS))):
         transition = np.diag([1, keeping, 1, np.exp(-seconds / kalman._DRIFT_SECONDS)])
         transition[0, 1] = transition[2, 3] = seconds
@@ -40,15 +44,15 @@ def test_a_prediction_moves_the_covariance_and_adds_noise(seconds):
 @pytest.mark.parametrize(
     ("kind", "measured", "freed", "noise"),
     [
-        (Kind.DETECTION, (1, 0, 0, 0), (0, 0, 0, 0), kalman._DETECTION_NOISE),
-        (Kind.RESHAPE, (1, 0, 0, 0), (1, 0, -1, 0), kalman._DETECTION_NOISE),
-        (Kind.TRACKER, (1, 0, 1, 0), (0, 0, 0, 0), kalman._TRACKER_NOISE),
-        (Kind.RESTART, (1, 0, 1, 0), (0, 0, 1, 0), kalman._TRACKER_NOISE),
+        (Kind.DETECTION, (1, 0, 0, 0), (0, 0, 0, 0), DETECTION_NOISE),
+        (Kind.RESHAPE, (1, 0, 0, 0), (1, 0, -1, 0), DETECTION_NOISE),
+        (Kind.TRACKER, (1, 0, 1, 0), (0, 0, 0, 0), TRACKER_NOISE),
+        (Kind.RESTART, (1, 0, 1, 0), (0, 0, 1, 0), TRACKER_NOISE),
     ],
 )
 def test_a_correction_is_kalmans(kind, measured, freed, noise):
     before = random_estimate(1)
-    after = kalman.corrected(before, kind, BOX, 3.0)
+    after = kalman.corrected(before, kind, BOX, 3.0, SETTINGS)
     for axis, place in enumerate((*BOX.centre, np.log(BOX.w), np.log(BOX.h))):
         covariance = matrix(before.covariances[axis // 2])
         covariance += kalman._UNKNOWN * np.outer(freed, freed)

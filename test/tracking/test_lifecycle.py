@@ -24,7 +24,7 @@ from sparse_tracking.tracking.multi.lifecycle import TRANSITIONS, Lifecycle, Sta
 from sparse_tracking.tracking.multi.manager import TrackManager
 from sparse_tracking.tracking.multi.scheduler import Scheduler
 from sparse_tracking.tracking.multi.settings import ManagerSettings
-from sparse_tracking.tracking.multi.sources import MOTION, NETWORK, DetectionSet
+from sparse_tracking.tracking.multi.sources import MOTION, NETWORK, DetectionSet, Match
 from sparse_tracking.tracking.multi.track import DetectedTrack
 from sparse_tracking.tracking.multi.trajectory import Trajectory
 from sparse_tracking.tracking.recognition.verdict import VehicleClass
@@ -37,12 +37,12 @@ def frame_at(number):
 
 
 def detector_pass(number, source=NETWORK, interval=1 / 30):
-    return DetectionSet(source, frame_at(number), [], interval)
+    return DetectionSet(source, frame_at(number), [], interval, 0.45)
 
 
 def detect(life, number, score):
-    found, own = detector_pass(number), Detection(BOX, score)
-    NETWORK.hit(life, found, own, first_seen(BOX), 0.45, split=False, confirmed=False)
+    match = Match(Detection(BOX, score), first_seen(BOX, SETTINGS))
+    NETWORK.hit(life, detector_pass(number), match)
 
 
 def at(x, score=0.9, w=40):
@@ -81,27 +81,28 @@ def test_only_a_source_that_has_detected_a_track_can_miss_it():
 def test_confident_boxes_choose_first_and_weak_ones_only_continue():
     places = [Prediction(BOX, 0.0, True), Prediction(BOX._replace(x=300), 0.0, True)]
     found = [at(112), at(500), at(100, 0.2), at(302, 0.2), at(700, 0.2)]
-    matches = association.match_objects(places, found, 0.45)
+    matches = association.match_objects(places, found, SETTINGS, 0.45)
     assert (matches.pairs, matches.unmatched) == ({0: 0, 1: 3}, [1])
 
 
 @pytest.mark.parametrize(("sigma", "pairs"), [(1.0, {}), (30.0, {0: 0})])
 def test_a_track_whose_place_is_unsure_reaches_further(sigma, pairs):
-    assert association.match_objects([Prediction(BOX, sigma, True)], [at(145)], 0.45).pairs == pairs
+    places = [Prediction(BOX, sigma, True)]
+    assert association.match_objects(places, [at(145)], SETTINGS, 0.45).pairs == pairs
 
 
 def test_blobs_may_merge_split_or_be_pieces():
     two = [Prediction(BOX, 0.0, True), Prediction(BOX._replace(x=145), 0.0, True)]
-    assert association.match_blobs(two, [at(100, w=85)]).merged == {0, 1}
-    pieces = association.match_blobs(two[:1], [at(100, w=17), at(124, w=16)])
+    assert association.match_blobs(two, [at(100, w=85)], SETTINGS).merged == {0, 1}
+    pieces = association.match_blobs(two[:1], [at(100, w=17), at(124, w=16)], SETTINGS)
     assert (pieces.split, pieces.unmatched) == (set(), [])
     apart = [Detection(Box(100, 100, 20, 14), 1), Detection(Box(122, 118, 18, 12), 1)]
-    parted = association.match_blobs(two[:1], apart)
+    parted = association.match_blobs(two[:1], apart, SETTINGS)
     assert (parted.split, parted.unmatched) == ({0}, [1])
 
 
 def test_a_late_measurement_gives_what_it_would_have_on_time():
-    prompt, late = Trajectory(frame_at(0), BOX), Trajectory(frame_at(0), BOX)
+    prompt, late = (Trajectory(frame_at(0), BOX, SETTINGS) for _ in range(2))
     for number in range(1, 20):
         for trajectory in (prompt, late):
             trajectory.extend(frame_at(number), 16)

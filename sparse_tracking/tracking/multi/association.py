@@ -9,12 +9,11 @@ from scipy.optimize import linear_sum_assignment
 
 from sparse_tracking.detection.messages import Detection
 from sparse_tracking.imaging.boxes import Box, intersection, overlap
+from sparse_tracking.tracking.multi.settings import ManagerSettings
 
 Table = NDArray[np.float64]
 
 BORDER = 2.0  # Pixels from the picture's edge within which it has cut a box off. Tuned on traffic.
-_IOU_GATE = 0.25  # A confident detection's least IoU, after `_SEEN_ADVANTAGE`. Tuned on traffic.
-_WEAK_IOU_GATE = 0.45  # That of a weak one, which is often clutter. Tuned on traffic.
 _SEEN_ADVANTAGE = 1.1  # Of two tracks that fit alike, the one in sight wins. Tuned on traffic.
 _WIDEST_BUFFER = 0.8  # Sizes by which boxes are widened for an unsure track. Tuned on traffic.
 _SIZE_RATIO = 1.8  # No target grows or shrinks by more between two passes. Tuned on traffic.
@@ -24,7 +23,6 @@ _IN_LINE = 0.6  # The share of their rows that pieces of one vehicle have in com
 _NESTED = 0.6  # With this share in a better one, a box is nested. Tuned on traffic.
 _NESTED_WEIGHT = 0.6  # Of the score of a box within a better one, often its part. Tuned on traffic.
 _SMALL = 32.0  # Pixels under which a middling score means a poor box. From Lin et al., COCO.
-_DUPLICATE_IOU = 0.6  # Two boxes with this IoU are of one target. Tuned on traffic.
 
 
 class Prediction(NamedTuple):
@@ -70,7 +68,10 @@ def discounted(found: Sequence[Detection]) -> list[Detection]:
 
 
 def match_objects(
-    predictions: Sequence[Prediction], found: Sequence[Detection], confident: float
+    predictions: Sequence[Prediction],
+    found: Sequence[Detection],
+    settings: ManagerSettings,
+    confident: float,
 ) -> Matches:
     """Match boxes of whole targets: the `confident` ones first, then the weak.
 
@@ -81,15 +82,18 @@ def match_objects(
     scores, seen = np.array([d.score for d in found]), np.array([p.seen for p in predictions], bool)
     iou, strong = overlap(own[:, None], boxes[None]), scores >= confident
     pairs: dict[int, int] = {}
-    _extend(pairs, iou * strong * np.where(seen, _SEEN_ADVANTAGE, 1)[:, None], _IOU_GATE)
+    _extend(pairs, iou * strong * np.where(seen, _SEEN_ADVANTAGE, 1)[:, None], settings.match_iou)
     if len(pairs) < min(iou.shape):
-        _extend(pairs, iou, _WEAK_IOU_GATE)
-        _extend(pairs, _buffered_iou(predictions, boxes) * strong, _IOU_GATE)
-    repeats = (overlap(boxes[list(pairs.values()), None], boxes[None]) > _DUPLICATE_IOU).any(axis=0)
+        _extend(pairs, iou, settings.weak_match_iou)
+        _extend(pairs, _buffered_iou(predictions, boxes) * strong, settings.match_iou)
+    matched = boxes[list(pairs.values())]
+    repeats = (overlap(matched[:, None], boxes[None]) > settings.duplicate_iou).any(axis=0)
     return Matches(pairs, set(), np.flatnonzero(strong & ~repeats).tolist(), set())
 
 
-def match_blobs(predictions: Sequence[Prediction], found: Sequence[Detection]) -> Matches:
+def match_blobs(
+    predictions: Sequence[Prediction], found: Sequence[Detection], settings: ManagerSettings
+) -> Matches:
     """Match blobs of motion, which may be a piece of one target, or several that touch."""
     if not predictions or not found:
         return Matches({}, set(), list(range(len(found))), set())
@@ -101,7 +105,7 @@ def match_blobs(predictions: Sequence[Prediction], found: Sequence[Detection]) -
     # Blobs that lie in no track in sight may be an unsure track's.
     held = (nested & seen).any(axis=0)
     if len(pairs) < len(predictions) and not held.all():
-        _extend(pairs, _buffered_iou(predictions, boxes) * ~held, _IOU_GATE)
+        _extend(pairs, _buffered_iou(predictions, boxes) * ~held, settings.match_iou)
     # Tracks that share a blob are merged.
     inside = seen & (intersection(own[:, None], boxes[None]) > _TOUCHING * _areas(own)[:, None])
     merged = np.flatnonzero(inside[:, inside.sum(axis=0) > 1].any(axis=1)).tolist()
@@ -119,12 +123,12 @@ def match_blobs(predictions: Sequence[Prediction], found: Sequence[Detection]) -
     return Matches(pairs, set(merged), np.flatnonzero(~held).tolist(), split)
 
 
-def duplicates(boxes: Sequence[Box]) -> list[tuple[int, int]]:
+def duplicates(boxes: Sequence[Box], least_iou: float) -> list[tuple[int, int]]:
     """Return the pairs of boxes that hold one target, each with the earlier first."""
     if len(boxes) < 2:
         return []
     own = table(boxes)
-    same = np.triu(overlap(own[:, None], own[None]) > _DUPLICATE_IOU, 1)
+    same = np.triu(overlap(own[:, None], own[None]) > least_iou, 1)
     return [(int(first), int(second)) for first, second in np.argwhere(same)]
 
 

@@ -82,7 +82,7 @@ class InputQueue:
             )
         self._messages.append(_Message(stamp, kept, SOURCES.get(source), region, self._number))
 
-    def take(self, frames: FrameBuffer) -> Iterator[DetectionSet]:
+    def take(self, frames: FrameBuffer, start_score: float) -> Iterator[DetectionSet]:
         """Yield the sets about the buffered frames, and keep the messages about later ones."""
         newest = frames.newest
         if newest is None:
@@ -94,8 +94,10 @@ class InputQueue:
             if frame is not None and frame.number < frames.gap_end:
                 self.counts["late"] += len(detections)  # The gap has made them useless.
             elif frame is not None:
-                sets = self._split(frame, self._usable(detections, frame), source, frames.period)
-                yield from (found._replace(region=region) for found in sets)
+                for sender, found in self._split(frame, self._usable(detections, frame), source):
+                    interval = self._note_pass(sender, frame, frames.period)
+                    threshold = start_score * self._scale(sender, found, interval)
+                    yield DetectionSet(sender, frame, found, interval, threshold, region)
             elif age < 0 and newest.number - arrival < _MOST_WAITING:
                 self._messages.append(message)
             elif age < 0:
@@ -108,25 +110,28 @@ class InputQueue:
                 self._drop("late", len(detections), reason)
 
     def _split(
-        self,
-        frame: BufferedFrame,
-        detections: list[Detection],
-        named: DetectionSource | None,
-        period: float,
-    ) -> Iterator[DetectionSet]:
-        """Yield a message by source. The search's proposals travel with any other's."""
+        self, frame: BufferedFrame, detections: list[Detection], named: DetectionSource | None
+    ) -> Iterable[tuple[DetectionSource, list[Detection]]]:
+        """Split a message by source. The search's proposals may come in any source's message."""
         parts = collections.defaultdict[DetectionSource, list[Detection]](list)
         for detection in detections:
             source = named or (OUTSIDE if detection.label else MOTION)
             parts[SEARCH if detection.track_id else source].append(detection)
         parts.setdefault(named or self._sender(frame, set(parts)), [])
-        for source, found in parts.items():
-            last = self._passes.get(source)
-            interval = period if last is None else max(frame.time - last[1], 0.0)
-            self._passes[source] = max(last or (0, 0.0), (frame.number, frame.time))
-            yield DetectionSet(source, frame, found, interval, self._scale(source, found, interval))
+        return parts.items()
+
+    def _note_pass(self, source: DetectionSource, frame: BufferedFrame, period: float) -> float:
+        """Return the seconds since the source's last pass; `period` for its first."""
+        last = self._passes.get(source)
+        self._passes[source] = max(last or (0, 0.0), (frame.number, frame.time))
+        return period if last is None else max(frame.time - last[1], 0.0)
 
     def _scale(self, source: DetectionSource, found: list[Detection], interval: float) -> float:
+        """Return the factor for `start_score`.
+
+        Where a source gives vehicles 0.9, a score of 0.4 is clutter. Where it gives them 0.5, it
+        is not.
+        """
         best = min(found[0].score, 1.0) if found else 0.0
         usual = self._best_scores.get(source, best)
         usual += (best - usual) * (1 - math.exp(-interval / _SCORE_SECONDS))

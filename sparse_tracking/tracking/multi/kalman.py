@@ -22,21 +22,21 @@ from typing import NamedTuple
 
 from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.tracking.camera.ego_motion import AT_REST, Warp
+from sparse_tracking.tracking.multi.settings import ManagerSettings
 
 Axis = tuple[float, float, float, float]
 """Position, rate, offset and drift."""
 Covariance = tuple[float, ...]
 """The upper triangle of an axis's, row by row. Its entries are named by the states' initials."""
 
-# Process noise: random walks in a second.
-_POSITION_NOISE = (0.1, 0.05)  # Bumps in the road, a shaking mast. Tuned on traffic.
-_VELOCITY_NOISE = (0.9, 0.55)  # Braking, turning, the camera's panning. Tuned on traffic.
+# Process noise, as random walks in a second. The rest of it is in the settings.
+_SIDE_NOISE = 0.05  # Of the logarithmic sides. Tuned on traffic.
 _OFFSET_NOISE = (0.08, 0.1)  # The tracker's slipping. Tuned on traffic.
 _DRIFT_NOISE = (0.08, 0.15)  # Its steady lag behind a car that grows or turns. Tuned on traffic.
 
-# Measurement noise.
-_TRACKER_NOISE = (0.012, 0.015)  # A tracker jitters far less than a detector. Tuned on traffic.
-_DETECTION_NOISE = (0.022, 0.04)  # Of a sure detection of a whole target. Tuned on traffic.
+# Measurement noise, as multiples of the setting.
+_TRACKER_NOISE = (1.0, 1.25)  # Tuned on traffic.
+_DETECTION_NOISE = (1.0, 1.82)  # Tuned on traffic.
 
 _FIRST_VELOCITY = (2.5, 0.5)  # Sigma, a second. Derived from a car that crosses at town speed.
 _PIXEL_FLOOR = 12.0  # Added to the size: shake and rounding are in pixels. Tuned on traffic.
@@ -98,21 +98,33 @@ class Estimate(NamedTuple):
         return math.sqrt(max(self.covariances[0][0], 0.0)) * (self.box.size + _PIXEL_FLOOR)
 
 
-def first_seen(box: Box) -> Estimate:
+def first_seen(box: Box, settings: ManagerSettings) -> Estimate:
     """Return the estimate of a target that has been detected once."""
     covariances = [
-        (noise**2, 0.0, 0.0, 0.0, rate**2, 0.0, 0.0, 0.0, 0.0, drift**2)
+        (
+            (noise * settings.detection_noise) ** 2,
+            0.0,
+            0.0,
+            0.0,
+            rate**2,
+            0.0,
+            0.0,
+            0.0,
+            0.0,
+            drift**2,
+        )
         for noise, rate, drift in zip(_DETECTION_NOISE, _FIRST_VELOCITY, _DRIFT_NOISE, strict=True)
     ]
-    return _estimate([(position, 0.0, 0.0, 0.0) for position in _positions(box)], covariances)
+    return at_rest(box)._replace(covariances=tuple(covariances))
 
 
 def at_rest(box: Box) -> Estimate:
     """Return the estimate of a target that surely stands in `box`."""
-    return first_seen(box)._replace(covariances=((0.0,) * 10,) * 2)
+    axes = [(position, 0.0, 0.0, 0.0) for position in _positions(box)]
+    return _estimate(axes, ((0.0,) * 10,) * 2)
 
 
-def predicted(estimate: Estimate, seconds: float) -> Estimate:
+def predicted(estimate: Estimate, seconds: float, settings: ManagerSettings) -> Estimate:
     """Return the estimate `seconds` later."""
     if seconds <= 0:
         return estimate
@@ -126,12 +138,14 @@ def predicted(estimate: Estimate, seconds: float) -> Estimate:
             (p + t * r, min(g * growth_decay * r, _FASTEST_GROWTH), o + t * d, drift_decay * d)
         )
     covariances = []
-    for n, decay in enumerate((1.0, growth_decay)):
+    centre_terms = 1.0, settings.position_noise, settings.velocity_noise
+    side_terms = growth_decay, _SIDE_NOISE, settings.growth_noise
+    for n, (decay, position_noise, rate_noise) in enumerate((centre_terms, side_terms)):
         pp, pr, po, pd, rr, ro, rd, oo, od, dd = estimate.covariances[n]
-        walk = _VELOCITY_NOISE[n] ** 2 * t
+        walk = rate_noise**2 * t
         covariances.append(
             (
-                pp + t * (2 * pr + t * rr + _POSITION_NOISE[n] ** 2 + t * walk / 3),
+                pp + t * (2 * pr + t * rr + position_noise**2 + t * walk / 3),
                 decay * (pr + t * rr) + t * walk / 2,
                 po + t * (ro + pd + t * rd),
                 drift_decay * (pd + t * rd),
@@ -159,9 +173,12 @@ def warped(estimate: Estimate, warp: Warp) -> Estimate:
     return _estimate(axes, estimate.covariances)
 
 
-def corrected(estimate: Estimate, kind: Kind, box: Box, noise_scale: float) -> Estimate:
+def corrected(
+    estimate: Estimate, kind: Kind, box: Box, noise_scale: float, settings: ManagerSettings
+) -> Estimate:
     """Return the estimate after a measurement; `noise_scale` multiplies the noise of its kind."""
     tracked, noise = (0.0, _DETECTION_NOISE) if kind in DETECTED else (1.0, _TRACKER_NOISE)
+    noise_scale *= settings.tracker_noise if tracked else settings.detection_noise
     positions, axes, covariances = _positions(box), [], []
     for n, (pp, pr, po, pd, rr, ro, rd, oo, od, dd) in enumerate(estimate.covariances):
         if kind is Kind.RESHAPE:  # Only the sum of position and offset is still known.

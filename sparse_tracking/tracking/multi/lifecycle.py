@@ -52,7 +52,6 @@ TRANSITIONS = {
 
 _TENTATIVE_MISSES = 2  # Misses in a row that end a tentative track. Tuned on traffic.
 _TENTATIVE_SECONDS = 3.0  # So does this long with no pass. Derived from the slowest detector.
-_COAST_SECONDS = 1.0  # After that a constant velocity says little. Tuned on traffic.
 _BORDER_SECONDS = 0.2  # Unseen for so long at the picture's edge, it has left. Tuned on traffic.
 _LAST_SHARE = 0.2  # With less in the picture it has left; a quarter if detected. Tuned on traffic.
 _DUPLICATE_SECONDS = 0.15  # Tracks that share a box for longer hold one target. Tuned on traffic.
@@ -134,7 +133,7 @@ class Lifecycle(DetectionRecord):
             event, self.last_seen = Trigger.SEEN, now
         elif not trusted and (not self.exists or undetected):
             event = Trigger.REFUTED
-        elif trusted and unseen > min(_COAST_SECONDS, settings.lost_seconds):
+        elif trusted and unseen > min(settings.coast_seconds, settings.lost_seconds):
             event = Trigger.TIMED_OUT if self.established else Trigger.REFUTED
         if event in (None, Trigger.TIMED_OUT) and self.status is Status.TRACKING:
             event = Trigger.VANISHED

@@ -94,10 +94,9 @@ class TrackManager:
                 if not found.source.starts_tracks:
                     self._reid.verify(found)
                     continue
-                start_score = self.settings.start_score * found.score_scale
-                assignments, unmatched = tracks.associate(found, start_score)
-                tracks.update(found, assignments, start_score)
-                tracks.initiate(found, unmatched, start_score)
+                assignments, unmatched = tracks.associate(found, self.settings)
+                tracks.update(found, assignments)
+                tracks.initiate(found, unmatched, self.settings)
             self._confirm(now)
             self._step_visual_trackers(now)
         unserved = (t.visual for t in tracks.all if t.urgency(now) is not None)
@@ -186,7 +185,7 @@ class TrackManager:
         last = self._frames.newest
         now = self._frames.add(image, stamp, self.settings.history, self._vehicles)
         for track in self._tracks.all:
-            track.predict(last or now, now, self.settings.history)
+            track.predict(last or now, now, self.settings)
         self._start_requested(now)
         self._scheduler.open(self.settings.step_rate, self._frames.period, deadline)
         self._reid.open(self.settings.extra_steps, deadline)
@@ -197,7 +196,7 @@ class TrackManager:
 
         Blobs of this very frame wait for those steps. Objects do not, as they make them needless.
         """
-        waiting = list(self._inputs.take(self._frames))
+        waiting = list(self._inputs.take(self._frames, self.settings.start_score))
         late = [found for found in waiting if found.frame.number < now.number]
         current = [found for found in waiting if found.frame.number == now.number]
         if not any(found.detections and not found.source.finds_objects for found in current):
@@ -234,7 +233,7 @@ class TrackManager:
             except InputError as error:
                 logging.getLogger(__name__).warning("track %d cannot start: %s", track_id, error)
             else:
-                self._tracks.all.append(ManualTrack(frame, box, self._frames))
+                self._tracks.all.append(ManualTrack(frame, box, self._frames, self.settings))
                 self._tracks.all[-1].confirm(track_id, self._make_tracker())
 
     def _in_view(self, box: Box) -> Box:

@@ -7,7 +7,7 @@ from sparse_tracking.settings import Settings, setting
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class ManagerSettings(Settings):
-    """When tracks start and end, and how much work they get."""
+    """When tracks start and end, how they are matched and filtered, and how much work they get."""
 
     max_tracks: int = setting(
         256,
@@ -76,6 +76,79 @@ class ManagerSettings(Settings):
         0.0,
         100_000.0,
         live=True,
+    )
+    # The defaults of the gates and noises are tuned on traffic.
+    match_iou: float = setting(
+        0.25,
+        "The IoU gate: the least with a track's prediction for a confident detection. Higher "
+        "swaps fewer ids, and breaks more tracks.",
+        0.0,
+        1.0,
+        live=True,
+    )
+    weak_match_iou: float = setting(
+        0.45,
+        "The same for a detection under `start_score`, which is often clutter.",
+        0.0,
+        1.0,
+        live=True,
+    )
+    duplicate_iou: float = setting(
+        0.6,
+        "Two boxes with a higher IoU are taken for one target. Raise it where vehicles hide much "
+        "of each other.",
+        0.0,
+        1.0,
+        live=True,
+    )
+    restart_iou: float = setting(
+        0.82,
+        "After a detection, a visual tracker with a lower IoU against the filter's box learns the"
+        " target anew. Lower saves time, and lets it drift further.",
+        0.0,
+        1.0,
+        live=True,
+    )
+    coast_seconds: float = setting(
+        1.0,
+        "For how long an unseen detected track is predicted and matched by IoU before it is "
+        "`lost`.",
+        0.0,
+        60.0,
+        live=True,
+    )
+    position_noise: float = setting(
+        0.1,
+        "Process noise: the random walk of a box's centre in a second, in sizes of the box. Raise"
+        " it for a bumpy road.",
+        0.001,
+        10.0,
+    )
+    velocity_noise: float = setting(
+        0.9,
+        "The same for its velocity, in sizes a second. Higher follows braking and turns sooner, "
+        "and jitters more.",
+        0.001,
+        100.0,
+    )
+    growth_noise: float = setting(
+        0.55,
+        "The same for the rate at which the logarithms of its sides grow.",
+        0.001,
+        100.0,
+    )
+    detection_noise: float = setting(
+        0.022,
+        "Measurement noise: the deviation of a sure detection's centre, in sizes of the box. That"
+        " of its sides scales with it. Higher smooths the boxes more.",
+        0.001,
+        1.0,
+    )
+    tracker_noise: float = setting(
+        0.012,
+        "The same for a confident step of the visual tracker.",
+        0.001,
+        1.0,
     )
 
     @property

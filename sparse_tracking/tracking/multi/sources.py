@@ -16,6 +16,7 @@ from sparse_tracking.tracking.multi import association
 from sparse_tracking.tracking.multi.association import BORDER, Matches, Prediction, at_border
 from sparse_tracking.tracking.multi.frame_buffer import USUAL_PERIOD, BufferedFrame
 from sparse_tracking.tracking.multi.kalman import Estimate, Kind
+from sparse_tracking.tracking.multi.settings import ManagerSettings
 
 EXISTS = 0.4  # The existence probability under which a source rejects a track. Tuned on traffic.
 FIRST_EXISTENCE = 0.55  # Low enough that a few misses reject a new track. Tuned on traffic.
@@ -44,18 +45,34 @@ Measurement = tuple[Kind, Box, float]
 """What the Kalman filter is given: the kind, the box, and a multiple of that kind's noise."""
 
 
+class Match(NamedTuple):
+    """A detection, and the track that it was associated with.
+
+    Attributes:
+        detection: The track's own.
+        expected: The track's estimate in that frame.
+        confirmed: Whether the track has an id.
+        split: Whether its box has turned out to hold several targets.
+    """
+
+    detection: Detection
+    expected: Estimate
+    confirmed: bool = False
+    split: bool = False
+
+
 class DetectionSet(NamedTuple):
     """All that `source` found in `frame`, best first, `interval` seconds after its last pass.
 
-    `score_scale` calibrates the threshold: where a source gives vehicles 0.9, a score of 0.4 is
-    clutter, and where it gives them 0.5 it is not. `region` is what the pass covered, if not all.
+    A detection may start a track from `start_score`, which is the setting calibrated for this
+    source. `region` is what the pass covered, if not all.
     """
 
     source: "DetectionSource"
     frame: BufferedFrame
     detections: list[Detection]
     interval: float
-    score_scale: float = 1.0
+    start_score: float
     region: Box | None = None
 
     @property
@@ -175,26 +192,13 @@ class DetectionSource(abc.ABC):
 
     @abc.abstractmethod
     def match(
-        self, predictions: Sequence[Prediction], found: Sequence[Detection], start: float
+        self, predictions: Sequence[Prediction], found: DetectionSet, settings: ManagerSettings
     ) -> Matches:
-        """Associate its detections with tracks. A score of `start` may start a track."""
+        """Associate its detections with tracks."""
 
     @abc.abstractmethod
-    def hit(
-        self,
-        record: DetectionRecord,
-        found: DetectionSet,
-        own: Detection,
-        expected: Estimate,
-        start: float,
-        *,
-        split: bool,
-        confirmed: bool,
-    ) -> Measurement | None:
-        """Record a track's `own` detection, and return it as a measurement, if it is fit for one.
-
-        With `split`, the track's box has turned out to hold several targets.
-        """
+    def hit(self, record: DetectionRecord, found: DetectionSet, match: Match) -> Measurement | None:
+        """Record a track's detection, and return it as a measurement, if it is fit for one."""
 
     def miss(self, record: DetectionRecord, found: DetectionSet, expected: Estimate) -> None:
         """Record a pass that did not detect a track."""
@@ -212,29 +216,20 @@ class WholeObjects(DetectionSource):
         return association.discounted(found)
 
     def match(
-        self, predictions: Sequence[Prediction], found: Sequence[Detection], start: float
+        self, predictions: Sequence[Prediction], found: DetectionSet, settings: ManagerSettings
     ) -> Matches:
         """Match one box to one track."""
-        return association.match_objects(predictions, found, start)
+        return association.match_objects(predictions, found.detections, settings, found.start_score)
 
-    def hit(
-        self,
-        record: DetectionRecord,
-        found: DetectionSet,
-        own: Detection,
-        expected: Estimate,
-        start: float,
-        *,
-        split: bool,
-        confirmed: bool,
-    ) -> Measurement:
+    def hit(self, record: DetectionRecord, found: DetectionSet, match: Match) -> Measurement:
         """Weigh the detection by its score, both as evidence and as a measurement."""
+        own, start = match.detection, found.start_score
         sure = (own.score - start) / (_SURE_MARGIN * max(1 - start, 1e-9))
         support = min(own.score / max(start, 1e-9), 1.0)
         record.note_hit(found, support, _WEAKEST_FRAMES + sure * (_PASS_FRAMES - _WEAKEST_FRAMES))
         record.full_size, record.score = own.box.size, min(own.score, 1.0)
         record.established |= record.hit_seconds >= _ESTABLISHED_SECONDS
-        box = _uncut(own.box, expected.box, found.frame.image.shape)
+        box = _uncut(own.box, match.expected.box, found.frame.image.shape)
         return Kind.DETECTION, box, 1 + _WEAK_NOISE * max(1 - own.score, 0.0)
 
 
@@ -245,30 +240,20 @@ class Blobs(DetectionSource):
     error_seconds = 0.35  # Tuned on blobs.
 
     def match(
-        self, predictions: Sequence[Prediction], found: Sequence[Detection], start: float
+        self, predictions: Sequence[Prediction], found: DetectionSet, settings: ManagerSettings
     ) -> Matches:
         """Match blobs, which tracks may share."""
-        return association.match_blobs(predictions, found)
+        return association.match_blobs(predictions, found.detections, settings)
 
-    def hit(
-        self,
-        record: DetectionRecord,
-        found: DetectionSet,
-        own: Detection,
-        expected: Estimate,
-        start: float,
-        *,
-        split: bool,
-        confirmed: bool,
-    ) -> Measurement | None:
+    def hit(self, record: DetectionRecord, found: DetectionSet, match: Match) -> Measurement | None:
         """Judge whether the blob moves like a vehicle, and whether it outlines all of it."""
-        box, shape = own.box, found.frame.image.shape
+        box, expected, shape = match.detection.box, match.expected, found.frame.image.shape
         shown = clipped(expected.box, shape)
         entered = _with_entered(shown, box, shape)
         # Until the track has a velocity, a poor IoU says nothing of the blob's shape.
         iou = pair_overlap(entered, box) if record.hit_seconds else 1.0
         record.note_hit(found)
-        least = 0.0 if split else record.full_size * math.exp(-_SHRINKING * found.interval)
+        least = 0.0 if match.split else record.full_size * math.exp(-_SHRINKING * found.interval)
         record.full_size = max(box.size, least)
         share = found.interval / record.hit_seconds if record.hit_seconds else 0.0
         record.mean_iou += max(found.weight, share) * (iou - record.mean_iou)
@@ -277,8 +262,8 @@ class Blobs(DetectionSource):
         travelled = math.dist(box.centre, record.origin.centre) > _ESTABLISHED_TRAVEL * box.size
         steady = record.hit_seconds >= _ESTABLISHED_SECONDS and record.mean_iou >= _RAGGED_IOU
         record.established |= travelled and steady
-        part = confirmed and box.size < _PART * record.full_size and not at_border(box, shape)
-        if part or record.is_object:
+        part = box.size < _PART * record.full_size and not at_border(box, shape)
+        if (part and match.confirmed) or record.is_object:
             return None
         if iou < _RESHAPED_IOU or entered != shown:
             return Kind.RESHAPE, box, _BLOB_NOISE

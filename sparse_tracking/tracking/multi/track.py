@@ -14,7 +14,7 @@ from sparse_tracking.tracking.multi.labels import LabelFusion
 from sparse_tracking.tracking.multi.lifecycle import Lifecycle, Status, Trigger
 from sparse_tracking.tracking.multi.parking import Parking
 from sparse_tracking.tracking.multi.settings import ManagerSettings
-from sparse_tracking.tracking.multi.sources import DetectionSet
+from sparse_tracking.tracking.multi.sources import DetectionSet, Match
 from sparse_tracking.tracking.multi.trajectory import Trajectory
 from sparse_tracking.tracking.multi.visual import MOST_LAG, VisualTracker
 from sparse_tracking.tracking.single.tracker import Tracker
@@ -40,7 +40,10 @@ class ManagedTrack:
 
     manual = False
 
-    def __init__(self, frame: BufferedFrame, box: Box, frames: FrameBuffer) -> None:
+    def __init__(
+        self, frame: BufferedFrame, box: Box, frames: FrameBuffer, settings: ManagerSettings
+    ) -> None:
+        self._settings = settings  # As of the last frame.
         self.id, self.born, self.latest = 0, frame.number, (frame, box)
         self.life = Lifecycle(box, frame.time, established=self.manual, full_size=box.size)
         self.visual: VisualTracker | None = None
@@ -73,9 +76,10 @@ class ManagedTrack:
         """Decide its status in the newest frame."""
         raise NotImplementedError
 
-    def predict(self, before: BufferedFrame, now: BufferedFrame, history: int) -> None:
+    def predict(self, before: BufferedFrame, now: BufferedFrame, settings: ManagerSettings) -> None:
         """Go on to the next frame, with the camera's motion and any change of resolution."""
-        self.trajectory.extend(now, history)
+        self._settings = settings
+        self.trajectory.extend(now, settings.history)
         self.life.origin = now.warp.box(self.life.origin)
         self.life.full_size *= abs(now.warp.factor)
         self.full_box = now.warp.box(self.full_box)
@@ -95,7 +99,7 @@ class ManagedTrack:
         self.visual = VisualTracker(tracker, frame, self.full_box, predicted=not self.manual)
         self.life.transition(Trigger.CONFIRMED)
 
-    def hit(self, found: DetectionSet, own: Detection, start: float, split: bool = False) -> None:
+    def hit(self, found: DetectionSet, own: Detection, split: bool = False) -> None:
         """Take in its detection. With `split`, that is one of several things in its box."""
         self.labels.add(own)
 
@@ -123,11 +127,11 @@ class ManagedTrack:
         self.visual.restart(frame, box)
         self.life.note_reidentification(frame.time)
 
-    def leap(self, found: DetectionSet, own: Detection, start: float) -> None:
+    def leap(self, found: DetectionSet, own: Detection) -> None:
         """Take in a second detection that is far from the first, and forget what lay between."""
         frame, first = self.latest
         self._restart_filter(frame, completed(first, own.box, frame.image.shape))
-        self.hit(found, own, start)
+        self.hit(found, own)
         if self.visual is not None:
             self.visual.restart(found.frame, own.box)
 
@@ -143,7 +147,7 @@ class ManagedTrack:
             self.visual.restart(frame, box)
 
     def _restart_filter(self, frame: BufferedFrame, box: Box) -> None:
-        self.trajectory = Trajectory(frame, box)
+        self.trajectory = Trajectory(frame, box, self._settings)
         newest = self._frames.newest or frame
         for number in range(frame.number + 1, newest.number + 1):
             self.trajectory.extend(self._frames.at(number), newest.number - frame.number)
@@ -206,14 +210,12 @@ class DetectedTrack(ManagedTrack):
         )
         return None if lag is None else lag * (1.0 if self.in_sight else _UNSEEN_URGENCY)
 
-    def hit(self, found: DetectionSet, own: Detection, start: float, split: bool = False) -> None:
+    def hit(self, found: DetectionSet, own: Detection, split: bool = False) -> None:
         """Update its lifecycle, its filter and its visual tracker with its `own` detection."""
-        super().hit(found, own, start)
+        super().hit(found, own)
         life, frame, box = self.life, found.frame, own.box
         first, expected = not life.existence, self.trajectory.at(frame.number)
-        measurement = found.source.hit(
-            life, found, own, expected, start, split=split, confirmed=bool(self.id)
-        )
+        measurement = found.source.hit(life, found, Match(own, expected, bool(self.id), split))
         if measurement is None:
             return
         self.latest = frame, box
@@ -221,7 +223,9 @@ class DetectedTrack(ManagedTrack):
             self.trajectory.measure(frame.number, *measurement)
         unoccluded = box.size >= _UNOCCLUDED * life.full_size
         if self.visual is not None and life.exists:
-            self.visual.compare(self.trajectory, frame, unoccluded=unoccluded)
+            self.visual.compare(
+                self.trajectory, frame, self._settings.restart_iou, unoccluded=unoccluded
+            )
         if unoccluded:
             self.full_box, self.speed = box, self.trajectory.at(frame.number).speed
 
@@ -241,9 +245,9 @@ class DetectedTrack(ManagedTrack):
         if life.parked and now.time - life.last_seen > settings.lost_seconds:
             self._release()
 
-    def predict(self, before: BufferedFrame, now: BufferedFrame, history: int) -> None:
+    def predict(self, before: BufferedFrame, now: BufferedFrame, settings: ManagerSettings) -> None:
         """Go on to the next frame; after a gap in the stream, as a lost track."""
-        super().predict(before, now, history)
+        super().predict(before, now, settings)
         if now.number != self._frames.gap_end:
             return
         self.life.note_gap()

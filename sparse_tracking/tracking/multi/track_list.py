@@ -61,7 +61,7 @@ class TrackList:
         return [t.prediction(frame).box for t in self.all if t.in_sight and t is not other_than]
 
     def associate(
-        self, found: DetectionSet, start_score: float
+        self, found: DetectionSet, settings: ManagerSettings
     ) -> tuple[list[Assignment], list[Detection]]:
         """Match the confirmed tracks and then the tentative. Return too what is left unmatched."""
         present, free = [track for track in self.all if track.is_associable], found.detections
@@ -71,38 +71,40 @@ class TrackList:
         assignments, groups = [], ([t for t in present if t.id], [t for t in present if not t.id])
         for tracks in groups if free or present else ():
             predictions = [track.prediction(found.frame) for track in tracks]
-            matches = found.source.match(predictions, free, start_score)
+            matches = found.source.match(predictions, found._replace(detections=free), settings)
             for row, track in enumerate(tracks):
                 own = free[matches.pairs[row]] if row in matches.pairs else None
                 assignments += [Assignment(track, own, row in matches.merged, row in matches.split)]
             free = [free[column] for column in matches.unmatched]
         return assignments, _add_distant(assignments, found, free) if free else free
 
-    def update(self, found: DetectionSet, assignments: list[Assignment], start: float) -> None:
+    def update(self, found: DetectionSet, assignments: list[Assignment]) -> None:
         """Tell each track of its detection, or of its miss."""
         for track, detection, merged, split, distant in assignments:
             if detection and distant:
-                track.leap(found, detection, start)
+                track.leap(found, detection)
             elif detection and not merged:
-                track.hit(found, detection, start, split)
+                track.hit(found, detection, split)
             elif not merged:
                 track.miss(found)
             elif not detection:
                 track.life.note_merging(found)
 
-    def initiate(self, found: DetectionSet, unmatched: list[Detection], start: float) -> None:
+    def initiate(
+        self, found: DetectionSet, unmatched: list[Detection], settings: ManagerSettings
+    ) -> None:
         """Start a tentative track on each detection."""
         room = MOST_USED - sum(track.is_associable for track in self.tentative)
         for detection in unmatched[: max(room, 0)]:
-            self.all.append(DetectedTrack(found.frame, detection.box, self._frames))
-            self.all[-1].hit(found, detection, start)
+            self.all.append(DetectedTrack(found.frame, detection.box, self._frames, settings))
+            self.all[-1].hit(found, detection)
 
     def prune(self, now: BufferedFrame, settings: ManagerSettings) -> list[Box]:
         """Decide every track's status, drop the ended ones, and return the boxes in sight."""
         ranked = sorted(self.confirmed, key=_rank, reverse=True)
         seen, duplicates = [track for track in ranked if track.in_sight], set()
         boxes = [track.prediction(now).box for track in seen]
-        for first, second in association.duplicates(boxes):
+        for first, second in association.duplicates(boxes, settings.duplicate_iou):
             better, worse = seen[first], seen[second]
             both = better.life.last_detected == worse.life.last_detected > now.time - _TOLD_APART
             if better.manual and not worse.manual:

@@ -11,6 +11,7 @@ from sparse_tracking.tracking.camera.ego_motion import AT_REST, Warp
 from sparse_tracking.tracking.multi import kalman
 from sparse_tracking.tracking.multi.frame_buffer import BufferedFrame
 from sparse_tracking.tracking.multi.kalman import Estimate, Kind
+from sparse_tracking.tracking.multi.settings import ManagerSettings
 
 
 @dataclasses.dataclass
@@ -24,8 +25,8 @@ class _Entry:
 class Trajectory:
     """The estimates of one track in the recent frames, from its first `box` on."""
 
-    def __init__(self, frame: BufferedFrame, box: Box) -> None:
-        self._before = frame.time, kalman.first_seen(box)
+    def __init__(self, frame: BufferedFrame, box: Box, settings: ManagerSettings) -> None:
+        self._before, self._settings = (frame.time, kalman.first_seen(box, settings)), settings
         self._entries = collections.deque([_Entry(frame.time)])
         self._first = self._stale = frame.number
         self._halted: Estimate | None = None
@@ -55,7 +56,9 @@ class Trajectory:
         entry = self._entries[number - self._first]
         entry.measurements.append((kind, box, noise_scale))
         if entry.estimate is not None and number < self._stale:
-            entry.estimate = kalman.corrected(entry.estimate, kind, box, noise_scale)
+            entry.estimate = kalman.corrected(
+                entry.estimate, kind, box, noise_scale, self._settings
+            )
             self._stale = number + 1
 
     @property
@@ -77,9 +80,10 @@ class Trajectory:
             entry, last = self._entries[index], self._entries[index - 1]
             time, estimate = (last.time, last.estimate) if index else self._before
             assert estimate is not None
-            estimate = kalman.warped(kalman.predicted(estimate, entry.time - time), entry.warp)
+            estimate = kalman.predicted(estimate, entry.time - time, self._settings)
+            estimate = kalman.warped(estimate, entry.warp)
             for measurement in entry.measurements:
-                estimate = kalman.corrected(estimate, *measurement)
+                estimate = kalman.corrected(estimate, *measurement, self._settings)
             entry.estimate = estimate
             self._stale += 1
         found = self._entries[number - self._first].estimate

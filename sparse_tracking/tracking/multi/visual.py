@@ -20,7 +20,6 @@ _FIRST_PAUSE = 0.105  # Seconds between steps after the first such one. Tuned on
 _MOVING_PAUSE = 0.21  # The most from a moving camera, for its jolts. Tuned on traffic.
 _FIXED_PAUSE = 0.35  # The most from a camera at rest. Tuned on traffic.
 _REST_SECONDS = 1.0  # A driving camera seems at rest for less than this. Tuned on traffic.
-_AGREEMENT_IOU = 0.82  # With less against the filter's box, it is restarted. Tuned on traffic.
 _DOUBT_NOISE = 6.0  # Measurement noise that a confidence of 0 adds, in that of 1. Tuned on traffic.
 _DAMPING_SECONDS = 0.1  # Over so long a step, a change of size is not damped. Tuned on traffic.
 
@@ -72,13 +71,15 @@ class VisualTracker:
         self.served = now.time if self.served is None else self.served
         return now.time - self.served
 
-    def compare(self, trajectory: Trajectory, frame: BufferedFrame, *, unoccluded: bool) -> None:
+    def compare(
+        self, trajectory: Trajectory, frame: BufferedFrame, least_iou: float, *, unoccluded: bool
+    ) -> None:
         """Restart it unless it agrees with a detection that the filter has just taken in."""
         fused, shape = trajectory.at(frame.number), frame.image.shape
         box = clipped(fused.box, shape)
         iou = pair_overlap(box, clipped(fused.tracker_box, shape))
         stale = frame.time - self.frame.time > self.pause + _STRIDE
-        if self.sees and not self.due and not stale and iou >= _AGREEMENT_IOU:
+        if self.sees and not self.due and not stale and iou >= least_iou:
             self.rollback = copy.copy(self.tracker) if unoccluded else self.rollback
         elif self.restart(frame, box):
             self.rollback = None if unoccluded else self.rollback
