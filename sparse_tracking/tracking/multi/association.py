@@ -1,4 +1,4 @@
-"""Association by IoU: predictions and detections of one frame in, matches out. It is pure."""
+"""Association by IoU: predictions and detections of one frame in, matches out, with no state."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -13,16 +13,17 @@ from sparse_tracking.tracking.multi.settings import ManagerSettings
 
 Table = NDArray[np.float64]
 
-BORDER = 2.0  # Pixels from the picture's edge within which it has cut a box off. Tuned on traffic.
-_SEEN_ADVANTAGE = 1.1  # Of two tracks that fit alike, the one in sight wins. Tuned on traffic.
-_WIDEST_BUFFER = 0.8  # Sizes by which boxes are widened for an unsure track. Tuned on traffic.
-_SIZE_RATIO = 1.8  # No target grows or shrinks by more between two passes. Tuned on traffic.
-_WITHIN = 0.5  # With this share of the smaller in the larger, boxes are one thing. Tuned on blobs.
+# A box within so many pixels of the picture's edge is cut off by it. Tuned on traffic.
+BORDER = 2.0
+_SEEN_ADVANTAGE = 1.1  # Multiplies the IoU of a track in sight, to break ties. Tuned on traffic.
+_WIDEST_BUFFER = 0.8  # The most by which buffered IoU widens a box, in sizes. Tuned on traffic.
+_SIZE_RATIO = 1.8  # Buffered IoU matches no boxes that differ more in size. Tuned on traffic.
+_WITHIN = 0.5  # Boxes with this share of the smaller in the larger are one target. Tuned on blobs.
 _TOUCHING = 0.25  # With this share of its box in a blob, a track is part of it. Tuned on blobs.
 _IN_LINE = 0.6  # The share of their rows that pieces of one vehicle have in common. Tuned on blobs.
 _NESTED = 0.6  # With this share in a better one, a box is nested. Tuned on traffic.
-_NESTED_WEIGHT = 0.6  # Of the score of a box within a better one, often its part. Tuned on traffic.
-_SMALL = 32.0  # Pixels under which a middling score means a poor box. From Lin et al., COCO.
+_NESTED_WEIGHT = 0.6  # Multiplies a nested box's score, as it is often a part. Tuned on traffic.
+_SMALL = 32.0  # Pixels under which COCO calls an object small. From Lin et al.
 
 
 class Prediction(NamedTuple):
@@ -31,7 +32,7 @@ class Prediction(NamedTuple):
     Attributes:
         box: Where it was, cut to the picture.
         sigma: The deviation of its centre, in pixels.
-        seen: Whether it was in sight. Those choose first.
+        seen: Whether it was in sight. Such a track wins a close match.
     """
 
     box: Box
@@ -40,12 +41,12 @@ class Prediction(NamedTuple):
 
 
 class Matches(NamedTuple):
-    """What the detections mean, by the indices of tracks and detections.
+    """The result of association, by the indices of tracks and detections.
 
     Attributes:
         pairs: Each track's own detection.
         merged: The tracks that lie in a blob together with another.
-        unmatched: The detections that are no track's, nor a part of one.
+        unmatched: The detections that belong to no track, whole or in part.
         split: The tracks whose box has turned out to hold several targets.
     """
 
@@ -56,7 +57,7 @@ class Matches(NamedTuple):
 
 
 def discounted(found: Sequence[Detection]) -> list[Detection]:
-    """Lower the scores of small boxes, and of those in or around a better one before them."""
+    """Lower the scores of small boxes, and of those nested with a better one earlier in `found`."""
     if not found:
         return []
     boxes = table(detection.box for detection in found)
@@ -102,14 +103,15 @@ def match_blobs(
     nested = nesting(own, boxes) > _WITHIN
     pairs: dict[int, int] = {}
     _extend(pairs, overlap(own[:, None], boxes[None]) * nested * seen, 0.0)
-    # Blobs that lie in no track in sight may be an unsure track's.
+    # Blobs outside every track in sight are offered to the other tracks, by buffered IoU.
     held = (nested & seen).any(axis=0)
     if len(pairs) < len(predictions) and not held.all():
         _extend(pairs, _buffered_iou(predictions, boxes) * ~held, settings.match_iou)
     # Tracks that share a blob are merged.
     inside = seen & (intersection(own[:, None], boxes[None]) > _TOUCHING * _areas(own)[:, None])
     merged = np.flatnonzero(inside[:, inside.sum(axis=0) > 1].any(axis=1)).tolist()
-    # A track has split if its blob is much smaller, and its box holds another that is no piece.
+    # A track has split if its blob is much smaller than its box, and the box holds a second blob
+    # that is not level with the first.
     split = set()
     for row, column in pairs.items():
         if found[column].box.size ** 2 >= _WITHIN * predictions[row].box.size ** 2:
@@ -171,7 +173,7 @@ def _extend(pairs: dict[int, int], affinity: Table, least: float) -> None:
 def _buffered_iou(predictions: Sequence[Prediction], boxes: Table) -> Table:
     """Return the IoUs with both boxes widened by the track's sigma.
 
-    A fast target does not overlap itself (Yang, Odashima, Masui and Jiang, "Hard to Track Objects
+    A fast target's boxes do not overlap (Yang, Odashima, Masui and Jiang, "Hard to Track Objects
     with Irregular Motions and Similar Appearances? Make It Easier by Buffering the Matching
     Space").
     """

@@ -1,7 +1,7 @@
 """Association for a track with one detection, whose velocity is unknown.
 
-A fast vehicle does not overlap itself from one detector pass to the next. So the gate is a distance
-that grows with the time, and the two boxes must look alike.
+A fast vehicle's boxes in two detector passes do not overlap. So the gate is a distance that
+grows with the time, and the two boxes must look alike.
 """
 
 import math
@@ -15,12 +15,12 @@ from sparse_tracking.tracking.multi.association import BORDER, assign
 from sparse_tracking.tracking.multi.frame_buffer import BufferedFrame
 from sparse_tracking.tracking.single.colour import describe_colour
 
-_FASTEST = 25.0  # Sizes a second. Derived from a car 2.6 m in size that crosses at 230 km/h.
-_FARTHEST = 6.0  # Sizes, however long ago. Derived from four lengths of a car.
+_FASTEST = 25.0  # Sizes a second, as of a car that crosses at 230 km/h. Chosen.
+_FARTHEST = 6.0  # The widest gate in sizes, however much time has passed. Chosen.
 _SIDE_RATIO = 1.4  # The most by which a side changes between two passes. Tuned on traffic.
-_SHAPE = (16, 16)  # Of the patches that are compared. Derived from the smallest vehicles.
+_SHAPE = (16, 16)  # Of the patches that are compared. Chosen.
 _ALIKE = 0.55  # Their least correlation. Tuned on traffic.
-_DISTANCE_COST = 0.2  # What the gate's whole width costs, in correlation. Tuned on traffic.
+_DISTANCE_COST = 0.2  # Taken off the correlation at the gate's edge. Tuned on traffic.
 
 Seen = tuple[BufferedFrame, Box]
 

@@ -15,12 +15,12 @@ from sparse_tracking.imaging.images import Image
 from sparse_tracking.tracking.camera.change import Signature, signature_of
 from sparse_tracking.tracking.camera.ego_motion import AT_REST, EgoMotion, Warp
 
-MOST_BYTES = 256 * 2**20  # Beyond it, frames share pictures. Derived from a small robot's memory.
-USUAL_PERIOD = 1 / 30  # Seconds; the unit of settings that count frames. Derived from 30 Hz.
-_PLAUSIBLE_PERIODS = (1e-3, 2.0)  # Seconds. Derived from cameras of 0.5 to 1000 Hz.
-_WARP_RATE = 0.3  # Learning rate of the usual warp. Derived from a tenth of a second at 30 Hz.
+MOST_BYTES = 256 * 2**20  # Beyond this, neighbouring frames share one picture. Chosen.
+USUAL_PERIOD = 1 / 30  # Seconds; the unit of settings that count frames. Chosen.
+_PLAUSIBLE_PERIODS = (1e-3, 2.0)  # Seconds, for cameras of 0.5 to 1000 Hz. Chosen.
+_WARP_RATE = 0.3  # Learning rate of the usual warp. Chosen.
 _GAP = (1.0, 3.0)  # A gap is over so many seconds and so many usual periods. Tuned on traffic.
-_LONGEST_GAP = 3600.0  # Seconds. Derived from time zones: a longer step is a clock that was set.
+_LONGEST_GAP = 3600.0  # Seconds. A longer step is taken for a clock that was set. Chosen.
 
 
 class BufferedFrame(NamedTuple):
@@ -32,7 +32,7 @@ class BufferedFrame(NamedTuple):
         image: Its picture.
         time: Seconds at which the picture was taken. It never falls, and it stands still while a
             camera repeats one picture.
-        signature: Of its picture, once for all the trackers.
+        signature: The picture's thumbnail, which all the trackers share.
         warp: The camera's motion since the frame before.
     """
 
@@ -44,7 +44,7 @@ class BufferedFrame(NamedTuple):
     warp: Warp = AT_REST
 
     def without_picture(self) -> "BufferedFrame":
-        """Return it with nothing that takes memory."""
+        """Return the frame without its picture and thumbnail, to free their memory."""
         return self._replace(image=np.zeros((0, 0), np.uint8), signature=None)
 
 
@@ -64,7 +64,7 @@ class FrameBuffer:
         self._frames: collections.deque[BufferedFrame] = collections.deque()
         self._since_new_picture = 0.0
         self._periods: collections.deque[float] = collections.deque(maxlen=8)
-        self._nominal_period = period  # For as long as the stamps give none.
+        self._nominal_period = period  # Used until the stamps give a period.
         self.period = self.usual_period = USUAL_PERIOD
         self.usual_warp, self.is_full, self.gap_end = AT_REST, False, 0
         self.moved = 0.0
@@ -77,7 +77,7 @@ class FrameBuffer:
 
     @property
     def stamps(self) -> list[int]:
-        """Those of the frames that are kept."""
+        """The stamps of the frames that are kept."""
         return [frame.stamp for frame in self._frames]
 
     def add(
@@ -85,7 +85,7 @@ class FrameBuffer:
     ) -> BufferedFrame:
         """Keep a copy of `image` and at most `length` frames before it.
 
-        `vehicles` are the boxes in the frame before that say nothing of the camera's motion.
+        `vehicles` are boxes in the frame before, left out when the camera's motion is measured.
         """
         frames, last = self._frames, self.newest
         image = image.copy()  # First, as sampling is faster once the picture is in the cache.
@@ -132,7 +132,7 @@ class FrameBuffer:
     def _time(self, last: BufferedFrame, now: BufferedFrame) -> float:
         shortest, longest = _PLAUSIBLE_PERIODS
         step = (now.stamp - last.stamp) / 1e9
-        # Only a clock that was running can show a gap; any other step is the clock's own doing.
+        # A long step is a gap only if the step before was plausible. Otherwise the clock is faulty.
         gap = self._clock_runs and max(_GAP[0], _GAP[1] * self.usual_period) < step < _LONGEST_GAP
         self._clock_runs = shortest <= step <= longest
         if self._clock_runs:

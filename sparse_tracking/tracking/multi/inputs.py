@@ -19,17 +19,18 @@ from sparse_tracking.tracking.multi.sources import (
     DetectionSource,
 )
 
-MOST_READ = 1024  # Detections read of one message. Derived from twice the highest `max_tracks`.
+MOST_READ = 1024  # The most detections that are read of one message. Chosen.
 MOST_USED = 512  # The best of those are used. Derived from the highest `max_tracks`.
-_MOST_WAITING = 16  # Messages, and frames, of waiting for a frame. Derived from half a second.
-_SMALLEST_SIDE = 2.0  # Pixels. Derived from the tracker, which follows nothing thinner.
-_HEAD_START = 2.0  # Seconds by which a detector may start first. Derived from the nodes' start-up.
-_LOW_SCORE = 0.52  # A network's best score on footage that it hardly knows. Tuned on traffic.
+# The most messages that wait for their frame, and the most frames they wait. Chosen.
+_MOST_WAITING = 16
+_SMALLEST_SIDE = 2.0  # Pixels. A thinner box is refused. Chosen.
+_HEAD_START = 2.0  # Seconds by which a detector may start first without a warning. Chosen.
+_LOW_SCORE = 0.52  # Above this usual best score, the threshold rises. Tuned on traffic.
 _SCALE_POWER = 2.0  # How steeply the threshold follows that score. Tuned on traffic.
-_MOST_SCALE = 2.8  # A sure detector also has real targets at 0.55. Tuned on traffic.
+_MOST_SCALE = 2.8  # The most by which the threshold is multiplied. Tuned on traffic.
 _FLICKER_SECONDS = 0.6  # Passes this far apart have independent scores. Tuned on traffic.
 _SCORE_SECONDS = 2.0  # Over which the best score is averaged. Tuned on traffic.
-_TROUBLE_FRAMES = 60  # For which trouble is reported. Derived from diagnostics once a second.
+_TROUBLE_FRAMES = 60  # Frames for which a problem stays in `trouble`. Chosen.
 
 
 class _Message(NamedTuple):
@@ -67,7 +68,7 @@ class InputQueue:
         self._troubles[kind] = self._number, reason
 
     def put(self, stamp: int, detections: list[Detection], source: str, region: Box | None) -> None:
-        """Take a message. The `detections` topic names no `source`; there its content tells."""
+        """Take a message. The `detections` topic names no `source`, so it is told by the labels."""
         if source and source not in SOURCES:
             raise InputError(f"source must be empty or one of {', '.join(SOURCES)}, not {source!r}")
         scored = [d for d in itertools.islice(detections, MOST_READ) if 0 <= d.score < math.inf]
@@ -92,7 +93,7 @@ class InputQueue:
             stamp, detections, source, region, arrival = message = self._messages.popleft()
             frame, age = frames.find(stamp), (newest.stamp - stamp) / 1e9
             if frame is not None and frame.number < frames.gap_end:
-                self.counts["late"] += len(detections)  # The gap has made them useless.
+                self.counts["late"] += len(detections)  # They are from before a gap.
             elif frame is not None:
                 for sender, found in self._split(frame, self._usable(detections, frame), source):
                     interval = self._note_pass(sender, frame, frames.period)
@@ -136,12 +137,16 @@ class InputQueue:
         usual = self._best_scores.get(source, best)
         usual += (best - usual) * (1 - math.exp(-interval / _SCORE_SECONDS))
         self._best_scores[source] = usual
-        # Scores flicker, so frequent passes clear a threshold by chance that rare ones do not.
+        # Scores flicker, so the more frequent the passes, the sooner clutter passes by chance.
         power = _SCALE_POWER * math.exp(-interval / _FLICKER_SECONDS)
         return min(float(max(usual / _LOW_SCORE, 1.0) ** power), _MOST_SCALE)
 
     def _sender(self, frame: BufferedFrame, contents: set[DetectionSource]) -> DetectionSource:
-        """Say who sent an unnamed message that may be empty. Nobody speaks twice of one frame."""
+        """Return the source of an unnamed message, which may be empty.
+
+        A source sends one message for each frame. So two about one frame show that motion and an
+        outside detector share the topic, and then the first empty one is taken for motion's.
+        """
         motion, outside = (self._passes.get(source, (-1, 0.0))[0] for source in (MOTION, OUTSIDE))
         if OUTSIDE in contents:
             self._topic_is_shared |= frame.number <= motion

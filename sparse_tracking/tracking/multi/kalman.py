@@ -9,7 +9,7 @@ position p, its rate of change r, the tracker's offset o from it, and that offse
          [0, 0, 0, b]]      a and b are the decays of the growth and of the drift
 
 So the tracker tells precisely how the target has moved since a detection, but not where it is. The
-centre's covariance is in sizes of the target, and so the growth that scales its mean leaves it be.
+centre's covariance is in sizes of the target, so it need not be scaled as the target grows.
 
 Deviations are given for the centre, in sizes of the target, and then for the logarithmic sides.
 The products are written out, since NumPy takes several times as long over arrays this small.
@@ -38,14 +38,14 @@ _DRIFT_NOISE = (0.08, 0.15)  # Its steady lag behind a car that grows or turns. 
 _TRACKER_NOISE = (1.0, 1.25)  # Tuned on traffic.
 _DETECTION_NOISE = (1.0, 1.82)  # Tuned on traffic.
 
-_FIRST_VELOCITY = (2.5, 0.5)  # Sigma, a second. Derived from a car that crosses at town speed.
-_PIXEL_FLOOR = 12.0  # Added to the size: shake and rounding are in pixels. Tuned on traffic.
-_DRIFT_SECONDS = 2.0  # In which the drift fades. Tuned on traffic.
-_GROWTH_SECONDS = 4.0  # In which the growth fades. Tuned on traffic.
-_MOST_GROWTH = 0.3  # The most log growth in a frame that speeds a target up. Tuned on traffic.
-_FASTEST_GROWTH = 2.0  # A second. Derived from passing the camera in half a second.
-_UNKNOWN = 1e4  # The variance of what is not known. Derived from exceeding every other by far.
-_LONGEST_SIDE = math.log(1e5)  # Keeps a box finite. Derived from ten times the largest frame.
+_FIRST_VELOCITY = (2.5, 0.5)  # The deviation of a new track's rates, a second. Chosen.
+_PIXEL_FLOOR = 12.0  # Added to the size, as shake and rounding are in pixels. Tuned on traffic.
+_DRIFT_SECONDS = 2.0  # The time constant of the drift's decay. Tuned on traffic.
+_GROWTH_SECONDS = 4.0  # That of the growth's decay. Tuned on traffic.
+_MOST_GROWTH = 0.3  # Bounds the log growth that scales the velocity in a step. Tuned on traffic.
+_FASTEST_GROWTH = 2.0  # The highest rate of a logarithmic side, a second. Chosen.
+_UNKNOWN = 1e4  # The variance of a state that is unknown. Chosen.
+_LONGEST_SIDE = math.log(1e5)  # Keeps a box finite. Chosen.
 
 
 class Kind(enum.Enum):
@@ -53,7 +53,7 @@ class Kind(enum.Enum):
 
     DETECTION = enum.auto()
     RESHAPE = enum.auto()
-    """A detection that outlines something else than before, and so says nothing of the rates."""
+    """A blob whose outline has changed. It moves the box, and leaves the rates alone."""
     TRACKER = enum.auto()
     RESTART = enum.auto()
     """The tracker was put in this box, so its offset begins anew."""
@@ -130,7 +130,7 @@ def predicted(estimate: Estimate, seconds: float, settings: ManagerSettings) -> 
         return estimate
     t, centre, sides = seconds, estimate.axes[:2], estimate.axes[2:]
     drift_decay, growth_decay = math.exp(-t / _DRIFT_SECONDS), math.exp(-t / _GROWTH_SECONDS)
-    # What comes nearer grows ever faster, and speeds up by the square of its growth.
+    # By perspective, an approaching target's velocity rises with the square of its growth.
     g = math.exp(min(max(sides[1][1] * t, -_MOST_GROWTH), _MOST_GROWTH))
     axes = [(p + t * g * r, g * g * r, g * o + t * d, drift_decay * d) for p, r, o, d in centre]
     for p, r, o, d in sides:

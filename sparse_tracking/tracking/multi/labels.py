@@ -10,8 +10,8 @@ _TRUST = {"car": 0.98, "truck": 0.5, "bus": 0.6}  # The precision of each label.
 _USUAL_TRUST = 0.92  # The same for any other label. Tuned on traffic.
 _DOUBT = 0.2  # Added to the scores, so that one weak detection is unsure. Tuned on traffic.
 _CLEAR_SIZE = 64.0  # Pixels beyond which a larger box is named no better. Tuned on traffic.
-_MOST_LABELS = 8  # Bounds the memory. Derived from twice the usual vehicle classes.
-_GALLERY_SURE = 0.5  # From this probability the gallery decides. Derived from a majority.
+_MOST_LABELS = 8  # The most labels that are tallied for a track. Chosen.
+_GALLERY_SURE = 0.5  # From this probability the gallery decides. Chosen.
 
 
 class LabelFusion:

@@ -12,7 +12,7 @@ from sparse_tracking.tracking.multi.sources import EXISTS, FIRST_EXISTENCE, Dete
 
 
 class Status(enum.Enum):
-    """Where a track stands. The three in the middle are the published states."""
+    """Where a track stands. `TRACKING`, `COASTING` and `LOST` are the published states."""
 
     TENTATIVE = "tentative"
     TRACKING = "tracking"
@@ -51,9 +51,10 @@ TRANSITIONS = {
 """An event that has no row for a status changes nothing."""
 
 _TENTATIVE_MISSES = 2  # Misses in a row that end a tentative track. Tuned on traffic.
-_TENTATIVE_SECONDS = 3.0  # So does this long with no pass. Derived from the slowest detector.
+_TENTATIVE_SECONDS = 3.0  # So does this long without a detection. Chosen.
 _BORDER_SECONDS = 0.2  # Unseen for so long at the picture's edge, it has left. Tuned on traffic.
-_LAST_SHARE = 0.2  # With less in the picture it has left; a quarter if detected. Tuned on traffic.
+# A missed track with a smaller share of its box in the picture has left. Tuned on traffic.
+_LAST_SHARE = 0.2
 _DUPLICATE_SECONDS = 0.15  # Tracks that share a box for longer hold one target. Tuned on traffic.
 
 
@@ -86,13 +87,13 @@ class Lifecycle(DetectionRecord):
             self.status = TRANSITIONS.get((self.status, event), self.status)
 
     def note_reidentification(self, time: float) -> None:
-        """Count that its tracker has re-identified it elsewhere. The sources start afresh."""
+        """Note that it was re-identified, and reset its existence probabilities."""
         self.existence = dict.fromkeys(self.existence, FIRST_EXISTENCE)
         self.last_seen, self.still_seconds, self.duplicate_since = time, 0.0, math.inf
         self.transition(Trigger.SEEN)
 
     def note_gap(self) -> None:
-        """Count a gap in the stream, after which its prediction may be on any vehicle."""
+        """Make it lost or end it after a gap in the stream: its prediction is then useless."""
         self.transition(Trigger.VANISHED)
         waited_for = self.established and self.status is not Status.TENTATIVE
         self.transition(Trigger.TIMED_OUT if waited_for else Trigger.REFUTED)
@@ -114,7 +115,7 @@ class Lifecycle(DetectionRecord):
             inside: The share of its box that is in the picture.
             at_edge: Whether its box reaches the picture's edge.
         """
-        # What may be scenery is in sight only while it is detected.
+        # A track that is not trusted may be scenery, so it is in sight only while it is detected.
         unseen, trusted, event = now - self.last_seen, self.is_trusted, None
         undetected = now - self.last_detected > _TENTATIVE_SECONDS
         if self.status is Status.TENTATIVE:

@@ -69,7 +69,7 @@ class TrackManager:
 
     @property
     def stamps(self) -> list[int]:
-        """Those of the frames that detections may still name, beside the next one."""
+        """The stamps of the past frames that detections may still refer to."""
         return self._frames.stamps[-self.settings.history :]
 
     def reset(self) -> None:
@@ -111,7 +111,7 @@ class TrackManager:
             self._step_visual_trackers(now)
 
     def hand_over(self, silent: str, successor: str) -> None:
-        """Let the source `successor` support or miss the tracks of one that has been turned off."""
+        """Pass the tracks of the source `silent`, which was turned off, to `successor`."""
         for existence in (track.life.existence for track in self._tracks.all):
             if (probability := existence.pop(SOURCES[silent], None)) is not None:
                 existence.setdefault(SOURCES[successor], probability)
@@ -194,7 +194,9 @@ class TrackManager:
     def _waiting_detections(self, now: BufferedFrame) -> list[list[DetectionSet]]:
         """Return the detections in groups, after each of which the visual trackers step.
 
-        Blobs of this very frame wait for those steps. Objects do not, as they make them needless.
+        Blobs of the newest frame are matched after the trackers have stepped to it, since their
+        association needs exact predictions. Whole objects are matched before, since a track that
+        has its detection in a frame needs no step there.
         """
         waiting = list(self._inputs.take(self._frames, self.settings.start_score))
         late = [found for found in waiting if found.frame.number < now.number]
@@ -204,7 +206,7 @@ class TrackManager:
         return [late, current]
 
     def _confirm(self, now: BufferedFrame) -> None:
-        """Give an id to each tentative track that has earned one and is no lost track."""
+        """Give an id to each tentative track that is confirmed and not re-identified."""
         settings = self.settings
         self._reid.restore_parked(now)
         for track in sorted(self._tracks.tentative, key=lambda track: -track.latest[1].size):

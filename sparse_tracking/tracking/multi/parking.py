@@ -12,10 +12,10 @@ from sparse_tracking.tracking.single.colour import ColourDescriptor, describe_co
 
 _STILL_IOU = 0.75  # A box that keeps this IoU with an earlier one has not moved. Tuned on traffic.
 _STILL_SECONDS = 0.7  # A vehicle stands once it has kept it so long. Tuned on traffic.
-_PART = 0.8  # A box with this share in the place is what still shows of it. Tuned on traffic.
-_REFRESH_SECONDS = 5.0  # Between pictures, which follow the light. Derived from passing clouds.
-_SIDE, _SLACK = 24, 3  # Samples a side, and of shift. Derived from a detector's jitter of a tenth.
-_SAME = 0.8  # The correlation of one vehicle in one pose; others stay under it. Tuned on traffic.
+_PART = 0.8  # A box with this share in the place is the vehicle, partly hidden. Tuned on traffic.
+_REFRESH_SECONDS = 5.0  # Between new pictures of it, as the light changes. Chosen.
+_SIDE, _SLACK = 24, 3  # The picture's samples a side, and those it may be shifted by. Chosen.
+_SAME = 0.8  # The least correlation with its picture. Tuned on traffic.
 _SAME_COLOUR = 0.9  # The least similarity of its colours. Tuned on traffic.
 
 
@@ -34,7 +34,7 @@ class Parking:
         self._colour = ColourDescriptor()
 
     def warp(self, warp: Warp) -> None:
-        """Follow the camera. From one that drives, nothing can be seen to stand."""
+        """Follow the camera's motion. With parallax, the time of standing starts again."""
         self.place = self.place and warp.box(self.place)
         self._anchor = warp.box(self._anchor) if self._anchor and warp.rigid else None
 

@@ -16,16 +16,20 @@ from sparse_tracking.tracking.multi.sources import DetectionSet
 from sparse_tracking.tracking.multi.track import ManagedTrack
 from sparse_tracking.tracking.multi.track_list import TrackList
 
-_RECHECK_SECONDS = 0.15  # After which a refused box is worth another step. Tuned on SOT.
-_SAME_PROPOSAL = (0.7, 0.03)  # The IoU and the gain in score of a repeated one. Tuned on SOT.
-_SIZE_RATIO = 2.0  # Derived from the gate, which passes nothing at half or twice the size.
-_REACH = 2.5  # Sizes from its prediction, beyond its own way, of a return. Tuned on traffic.
-_MOST_RIVALS = 3  # The unseen tracks that check a tentative one. Tuned on traffic.
-_PART_AT_MOST = 1.1  # A blob so much larger than a target is no part of it. Tuned on blobs.
-_EMERGING_SECONDS = 1.5  # So long a blob may be a hidden target's front. Tuned on blobs.
+_RECHECK_SECONDS = 0.15  # After so long, a refused box is checked again. Tuned on SOT.
+# A proposal with this IoU and no more gain in score is a repeat. Tuned on SOT.
+_SAME_PROPOSAL = (0.7, 0.03)
+_SIZE_RATIO = 2.0  # A box that differs more from a track's size is not checked. Chosen.
+# Sizes from its prediction at which a track may return, plus its travel. Tuned on traffic.
+_REACH = 2.5
+_MOST_RIVALS = 3  # The most unseen tracks that check one tentative track. Tuned on traffic.
+_PART_AT_MOST = 1.1  # A blob over this multiple of a target's size is not its part. Tuned on blobs.
+# For so long, a new blob may be a hidden target coming out. Tuned on blobs.
+_EMERGING_SECONDS = 1.5
 _PLACE_IOU = 0.5  # With this IoU, a box is in the place of a parked vehicle. Tuned on traffic.
-_UNCOVERED = 0.9  # A box so far inside it, and smaller than this, is a part. Tuned on traffic.
-_UNCOVERING_SECONDS = 1.0  # So long such a part gets no id of its own. Tuned on traffic.
+# A box with this share in the place, and under this share of its size, is a part. Tuned on traffic.
+_UNCOVERED = 0.9
+_UNCOVERING_SECONDS = 1.0  # For so long, such a part gets no id of its own. Tuned on traffic.
 
 _LOG = logging.getLogger(__name__)
 
@@ -42,15 +46,15 @@ class Reidentifier:
         self._steps, self._deadline = steps, math.inf if deadline is None else deadline
 
     def verify(self, found: DetectionSet) -> None:
-        """Check the search's proposals. Of several steps, the last is left for tentative tracks."""
+        """Check the search's proposals. If there are several steps, save one for `is_new`."""
         sought = {t.id: t for t in self._tracks.all if t.is_sought and t.life.exists}
         kept, frame = min(self._steps - 1, 1) if self._tracks.tentative else 0, found.frame
         for proposal in found.detections:
             track = sought.get(proposal.track_id)
-            # Further off an object detector will find it, and is less easily fooled.
+            # Far from its prediction, an object is left to its detector, which errs less often.
             if not track or (track.life.is_object and not _in_reach(track, frame, proposal.box)):
                 continue
-            if self._steps > max(kept, 0) and self._is_news(frame, proposal):
+            if self._steps > max(kept, 0) and self._is_untried(frame, proposal):
                 if self._check(track, frame, proposal.box):
                     del sought[track.id]
                 else:
@@ -79,11 +83,14 @@ class Reidentifier:
                     other.life.transition(Trigger.REFUTED)
 
     def is_new(self, tentative: ManagedTrack) -> bool:
-        """Say whether a tentative track is none of the unseen. One that it is takes its place."""
+        """Say whether a tentative track is a new target, and not an unseen track that is back.
+
+        An unseen track that re-identifies it goes on from there, and the tentative one ends.
+        """
         (frame, box), life = tentative.latest, tentative.life
         if life.status is Status.ENDED or life.misses:
             return False
-        # In the place where one stood, only `restore_parked` may take a vehicle for it.
+        # A parked track is re-identified in its own place by `restore_parked` alone.
         covered = [t for t in self._hidden_parked() if _share_in(box, t.parking.place) > _PLACE_IOU]
         if life.hit_seconds < _UNCOVERING_SECONDS and any(_is_part(box, t) for t in covered):
             return False
@@ -123,7 +130,7 @@ class Reidentifier:
         self._steps = self._steps - 1 if time.perf_counter() < self._deadline else 0
         return resumed
 
-    def _is_news(self, frame: BufferedFrame, proposal: Detection) -> bool:
+    def _is_untried(self, frame: BufferedFrame, proposal: Detection) -> bool:
         same_iou, same_score = _SAME_PROPOSAL
         return not any(
             frame.time - when < _RECHECK_SECONDS
@@ -139,7 +146,7 @@ def _share_in(box: Box, place: Box | None) -> float:
 
 
 def _is_part(box: Box, parked: ManagedTrack) -> bool:
-    """Say whether `box` may be as much of a standing vehicle as has come to show."""
+    """Say whether `box` may be the visible part of a parked vehicle."""
     place = parked.parking.place
     return place is not None and _share_in(box, place) > _UNCOVERED > box.size / place.size
 

@@ -27,7 +27,7 @@ class TrackReport:
     Attributes:
         id: From 1. It stays with the target and is never used again.
         result: Its box, state, confidence and class.
-        appearance: A grey picture of it when last clearly seen; empty where none is worth having.
+        appearance: A grey picture of it when last clearly seen; empty if not searched for.
         age: Frames since the track started.
         manual: Whether a user started it.
     """
@@ -42,7 +42,7 @@ class TrackReport:
 def report(
     track: ManagedTrack, now: BufferedFrame, frames: FrameBuffer, origin: tuple[int, int]
 ) -> TrackReport:
-    """Return a manual track as its visual tracker has it, and a detected one as its filter has it.
+    """Report a manual track from its visual tracker, and a detected one from its filter.
 
     Args:
         track: One that has an id.
@@ -64,8 +64,8 @@ def report(
         corners = (corners - own.box.centre) * (box.w / own.box.w, box.h / own.box.h) + box.centre
     if origin != (0, 0):
         box, corners = shifted(box, *origin), corners + origin
-    # The search goes by this picture. It is not for what the detectors have rejected, nor for what
-    # an object detector will find again by itself.
+    # The search looks for this picture. A track gets none, and so is not searched for, if the
+    # detectors have rejected it or an object detector will find it again.
     if visual.result is not None and life.exists and (track.in_sight or not life.is_object):
         picture = (visual.rollback or visual.tracker).appearance
     named = track.labels.verdict(own.vehicle_class)

@@ -1,4 +1,4 @@
-"""The scheduler spends a frame's tracker steps. It changes when things happen, never what."""
+"""The scheduler shares a frame's limited tracker steps among the tracks that need one."""
 
 import heapq
 import math
@@ -9,8 +9,8 @@ from typing import Generic, TypeVar
 JobT = TypeVar("JobT")
 
 _SAVINGS = 0.1  # Seconds' worth of unspent steps that are kept for a burst. Tuned on traffic.
-_WORRY_FRAMES = 30  # For which a shortage is reported. Derived from diagnostics once a second.
-_NEGLECT = 0.3  # Seconds without a step that are worth a warning. Derived from two strides.
+_WORRY_FRAMES = 30  # Frames for which a shortage of steps stays in `trouble`. Chosen.
+_NEGLECT = 0.3  # A track that waits so many seconds for a step causes a warning. Chosen.
 
 
 class Scheduler(Generic[JobT]):

@@ -21,7 +21,7 @@ from sparse_tracking.tracking.multi.settings import ManagerSettings
 EXISTS = 0.4  # The existence probability under which a source rejects a track. Tuned on traffic.
 FIRST_EXISTENCE = 0.55  # Low enough that a few misses reject a new track. Tuned on traffic.
 _MOST_WEIGHT = 0.5  # The most that one pass weighs in a running mean. Tuned on traffic.
-_SUDDEN_MISS = (4.0, 10)  # A miss after a high score counts 4 score^10 more. Tuned on traffic.
+_SUDDEN_MISS = (4.0, 10)  # A miss after a high score counts 1 + 4 score^10 times. Tuned on traffic.
 _PASS_FRAMES = 3.0  # The most of `confirm_frames` for one pass. Derived from its default.
 _ESTABLISHED_SECONDS = 0.25  # For which a track must have had its own detections. Tuned on traffic.
 
@@ -94,13 +94,13 @@ class DetectionRecord:
         hits: How many detections it has had.
         misses: Detector passes in a row without it.
         score: That of its last detection as an object.
-        established: Whether it is surely no scenery: detected as an object, or far travelled.
+        established: Whether it was detected as an object for a while, or has travelled far.
         full_size: Its size when nothing hid it.
         hit_seconds: For how long it has had a detection of its own.
         merged_seconds: For how long it has now been in another track's blob.
         still_seconds: For how long its blobs have stood still.
         mean_iou: Of its blobs with its predictions.
-        in_clutter: Whether many blobs have lately come to nothing.
+        in_clutter: Whether many tracks of blobs have lately proved false.
     """
 
     origin: Box

@@ -19,14 +19,16 @@ from sparse_tracking.tracking.multi.trajectory import Trajectory
 from sparse_tracking.tracking.multi.visual import MOST_LAG, VisualTracker
 from sparse_tracking.tracking.single.tracker import Tracker
 
-_UNOCCLUDED = 0.95  # A box of this share shows the whole target. Tuned on blobs.
-_KNOWN_SIGMA = 0.2  # Sizes. With less, the filter needs no visual tracker. Tuned on traffic.
-_LONGEST_BRIDGED_GAP = 2.5  # Seconds. After more, a look-alike is as likely. Tuned on traffic.
+_UNOCCLUDED = 0.95  # A box of this share of the full size shows the whole target. Tuned on blobs.
+# With a deviation of fewer sizes, the filter alone holds a track. Tuned on traffic.
+_KNOWN_SIGMA = 0.2
+# After a gap of more seconds, only parked tracks are kept. Tuned on traffic.
+_LONGEST_BRIDGED_GAP = 2.5
 _UNSEEN_URGENCY = 0.5  # An unseen track may wait twice as long for a step. Tuned on traffic.
 
 
 class ManagedTrack:
-    """What every track has.
+    """The base of manual and detected tracks.
 
     Attributes:
         id: 0 while it is tentative, and so has no visual tracker.
@@ -60,7 +62,7 @@ class ManagedTrack:
 
     @property
     def is_sought(self) -> bool:
-        """Whether it would take a better place, if one were proposed."""
+        """Whether proposals and tentative tracks are to be checked for it."""
         raise NotImplementedError
 
     @property
@@ -104,7 +106,7 @@ class ManagedTrack:
         self.labels.add(own)
 
     def miss(self, found: DetectionSet) -> None:
-        """Take in a detector pass without it. One that did not cover all of it says nothing."""
+        """Record a detector pass without it, unless that covered only a part of its box."""
         estimate = self.trajectory.at(found.frame.number)
         if found.region is not None:
             box = clipped(estimate.box, found.frame.image.shape)
@@ -173,7 +175,7 @@ class ManualTrack(ManagedTrack):
         return None if self.visual is None or self.visual.lag(now) is None else math.inf
 
     def review(self, now: BufferedFrame, settings: ManagerSettings) -> None:
-        """Take its tracker's word."""
+        """Set its status from its visual tracker alone."""
         seen = self.visual is not None and self.visual.sees
         self.life.last_seen = now.time if seen else self.life.last_seen
         self.life.transition(Trigger.SEEN if seen else Trigger.VANISHED)
@@ -201,7 +203,8 @@ class DetectedTrack(ManagedTrack):
             return None
         detected = self.latest[0].time if self.life.is_object else -math.inf
         fresh = detected >= now.time
-        # It may wait if a step in the next frame would be soon enough, and no miss is news.
+        # The step can wait if the next frame is still within the tracker's pause, and no detector
+        # has missed the track since the last step.
         span = now.time + self._frames.usual_period - max(visual.frame.time, detected)
         checked = not self.life.misses or visual.frame.time >= self.life.last_missed
         calm = checked and not visual.due and span <= visual.pause
@@ -259,7 +262,7 @@ class DetectedTrack(ManagedTrack):
                 self.life.transition(Trigger.TIMED_OUT)
 
     def _release(self) -> None:
-        """Let go of its frames and its appearance. Only its parking place can bring it back."""
+        """Free its frames and its appearance. Then it can return only where it parked."""
         self.latest = self.latest[0].without_picture(), self.latest[1]
         if self.visual is not None:
             self.visual.release()

@@ -1,4 +1,4 @@
-"""All of one camera's tracks: which gets which detection, and which gives way to which."""
+"""One camera's tracks: associating, updating, initiating and pruning them."""
 
 import math
 from collections.abc import Callable
@@ -15,9 +15,10 @@ from sparse_tracking.tracking.multi.settings import ManagerSettings
 from sparse_tracking.tracking.multi.sources import DetectionSet
 from sparse_tracking.tracking.multi.track import DetectedTrack, ManagedTrack
 
-_TOLD_APART = 2.5  # Seconds for which a pass that found both keeps them two. Tuned on traffic.
+# Tracks detected in one pass are no duplicates for so many seconds. Tuned on traffic.
+_TOLD_APART = 2.5
 _CLUTTER = (3.0, 3.0)  # So many false blobs in so many seconds are clutter. Tuned on blobs.
-MOST_PARKED = 64  # Hidden standing vehicles that are remembered. Derived from a car park's size.
+MOST_PARKED = 64  # The most hidden standing vehicles that are remembered. Chosen.
 
 
 class Assignment(NamedTuple):
@@ -44,7 +45,7 @@ class TrackList:
     def __init__(self, frames: FrameBuffer) -> None:
         self.all: list[ManagedTrack] = []
         self._frames = frames
-        self._clutter = 0.0  # How many tracks of blobs have lately come to nothing.
+        self._clutter = 0.0  # How many tracks of blobs have lately ended untrusted.
 
     @property
     def confirmed(self) -> list[ManagedTrack]:
@@ -63,9 +64,9 @@ class TrackList:
     def associate(
         self, found: DetectionSet, settings: ManagerSettings
     ) -> tuple[list[Assignment], list[Detection]]:
-        """Match the confirmed tracks and then the tentative. Return too what is left unmatched."""
+        """Match the confirmed tracks and then the tentative. Also return the unmatched."""
         present, free = [track for track in self.all if track.is_associable], found.detections
-        if not free:  # Most of motion's messages, beside a network.
+        if not free:  # An empty pass concerns only the tracks that its source has detected.
             present = [track for track in present if found.source in track.life.existence]
         free = found.source.rescored(free)
         assignments, groups = [], ([t for t in present if t.id], [t for t in present if not t.id])

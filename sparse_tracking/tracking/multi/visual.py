@@ -13,14 +13,15 @@ from sparse_tracking.tracking.multi.trajectory import Trajectory
 from sparse_tracking.tracking.result import TrackResult, TrackState
 from sparse_tracking.tracking.single.tracker import Tracker
 
-MOST_LAG = 1.5  # Seconds. A tracker further behind takes one leap. Tuned on traffic.
+MOST_LAG = 1.5  # A tracker more seconds behind catches up in one step. Tuned on traffic.
 _STRIDE = 0.14  # Seconds that a tracker may skip in one step. Tuned on traffic.
-_INNOVATION = 0.03  # Sizes. A step that finds less lets the next wait longer. Tuned on traffic.
-_FIRST_PAUSE = 0.105  # Seconds between steps after the first such one. Tuned on traffic.
-_MOVING_PAUSE = 0.21  # The most from a moving camera, for its jolts. Tuned on traffic.
-_FIXED_PAUSE = 0.35  # The most from a camera at rest. Tuned on traffic.
-_REST_SECONDS = 1.0  # A driving camera seems at rest for less than this. Tuned on traffic.
-_DOUBT_NOISE = 6.0  # Measurement noise that a confidence of 0 adds, in that of 1. Tuned on traffic.
+# An innovation of fewer sizes doubles the pause between steps. Tuned on traffic.
+_INNOVATION = 0.03
+_FIRST_PAUSE = 0.105  # The first such pause, in seconds. Tuned on traffic.
+_MOVING_PAUSE = 0.21  # The longest pause while the camera moves. Tuned on traffic.
+_FIXED_PAUSE = 0.35  # The longest while it is at rest. Tuned on traffic.
+_REST_SECONDS = 1.0  # A camera is at rest once it has not moved for so long. Tuned on traffic.
+_DOUBT_NOISE = 6.0  # A confidence of 0 adds this multiple of the tracker's noise. Tuned on traffic.
 _DAMPING_SECONDS = 0.1  # Over so long a step, a change of size is not damped. Tuned on traffic.
 
 
@@ -105,7 +106,8 @@ class VisualTracker:
         """Start if that is due; else take a step towards `now`, but not into a `taken` box."""
         last, self.served = self.frame, now.time
         if self.due:
-            # Class evidence from before it had driven in whole is dropped: half a bus is a van.
+            # Class evidence is dropped until the whole vehicle is in the picture, since half a bus
+            # looks like a van.
             self.result = self.tracker.init(last.image, self._start, keep_class=not self._entering)
             self._entering = self._entering and at_border(self._start, last.image.shape)
             self.due = False
@@ -141,7 +143,7 @@ class VisualTracker:
     def resume(self, frame: BufferedFrame, box: Box, taken: Sequence[Box]) -> Box | None:
         """Go on from `box` in `frame` if the target is there, and return where exactly.
 
-        All since the rollback is unlearned, as in the restart of Mei, Zhou, Wu and Porikli.
+        What was learned since `rollback` is dropped, as in Mei, Zhou, Wu and Porikli.
         """
         trial = copy.copy(self.rollback or self.tracker)
         result = trial.resume(frame.image, box)

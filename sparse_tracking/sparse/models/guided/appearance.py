@@ -13,7 +13,7 @@ from sparse_tracking.sparse.solvers.trivial import PreparedTemplates
 
 _MASKING = 0.75  # A hidden cell learns this much less than the others. Tuned on SOT.
 _GATING = 1.25  # Nothing is learned once the hidden share reaches its inverse. Tuned on SOT.
-_COLOUR_RATE = 0.033  # The histograms' learning rate. Derived from one second at 30 Hz.
+_COLOUR_RATE = 0.033  # The histograms' learning rate. Chosen.
 
 
 class Appearance(NamedTuple):

@@ -13,7 +13,7 @@ _LEVELS = 16  # Bins of grey. Tuned on SOT.
 _LEVELS_A_DEVIATION = 2.5  # So they span 3.2 of the window's deviations each way. Tuned on SOT.
 _HUES = 7  # Bins of each hue; odd, so that grey lies in the middle of one. Tuned on SOT.
 _SURROUNDINGS = (1.05, 2.5)  # They lie between these multiples of the box. Tuned on SOT.
-_UNSEEN = 1e-5  # Makes an unseen colour neutral. Derived from a small part of one pixel's share.
+_UNSEEN = 1e-5  # Added to each bin's share, so that an unseen colour is neutral. Chosen.
 
 
 def bins_of(planes: jax.Array) -> jax.Array:

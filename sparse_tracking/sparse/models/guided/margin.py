@@ -8,7 +8,7 @@ import numpy as np
 from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.imaging.images import Floats, Image, grey_patch
 
-_SIDE = 32  # The box is examined in so many pixels a side. Derived from `LOOK_SHAPE`.
+_SIDE = 32  # The box is examined in so many pixels a side. Chosen.
 _STRAY = 0.03  # This share of its edges may lie beyond the target at each end. Tuned on SOT.
 _LOOSE = (0.06, 0.14)  # The empty shares of a tight box and of a surely loose one. Tuned on SOT.
 _MOST = 0.5  # A target that fills less may well have parts too faint to show. Tuned on SOT.

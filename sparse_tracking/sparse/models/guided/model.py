@@ -30,13 +30,13 @@ _VELOCITY_RATE = 0.4  # The velocity's learning rate. Tuned on SOT.
 _FIRST_INNOVATION = 0.15  # Until it has been seen to move, a target may be jerky. Tuned on SOT.
 _INNOVATION_RATE = 0.1  # Learning rate of the usual innovation. Tuned on SOT.
 _LEAST_REACH = 0.15  # Sizes by which the smoothest target may be off its prediction. Tuned on SOT.
-_REACH_GAIN = 3.0  # And by so many usual innovations more. Derived from three sigmas.
+_REACH_GAIN = 3.0  # And by so many usual innovations more. Chosen.
 _FAR = 1.0  # The reach around a box that the target was put in. Tuned on SOT.
 _GROWTH_RATE = 0.2  # The growth's learning rate. Tuned on SOT.
 _SLOW_GROWTH = 0.01  # The codes keep up with so much a frame; the rest is predicted. Tuned on SOT.
 _ASPECT_PULL = 0.012  # By which proportions return to the first box's, a frame. Tuned on SOT.
-_SMALLEST_SIDE = 4.0  # Pixels. Derived from one cell: less has no shape to grow back by.
-_LARGEST_SHARE = 1.5  # Of the image's side. Derived from a target that overfills the picture.
+_SMALLEST_SIDE = 4.0  # Pixels. A box shrinks no further. Chosen.
+_LARGEST_SHARE = 1.5  # A box grows to at most this multiple of the image's side. Chosen.
 _BACKGROUND_MATCH = 0.46  # The best match of scenery and occluders. Tuned on SOT.
 
 

@@ -24,9 +24,9 @@ _DOUBT = 2.0  # A residual higher by its inverse leaves 1/e of the correction. T
 _OCCLUDED_EXCESS = 0.105  # Of a wholly hidden cell's outliers over the usual. Tuned on SOT.
 _USUAL_RATE = 0.05  # Learning rate of what is usual for a cell. Tuned on SOT.
 _HIDDEN_COST = 0.55  # What a wholly hidden target loses of its match. Tuned on SOT.
-_FLAT = 1e-10  # A share of the window's variance. Derived from float32's rounding.
+_FLAT = 1e-10  # A patch with under this share of the window's variance is flat. Chosen.
 _FAST_SHARE = 4  # The fast path takes one particle in so many. Tuned on SOT.
-NOISE_ROWS = 4093  # Reading a table is cheaper than drawing. Derived from a prime near 4096.
+NOISE_ROWS = 4093  # Of a table of noise, which is cheaper to read than to draw. Chosen.
 
 
 class MotionPrior(NamedTuple):

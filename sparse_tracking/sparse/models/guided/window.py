@@ -19,7 +19,7 @@ SIDE = side_for(CELLS)
 _HALF = SIDE // 2 - 1
 _INNER = 2 * _HALF / SIDE  # Derived from the part of the window that the half size covers.
 _WHOLE = Box(0, 0, SIDE, SIDE)
-_NARROWEST = 8.0  # Pixels. Derived from two cells, the least that shows both edges of a target.
+_NARROWEST = 8.0  # The target's least side in the window's pixels: two cells. Chosen.
 
 
 class Window(NamedTuple):
