@@ -85,9 +85,7 @@ def test_a_higher_tracker_noise_follows_the_visual_tracker_less():
 
 def test_a_higher_restart_iou_restarts_the_visual_tracker_more(monkeypatch):
     starts, init = [], PredictedTracker.init
-    monkeypatch.setattr(
-        PredictedTracker, "init", lambda *a, **k: starts.append(1) or init(*a, **k)
-    )
+    monkeypatch.setattr(PredictedTracker, "init", lambda *a, **k: starts.append(1) or init(*a, **k))
     cars = [("car", 75 + index, 75) for index in range(20)]
     passes = [None if index % 3 else sure(box_of(*car)) for index, car in enumerate(cars)]
     pictures, counts = [picture(index, car) for index, car in enumerate(cars)], []

@@ -15,7 +15,6 @@ Table = NDArray[np.float64]
 
 # A box within so many pixels of the picture's edge is cut off by it. Tuned on traffic.
 BORDER = 2.0
-_SEEN_ADVANTAGE = 1.1  # Multiplies the IoU of a track in sight, to break ties. Tuned on traffic.
 _WIDEST_BUFFER = 0.8  # The most by which buffered IoU widens a box, in sizes. Tuned on traffic.
 _SIZE_RATIO = 1.8  # Buffered IoU matches no boxes that differ more in size. Tuned on traffic.
 _WITHIN = 0.5  # Boxes with this share of the smaller in the larger are one target. Tuned on blobs.
@@ -32,7 +31,7 @@ class Prediction(NamedTuple):
     Attributes:
         box: Where it was, cut to the picture.
         sigma: The deviation of its centre, in pixels.
-        seen: Whether it was in sight. Such a track wins a close match.
+        seen: Whether it was in sight.
     """
 
     box: Box
@@ -80,10 +79,10 @@ def match_objects(
     Detection Box".
     """
     own, boxes = table(p.box for p in predictions), table(d.box for d in found)
-    scores, seen = np.array([d.score for d in found]), np.array([p.seen for p in predictions], bool)
+    scores = np.array([d.score for d in found])
     iou, strong = overlap(own[:, None], boxes[None]), scores >= confident
     pairs: dict[int, int] = {}
-    _extend(pairs, iou * strong * np.where(seen, _SEEN_ADVANTAGE, 1)[:, None], settings.match_iou)
+    _extend(pairs, iou * strong, settings.match_iou)
     if len(pairs) < min(iou.shape):
         _extend(pairs, iou, settings.weak_match_iou)
         _extend(pairs, _buffered_iou(predictions, boxes) * strong, settings.match_iou)

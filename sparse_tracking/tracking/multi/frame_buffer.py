@@ -67,7 +67,7 @@ class FrameBuffer:
         self._nominal_period = period  # Used until the stamps give a period.
         self.period = self.usual_period = USUAL_PERIOD
         self.usual_warp, self.is_full, self.gap_end = AT_REST, False, 0
-        self.moved = 0.0
+        self.moved, self._last_abrupt = 0.0, -1
         self._ego_motion, self._clock_runs = EgoMotion(), False
 
     @property
@@ -98,6 +98,7 @@ class FrameBuffer:
                 frames.clear()
         frames.append(frame)
         self.moved = self.moved if warp is AT_REST else frame.time
+        self._last_abrupt = frame.number if signature.abrupt else self._last_abrupt
         factor, shift, _ = self.usual_warp
         rate = _WARP_RATE
         self.usual_warp = Warp(
@@ -128,6 +129,11 @@ class FrameBuffer:
     def at(self, number: int) -> BufferedFrame:
         """Return that frame, or the nearest that is kept."""
         return self._frames[min(max(number - self._frames[0].number, 0), len(self._frames) - 1)]
+
+    def signature_since(self, last: BufferedFrame, frame: BufferedFrame) -> Signature | None:
+        """Return the signature of `frame`, marked abrupt if any frame after `last` was."""
+        abrupt = self._last_abrupt > last.number
+        return frame.signature and frame.signature._replace(abrupt=abrupt)
 
     def _time(self, last: BufferedFrame, now: BufferedFrame) -> float:
         shortest, longest = _PLAUSIBLE_PERIODS

@@ -1,12 +1,11 @@
 """A Kalman filter of one box, which fuses a tracker with detections.
 
-A box is four axes: its centre, and the logarithms of its sides. Each axis has four states: the
-position p, its rate of change r, the tracker's offset o from it, and that offset's drift d.
+A box is four axes: its centre, and the logarithms of its sides. Each axis has three states: the
+position p, its rate of change r, and the visual tracker's offset o from the position.
 
-    F = [[1, t, 0, 0],      H = [1, 0, 0, 0] for a detection
-         [0, a, 0, 0],      H = [1, 0, 1, 0] for the visual tracker
-         [0, 0, 1, t],
-         [0, 0, 0, b]]      a and b are the decays of the growth and of the drift
+    F = [[1, t, 0],      H = [1, 0, 0] for a detection
+         [0, a, 0],      H = [1, 0, 1] for the visual tracker
+         [0, 0, 1]]      a is 1 for the centre, and the growth's decay for the sides
 
 So the tracker tells precisely how the target has moved since a detection, but not where it is. The
 centre's covariance is in sizes of the target, so it need not be scaled as the target grows.
@@ -24,15 +23,14 @@ from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.tracking.camera.ego_motion import AT_REST, Warp
 from sparse_tracking.tracking.multi.settings import ManagerSettings
 
-Axis = tuple[float, float, float, float]
-"""Position, rate, offset and drift."""
+Axis = tuple[float, float, float]
+"""Position, rate and offset."""
 Covariance = tuple[float, ...]
 """The upper triangle of an axis's, row by row. Its entries are named by the states' initials."""
 
 # Process noise, as random walks in a second. The rest of it is in the settings.
 _SIDE_NOISE = 0.05  # Of the logarithmic sides. Tuned on traffic.
 _OFFSET_NOISE = (0.08, 0.1)  # The tracker's slipping. Tuned on traffic.
-_DRIFT_NOISE = (0.08, 0.15)  # Its steady lag behind a car that grows or turns. Tuned on traffic.
 
 # Measurement noise, as multiples of the setting.
 _TRACKER_NOISE = (1.0, 1.25)  # Tuned on traffic.
@@ -40,8 +38,7 @@ _DETECTION_NOISE = (1.0, 1.82)  # Tuned on traffic.
 
 _FIRST_VELOCITY = (2.5, 0.5)  # The deviation of a new track's rates, a second. Chosen.
 _PIXEL_FLOOR = 12.0  # Added to the size, as shake and rounding are in pixels. Tuned on traffic.
-_DRIFT_SECONDS = 2.0  # The time constant of the drift's decay. Tuned on traffic.
-_GROWTH_SECONDS = 4.0  # That of the growth's decay. Tuned on traffic.
+_GROWTH_SECONDS = 4.0  # The time constant of the growth's decay. Tuned on traffic.
 _MOST_GROWTH = 0.3  # Bounds the log growth that scales the velocity in a step. Tuned on traffic.
 _FASTEST_GROWTH = 2.0  # The highest rate of a logarithmic side, a second. Chosen.
 _UNKNOWN = 1e4  # The variance of a state that is unknown. Chosen.
@@ -80,7 +77,7 @@ class Estimate(NamedTuple):
     @property
     def tracker_box(self) -> Box:
         """Where its tracker would find it."""
-        return _box_of(*[position + offset for position, _, offset, _ in self.axes])
+        return _box_of(*[position + offset for position, _, offset in self.axes])
 
     @property
     def velocity(self) -> tuple[float, float]:
@@ -101,27 +98,16 @@ class Estimate(NamedTuple):
 def first_seen(box: Box, settings: ManagerSettings) -> Estimate:
     """Return the estimate of a target that has been detected once."""
     covariances = [
-        (
-            (noise * settings.detection_noise) ** 2,
-            0.0,
-            0.0,
-            0.0,
-            rate**2,
-            0.0,
-            0.0,
-            0.0,
-            0.0,
-            drift**2,
-        )
-        for noise, rate, drift in zip(_DETECTION_NOISE, _FIRST_VELOCITY, _DRIFT_NOISE, strict=True)
+        ((noise * settings.detection_noise) ** 2, 0.0, 0.0, rate**2, 0.0, 0.0)
+        for noise, rate in zip(_DETECTION_NOISE, _FIRST_VELOCITY, strict=True)
     ]
     return at_rest(box)._replace(covariances=tuple(covariances))
 
 
 def at_rest(box: Box) -> Estimate:
     """Return the estimate of a target that surely stands in `box`."""
-    axes = [(position, 0.0, 0.0, 0.0) for position in _positions(box)]
-    return _estimate(axes, ((0.0,) * 10,) * 2)
+    axes = [(position, 0.0, 0.0) for position in _positions(box)]
+    return _estimate(axes, ((0.0,) * 6,) * 2)
 
 
 def predicted(estimate: Estimate, seconds: float, settings: ManagerSettings) -> Estimate:
@@ -129,34 +115,20 @@ def predicted(estimate: Estimate, seconds: float, settings: ManagerSettings) -> 
     if seconds <= 0:
         return estimate
     t, centre, sides = seconds, estimate.axes[:2], estimate.axes[2:]
-    drift_decay, growth_decay = math.exp(-t / _DRIFT_SECONDS), math.exp(-t / _GROWTH_SECONDS)
+    growth_decay = math.exp(-t / _GROWTH_SECONDS)
     # By perspective, an approaching target's velocity rises with the square of its growth.
     g = math.exp(min(max(sides[1][1] * t, -_MOST_GROWTH), _MOST_GROWTH))
-    axes = [(p + t * g * r, g * g * r, g * o + t * d, drift_decay * d) for p, r, o, d in centre]
-    for p, r, o, d in sides:
-        axes.append(
-            (p + t * r, min(g * growth_decay * r, _FASTEST_GROWTH), o + t * d, drift_decay * d)
-        )
+    axes = [(p + t * g * r, g * g * r, g * o) for p, r, o in centre]
+    axes += [(p + t * r, min(g * growth_decay * r, _FASTEST_GROWTH), o) for p, r, o in sides]
     covariances = []
     centre_terms = 1.0, settings.position_noise, settings.velocity_noise
     side_terms = growth_decay, _SIDE_NOISE, settings.growth_noise
     for n, (decay, position_noise, rate_noise) in enumerate((centre_terms, side_terms)):
-        pp, pr, po, pd, rr, ro, rd, oo, od, dd = estimate.covariances[n]
+        pp, pr, po, rr, ro, oo = estimate.covariances[n]
         walk = rate_noise**2 * t
-        covariances.append(
-            (
-                pp + t * (2 * pr + t * rr + position_noise**2 + t * walk / 3),
-                decay * (pr + t * rr) + t * walk / 2,
-                po + t * (ro + pd + t * rd),
-                drift_decay * (pd + t * rd),
-                decay * decay * rr + walk,
-                decay * (ro + t * rd),
-                decay * drift_decay * rd,
-                oo + t * (2 * od + t * dd + _OFFSET_NOISE[n] ** 2),
-                drift_decay * (od + t * dd),
-                drift_decay * drift_decay * dd + _DRIFT_NOISE[n] ** 2 * 2 * t / _DRIFT_SECONDS,
-            )
-        )
+        pp += t * (2 * pr + t * rr + position_noise**2 + t * walk / 3)
+        pr, rr = decay * (pr + t * rr) + t * walk / 2, decay * decay * rr + walk
+        covariances.append((pp, pr, po + t * ro, rr, decay * ro, oo + t * _OFFSET_NOISE[n] ** 2))
     return _estimate(axes, covariances)
 
 
@@ -166,10 +138,10 @@ def warped(estimate: Estimate, warp: Warp) -> Estimate:
         return estimate
     x, y, *sides = estimate.axes
     moved = [warp.factor * complex(across, down) for across, down in zip(x, y, strict=True)]
-    p, r, o, d = moved
+    p, r, o = moved
     p, growth = p + warp.shift, math.log(abs(warp.factor))
-    axes = [(p.real, r.real, o.real, d.real), (p.imag, r.imag, o.imag, d.imag)]
-    axes += [(side + growth, rate, offset, drift) for side, rate, offset, drift in sides]
+    axes = [(p.real, r.real, o.real), (p.imag, r.imag, o.imag)]
+    axes += [(side + growth, rate, offset) for side, rate, offset in sides]
     return _estimate(axes, estimate.covariances)
 
 
@@ -180,22 +152,21 @@ def corrected(
     tracked, noise = (0.0, _DETECTION_NOISE) if kind in DETECTED else (1.0, _TRACKER_NOISE)
     noise_scale *= settings.tracker_noise if tracked else settings.detection_noise
     positions, axes, covariances = _positions(box), [], []
-    for n, (pp, pr, po, pd, rr, ro, rd, oo, od, dd) in enumerate(estimate.covariances):
+    for n, (pp, pr, po, rr, ro, oo) in enumerate(estimate.covariances):
         if kind is Kind.RESHAPE:  # Only the sum of position and offset is still known.
             pp, po, oo = pp + _UNKNOWN, po - _UNKNOWN, oo + _UNKNOWN
         elif kind is Kind.RESTART:
             oo += _UNKNOWN
         # Each state's covariance with what is measured, and its gain.
-        cp, cr, co, cd = pp + tracked * po, pr + tracked * ro, po + tracked * oo, pd + tracked * od
+        cp, cr, co = pp + tracked * po, pr + tracked * ro, po + tracked * oo
         total = cp + tracked * co + (noise[n] * noise_scale) ** 2
-        gp, gr, go, gd = cp / total, cr / total, co / total, cd / total
-        first = pp - gp * cp, pr - gp * cr, po - gp * co, pd - gp * cd
-        second = rr - gr * cr, ro - gr * co, rd - gr * cd
-        covariances.append((*first, *second, oo - go * co, od - go * cd, dd - gd * cd))
+        gp, gr, go = cp / total, cr / total, co / total
+        first = pp - gp * cp, pr - gp * cr, po - gp * co
+        covariances.append((*first, rr - gr * cr, ro - gr * co, oo - go * co))
         for axis in (2 * n, 2 * n + 1):
-            p, r, o, d = estimate.axes[axis]
+            p, r, o = estimate.axes[axis]
             error = positions[axis] - p - tracked * o
-            axes.append((p + gp * error, r + gr * error, o + go * error, d + gd * error))
+            axes.append((p + gp * error, r + gr * error, o + go * error))
     return _estimate(axes, covariances)
 
 

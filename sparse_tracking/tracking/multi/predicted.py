@@ -34,14 +34,14 @@ class PredictedTracker(BaseTracker):
         """Measure around `expected`, or without it around the box of an unseen target.
 
         The whole picture, of which `signature` is the thumbnail, is compared with the last one
-        only when the target has just vanished.
+        only when the target has just vanished, and the picture has changed abruptly since.
         """
         clock, ticks = self._clock.advanced(stamp)
         step = self._step(image, ticks)
         camera, before = adaptation.fit_resolution(step, *self._states)
         state = _coast(step, before) if expected is None else _follow(step, before, expected)
-        signature = change.signature_of(image) if signature is None else signature
-        if before.seen and not state.seen:
+        signature = signature or change.signature_of(image, camera.signature)
+        if before.seen and not state.seen and signature.abrupt:
             signature = signature._replace(change=change.between(camera.signature, signature))
             if signature.change > camera.signature.cut_threshold:
                 _, camera, _, state = adaptation.after_change(

@@ -24,7 +24,6 @@ _UNOCCLUDED = 0.95  # A box of this share of the full size shows the whole targe
 _KNOWN_SIGMA = 0.2
 # After a gap of more seconds, only parked tracks are kept. Tuned on traffic.
 _LONGEST_BRIDGED_GAP = 2.5
-_UNSEEN_URGENCY = 0.5  # An unseen track may wait twice as long for a step. Tuned on traffic.
 
 
 class ManagedTrack:
@@ -208,10 +207,8 @@ class DetectedTrack(ManagedTrack):
         span = now.time + self._frames.usual_period - max(visual.frame.time, detected)
         checked = not self.life.misses or visual.frame.time >= self.life.last_missed
         calm = checked and not visual.due and span <= visual.pause
-        lag = (
-            None if visual.result and (fresh or calm) and not visual.classifies else visual.lag(now)
-        )
-        return None if lag is None else lag * (1.0 if self.in_sight else _UNSEEN_URGENCY)
+        idle = visual.result and (fresh or calm) and not visual.classifies
+        return None if idle else visual.lag(now)
 
     def hit(self, found: DetectionSet, own: Detection, split: bool = False) -> None:
         """Update its lifecycle, its filter and its visual tracker with its `own` detection."""

@@ -123,7 +123,8 @@ class VisualTracker:
             return
         trial = self.tracker if self.sees else copy.copy(self.tracker)
         if isinstance(trial, PredictedTracker):
-            result = trial.update(frame.image, frame.stamp, expected, frame.signature)
+            signature = frames.signature_since(last, frame)
+            result = trial.update(frame.image, frame.stamp, expected, signature)
         else:
             result = trial.update(frame.image, stamp=frame.stamp)
         found = result.state == TrackState.TRACKING
