@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
 from sparse_tracking.detection.messages import Detection
-from sparse_tracking.imaging.boxes import Box, intersection, overlap
+from sparse_tracking.imaging.boxes import Box, intersection, overlap, pair_overlap
 from sparse_tracking.tracking.multi.settings import ManagerSettings
 
 Table = NDArray[np.float64]
@@ -126,11 +126,16 @@ def match_blobs(
 
 def duplicates(boxes: Sequence[Box], least_iou: float) -> list[tuple[int, int]]:
     """Return the pairs of boxes that hold one target, each with the earlier first."""
-    if len(boxes) < 2:
-        return []
-    own = table(boxes)
-    same = np.triu(overlap(own[:, None], own[None]) > least_iou, 1)
-    return [(int(first), int(second)) for first, second in np.argwhere(same)]
+    # Only boxes that overlap in x are compared, which are few.
+    order, pairs = sorted(range(len(boxes)), key=lambda n: boxes[n].x), []
+    for place, first in enumerate(order, 1):
+        box = boxes[first]
+        for second in order[place:]:
+            if boxes[second].x >= box.x + box.w:
+                break
+            if pair_overlap(box, boxes[second]) > least_iou:
+                pairs.append((min(first, second), max(first, second)))
+    return pairs
 
 
 def is_taken(box: Box, taken: Sequence[Box]) -> bool:

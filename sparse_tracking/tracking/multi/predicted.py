@@ -23,9 +23,16 @@ class PredictedTracker(BaseTracker):
     def __init__(self, like: BaseTracker) -> None:
         super().__init__(like._parts._replace(model=like._parts.model.frugal()))
 
-    def init(self, image: Image, box: Box, *, keep_class: bool = False) -> TrackResult:
+    def init(
+        self,
+        image: Image,
+        box: Box,
+        signature: Signature | None = None,
+        *,
+        keep_class: bool = False,
+    ) -> TrackResult:
         """Learn the target in `box`. With `keep_class`, keep the class evidence so far."""
-        box, now = check_box(box, image.shape), change.signature_of(image)
+        box, now = check_box(box, image.shape), signature or change.signature_of(image)
         return self._start(image, box, CameraState(now, now, cut_patch(image, box)), keep_class)
 
     def update(

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparse_tracking.detection.messages import TrackHint
-from sparse_tracking.imaging.boxes import Box, shifted
+from sparse_tracking.imaging.boxes import Box, clipped, shifted
 from sparse_tracking.tracking.multi.frame_buffer import BufferedFrame, FrameBuffer
 from sparse_tracking.tracking.multi.track import ManagedTrack
 from sparse_tracking.tracking.recognition.verdict import VehicleClass
@@ -56,9 +56,10 @@ def report(
     box, confidence, state = own.box, own.confidence, own.state
     corners, velocity = own.corners, own.velocity
     if not track.manual:
-        box, state = track.prediction(now).box, TrackState(life.status.value)
+        estimate = track.trajectory.at(now.number)
+        box, state = clipped(estimate.box, now.image.shape), TrackState(life.status.value)
         confidence = life.confidence(own.confidence if visual.sees else 0.0)
-        across, down = track.trajectory.at(now.number).velocity
+        across, down = estimate.velocity
         (x, y), (to_x, to_y) = box.centre, frames.usual_warp.point(*box.centre)
         velocity = across * frames.usual_period + to_x - x, down * frames.usual_period + to_y - y
         corners = (corners - own.box.centre) * (box.w / own.box.w, box.h / own.box.h) + box.centre

@@ -200,6 +200,8 @@ class DetectedTrack(ManagedTrack):
         visual = self.visual
         if visual is None or self.life.status is Status.LOST:
             return None
+        if visual.result and self.life.is_object and not self.life.exists:
+            return None  # Its detector has rejected it, and only a detection can bring it back.
         detected = self.latest[0].time if self.life.is_object else -math.inf
         fresh = detected >= now.time
         # The step can wait if the next frame is still within the tracker's pause, and no detector

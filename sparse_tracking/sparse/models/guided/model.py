@@ -114,7 +114,8 @@ class Guided:
             first, averages = self._init(window, extent)
             return Learned(first, averages, averages.templates)
 
-        margin = margin_in(image, box)
+        # A detector's box is tight, so only a user's can have a margin.
+        margin = Margin() if self._first_policy.frugal else margin_in(image, box)
         state = State(_Once(learned), step.NOTHING_RECENT, extent, box, box, margin, seed)
         return state._replace(policy=self._first_policy)
 
@@ -143,7 +144,7 @@ class Guided:
             recent, sample, found = find(*given)
             numbers = np.asarray(found)
             *pose, match, hidden, aid = numbers[:7].tolist()
-            if match >= FAST_PATH_MATCH:
+            if policy.frugal or match >= FAST_PATH_MATCH:
                 break
         box = _posed(ahead, pose, state.first_box, image.shape)
         policy = policy.after(match, aid if find is self._find else None)

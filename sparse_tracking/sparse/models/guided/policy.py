@@ -28,8 +28,8 @@ class ComputePolicy(NamedTuple):
         innovation: By what share of its size it has lately been off its predicted place.
         frames: How many it has been found in.
         since_update: How many of those have passed since the last model update.
-        frugal: Whether detections correct it. Then the fast path is always tried first, and
-            updates are rare from the start, as a detection restarts it once it has changed.
+        frugal: Whether detections correct it. Then updates are rare from the start, as a
+            detection restarts it once it has changed, and all other frames take the fast path.
     """
 
     match: float = 0.0
