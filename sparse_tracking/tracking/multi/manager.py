@@ -112,9 +112,8 @@ class TrackManager:
 
     def hand_over(self, silent: str, successor: str) -> None:
         """Pass the tracks of the source `silent`, which was turned off, to `successor`."""
-        for existence in (track.life.existence for track in self._tracks.all):
-            if (probability := existence.pop(SOURCES[silent], None)) is not None:
-                existence.setdefault(SOURCES[successor], probability)
+        for track in self._tracks.all:
+            track.life.hand_over(SOURCES[silent], SOURCES[successor])
 
     def add_detections(self, stamp: int, detections: Sequence[Detection], source: str = "") -> None:
         """Hand in all that was detected in the frame with that stamp, even if it is nothing.

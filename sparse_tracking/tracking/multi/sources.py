@@ -94,6 +94,7 @@ class DetectionRecord:
         hits: How many detections it has had.
         misses: Detector passes in a row without it.
         score: That of its last detection as an object.
+        is_object: Whether an object detector supports it. Then blobs add nothing to its box.
         established: Whether it was detected as an object for a while, or has travelled far.
         full_size: Its size when nothing hid it.
         hit_seconds: For how long it has had a detection of its own.
@@ -112,6 +113,7 @@ class DetectionRecord:
     hits: int = 0
     misses: int = 0
     score: float = 0.0
+    is_object: bool = False
     established: bool = False
     full_size: float = 0.0
     hit_seconds: float = 0.0
@@ -126,11 +128,6 @@ class DetectionRecord:
         return max(self.existence.values(), default=1.0) >= EXISTS
 
     @property
-    def is_object(self) -> bool:
-        """Whether an object detector has found it. Then blobs of motion add nothing to its box."""
-        return any(source.finds_objects for source in self.existence)
-
-    @property
     def is_trusted(self) -> bool:
         """Whether it can be taken for a real target while it is not detected."""
         return self.established or self.is_object
@@ -140,6 +137,12 @@ class DetectionRecord:
         """Whether it may be leaves or shadows: with no steady shape, or still amid clutter."""
         still = self.in_clutter and self.still_seconds > _SCENERY_SECONDS
         return (self.mean_iou < _RAGGED_IOU or still) and not self.is_trusted
+
+    def hand_over(self, silent: "DetectionSource", successor: "DetectionSource") -> None:
+        """Let `successor` support or miss it in place of `silent`."""
+        if silent in self.existence:
+            self.existence.setdefault(successor, self.existence.pop(silent))
+            self.is_object = any(source.finds_objects for source in self.existence)
 
     def note_hit(self, found: DetectionSet, support: float = 1.0, frames: float = 1.0) -> None:
         """Count a detection with `support` of 0..1, as so many of `confirm_frames`."""
@@ -227,7 +230,7 @@ class WholeObjects(DetectionSource):
         sure = (own.score - start) / (_SURE_MARGIN * max(1 - start, 1e-9))
         support = min(own.score / max(start, 1e-9), 1.0)
         record.note_hit(found, support, _WEAKEST_FRAMES + sure * (_PASS_FRAMES - _WEAKEST_FRAMES))
-        record.full_size, record.score = own.box.size, min(own.score, 1.0)
+        record.full_size, record.score, record.is_object = own.box.size, min(own.score, 1.0), True
         record.established |= record.hit_seconds >= _ESTABLISHED_SECONDS
         box = _uncut(own.box, match.expected.box, found.frame.image.shape)
         return Kind.DETECTION, box, 1 + _WEAK_NOISE * max(1 - own.score, 0.0)

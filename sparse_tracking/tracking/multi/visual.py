@@ -16,9 +16,9 @@ from sparse_tracking.tracking.single.tracker import Tracker
 MOST_LAG = 1.5  # A tracker more seconds behind catches up in one step. Tuned on traffic.
 _STRIDE = 0.14  # Seconds that a tracker may skip in one step. Tuned on traffic.
 # An innovation of fewer sizes doubles the pause between steps. Tuned on traffic.
-_INNOVATION = 0.03
+_INNOVATION = 0.04
 _LEAST_PAUSE = 0.07  # The shortest pause, in seconds. Tuned on traffic.
-_MOVING_PAUSE = 0.21  # The longest pause while the camera moves. Tuned on traffic.
+_MOVING_PAUSE = 0.25  # The longest pause while the camera moves. Tuned on traffic.
 _FIXED_PAUSE = 0.35  # The longest while it is at rest. Tuned on traffic.
 _REST_SECONDS = 1.0  # A camera is at rest once it has not moved for so long. Tuned on traffic.
 _DOUBT_NOISE = 6.0  # A confidence of 0 adds this multiple of the tracker's noise. Tuned on traffic.
