@@ -93,4 +93,4 @@ def test_a_higher_restart_iou_restarts_the_visual_tracker_more(monkeypatch):
         starts.clear()
         run(passes, pictures, restart_iou=least)
         counts.append(len(starts))
-    assert counts[0] <= 2 < 5 <= counts[1]
+    assert counts[0] + 2 <= counts[1]

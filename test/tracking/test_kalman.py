@@ -33,7 +33,7 @@ def test_a_prediction_moves_the_covariance_and_adds_noise(seconds):
     before = random_estimate(0)
     after, noise = (kalman.predicted(e, seconds, SETTINGS) for e in (before, kalman.at_rest(BOX)))
     for n, keeping in enumerate((1, np.exp(-seconds / kalman._GROWTH_SECONDS))):
-        transition = np.diag([1, keeping, 1])
+        transition = np.diag([1.0, keeping, 1.0])
         transition[0, 1] = seconds
         added = matrix(noise.covariances[n])
         wanted = transition @ matrix(before.covariances[n]) @ transition.T + added

@@ -126,7 +126,7 @@ def test_with_too_much_work_every_track_is_still_published(step_rate, seconds, l
 
 
 def test_steps_that_a_frame_had_no_time_for_are_taken_after_it(monkeypatch):
-    monkeypatch.setattr(visual, "_INNOVATION", 0.0)  # Every track wants every frame.
+    monkeypatch.setattr(visual, "_FIRST_PAUSE", 0.0)  # Every track wants every frame.
     prompt, late = (TrackManager(Tracker, ManagerSettings(step_rate=1e5)) for _ in range(2))
     for index in range(4):
         frame = picture(index, *crowd(index)[:5])

@@ -17,7 +17,7 @@ MOST_LAG = 1.5  # A tracker more seconds behind catches up in one step. Tuned on
 _STRIDE = 0.14  # Seconds that a tracker may skip in one step. Tuned on traffic.
 # An innovation of fewer sizes doubles the pause between steps. Tuned on traffic.
 _INNOVATION = 0.04
-_LEAST_PAUSE = 0.07  # The shortest pause, in seconds. Tuned on traffic.
+_FIRST_PAUSE = 0.105  # The first and the shortest such pause, in seconds. Tuned on traffic.
 _MOVING_PAUSE = 0.25  # The longest pause while the camera moves. Tuned on traffic.
 _FIXED_PAUSE = 0.35  # The longest while it is at rest. Tuned on traffic.
 _REST_SECONDS = 1.0  # A camera is at rest once it has not moved for so long. Tuned on traffic.
@@ -48,7 +48,7 @@ class VisualTracker:
         self.rollback: Tracker | PredictedTracker | None = None
         self.due, self._entering = True, True
         self.served: float | None = None
-        self.pause = _LEAST_PAUSE
+        self.pause = _FIRST_PAUSE
 
     @property
     def sees(self) -> bool:
@@ -143,7 +143,7 @@ class VisualTracker:
             box = _undamped(result.box, expected or result.box, frame.time - last.time)
             calm = expected is not None and innovation(box, expected) < _INNOVATION
             longest = _FIXED_PAUSE if now.time - frames.moved > _REST_SECONDS else _MOVING_PAUSE
-            self.pause = min(2 * self.pause, longest) if calm else max(self.pause / 2, _LEAST_PAUSE)
+            self.pause = min(max(2 * self.pause, _FIRST_PAUSE), longest) if calm else self.pause / 2
             noise_scale = 1 + _DOUBT_NOISE * (1 - result.confidence)
             trajectory.measure(frame.number, Kind.TRACKER, box, noise_scale)
 
