@@ -157,8 +157,7 @@ def after_change(
         The first three arguments in the new picture's terms, and the state after this frame.
     """
     scene, last = camera.scene, camera.signature
-    # An unseen target that returns elsewhere could be mistaken for a zoom into that corner.
-    found = None if now.flat or scene.flat else register(scene, now, off_centre=state.seen)
+    found = None if now.flat or scene.flat else register(scene, now)
     if not now.flat and min(now.change, change.between(scene, now)) > last.cut_threshold:
         # A first cut leaves the target's scene. A second one is assumed to return to it.
         state = state._replace(scene_cut=found is None and not state.scene_cut)
