@@ -20,14 +20,14 @@ install(DIRECTORY msg/ DESTINATION "${python_dir}/${PROJECT_NAME}/definitions")
 install(DIRECTORY config examples launch DESTINATION share/${PROJECT_NAME}
   PATTERN "__pycache__" EXCLUDE)
 
-function(add_program name module function)
+function(add_program name module argument)
   configure_file(scripts/program.py.in "programs/${name}" @ONLY)
   install(PROGRAMS "${PROJECT_BINARY_DIR}/programs/${name}" DESTINATION lib/${PROJECT_NAME})
 endfunction()
 
-add_program(sparse-tracking tools.cli.main main)
+add_program(sparse-tracking tools.cli.main "")
 foreach(node tracker detector locator counter composed player vision_bridge)
-  add_program(${node}_node nodes.programs main)
+  add_program(${node}_node nodes.programs "'${node}_node'")
 endforeach()
 install(PROGRAMS "${PROJECT_BINARY_DIR}/programs/sparse-tracking" DESTINATION bin)
 

@@ -12,7 +12,6 @@ import threading
 import time
 import traceback
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from sparse_tracking.errors import InputError
@@ -60,9 +59,9 @@ class _Stop(threading.Thread):
             os._exit(0)
 
 
-def main(program: str = "") -> int:
+def main(program: str) -> int:
     """Run the nodes of an executable; `composed_node --locator` adds that one."""
-    stop, program = _Stop(), program or Path(sys.argv[0]).name
+    stop = _Stop()
     classes, usage = _NODES[program], _USAGE.format(program)
     if program == "composed_node" and "--locator" in sys.argv:
         sys.argv.remove("--locator")

@@ -1,7 +1,7 @@
 """The measurement model: each edge of a box is a plane through the camera that touches a vehicle.
 
 Planes suit every camera model alike, and need no projection. Arrays hold all tracks at once, and
-edges come in the order left, right, top, bottom. Tuned constants were tuned on the calibrated drives.
+edges come in the order left, right, top, bottom. Constants are tuned on the calibrated drives.
 """
 
 from typing import NamedTuple
