@@ -12,7 +12,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 import psutil
-from harness import pin_to_one_core, run_parts
+from harness import pin_to_one_core, run_parts, street_truth
 
 from sparse_tracking import Box, MultiTracker, Tracker
 from sparse_tracking.detection.messages import Detection
@@ -20,13 +20,12 @@ from sparse_tracking.detection.network import NetworkSettings, open_network
 from sparse_tracking.detection.plan import Plan
 from sparse_tracking.detection.recorded import Recorded
 from sparse_tracking.imaging.view import ViewSettings
-from sparse_tracking.io.sources.opening import open_source, truth_file_in
+from sparse_tracking.io.sources.opening import open_source
 from sparse_tracking.runtime import claim_process
 from sparse_tracking.scene.terrain import clouds
 from sparse_tracking.tools.evaluation.mot_peers import MotPeer
 from sparse_tracking.tools.evaluation.peers import Peer
 from sparse_tracking.tools.evaluation.scorecard import Claim, Scorecard
-from sparse_tracking.tools.truth.matching import TruthFile
 from sparse_tracking.tracking.multi.manager import TrackManager
 from sparse_tracking.tracking.multi.settings import ManagerSettings
 
@@ -71,7 +70,7 @@ def hota(data, follow, plan):
     scores = []
     for folder in sorted((data / "traffic").iterdir()):
         source = open_source(folder)
-        card = Scorecard(TruthFile(truth_file_in(folder), source).many())
+        card = Scorecard(street_truth(folder))
         for index, results in follow(source, plan):
             card.add(index, [Claim(i, r.box) for i, r in results.items() if r.state == "tracking"])
         scores.append(card.summary()["hota"])
@@ -144,7 +143,7 @@ def shaking(data):
     for folder, strength in itertools.product(sorted((data / "traffic").iterdir()), scores):
         source, random = open_source(folder), np.random.default_rng(1)
         tracker = MultiTracker(network, detect_every=3, detect_delay=1)
-        card = Scorecard(TruthFile(truth_file_in(folder), source).many())
+        card = Scorecard(street_truth(folder))
         for frame in source:
             size = frame.image.shape[1::-1]
             warp = cv2.getRotationMatrix2D(np.divide(size, 2), strength * random.normal(0, 0.3), 1)

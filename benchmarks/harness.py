@@ -10,9 +10,13 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from sparse_tracking.io.sources.opening import open_source
+from sparse_tracking.io.sources.opening import open_source, truth_file_in
 from sparse_tracking.runtime import claim_process
-from sparse_tracking.tools.truth.matching import sequence_truth
+from sparse_tracking.tools.truth.matching import TruthFile, sequence_truth
+from sparse_tracking.tools.truth.options import TruthOptions
+
+# What the street clips leave unlabelled.
+STREET_TRUTH = TruthOptions(unlabelled=("person", "bicycle", "motorcycle"), min_area=256)
 
 
 class Sequence(NamedTuple):
@@ -40,6 +44,11 @@ def run_parts(description, *parts):
     arguments = options.parse_args()
     for name in arguments.only or named:
         named[name](arguments.data)
+
+
+def street_truth(folder):
+    """Return the true tracks of a street clip."""
+    return TruthFile(truth_file_in(folder), open_source(folder), STREET_TRUTH).many()
 
 
 def sequences(data, groups=("thermal", "visible"), length=None):

@@ -11,14 +11,14 @@ import gc
 import harness
 import live
 import numpy as np
+from harness import street_truth
 
 from sparse_tracking import MultiTracker
 from sparse_tracking.io.outputs.track_messages import box_of
-from sparse_tracking.io.sources.opening import open_source, truth_file_in
+from sparse_tracking.io.sources.opening import open_source
 from sparse_tracking.nodes.graph import LocalGraph
 from sparse_tracking.runtime import claim_process
 from sparse_tracking.tools.evaluation.scorecard import Claim, Scorecard
-from sparse_tracking.tools.truth.matching import TruthFile
 
 
 def hota(truth, claims):
@@ -74,7 +74,7 @@ def main():
     folder = arguments.data / "traffic" / arguments.clip
     source = open_source(folder, end=arguments.end)
     frames = [dataclasses.replace(frame, image=live.as_mono16(frame.image)) for frame in source]
-    truth = TruthFile(truth_file_in(folder), open_source(folder)).many()
+    truth = street_truth(folder)
 
     print(f"{arguments.clip} at {source.rate:.0f} Hz. Times are in ms.")
     print("        tracks  answered  median     p99     max  looks  their lag   HOTA  stolen")

@@ -5,6 +5,7 @@ import time
 
 import harness
 import numpy as np
+from harness import street_truth
 
 from sparse_tracking import MultiTracker
 from sparse_tracking.detection.network import NetworkSettings, open_network
@@ -13,7 +14,6 @@ from sparse_tracking.detection.recorded import Recorded
 from sparse_tracking.imaging.boxes import overlap, shifted
 from sparse_tracking.io.sources.opening import open_source
 from sparse_tracking.tools.evaluation.mot import best_pairs
-from sparse_tracking.tools.truth.matching import TruthFile
 
 STARTS = {0: (0, 0), 60: (960, 0), 120: (0, 540), 180: (960, 540)}
 FRAMES, SETTLED = 40, 15
@@ -24,7 +24,7 @@ SMALL = 48
 def crowded(clip):
     """Return the frames, and for each its true boxes."""
     source = open_source(clip)
-    truth, frames = TruthFile(clip / "gt/gt.txt", source).many(), []
+    truth, frames = street_truth(clip), []
     street = [frame.image for frame in source]
     for index in range(FRAMES):
         a, b, c, d = (street[index + start] for start in STARTS)

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import harness
 import numpy as np
+from harness import STREET_TRUTH, street_truth
 
 from sparse_tracking.detection.network import NetworkSettings, open_network
 from sparse_tracking.detection.network.preprocessing import preprocess
@@ -20,7 +21,6 @@ from sparse_tracking.io.sources.opening import open_source
 from sparse_tracking.tools.training import precision
 from sparse_tracking.tools.training.examples import IGNORED, TrainingFrame
 from sparse_tracking.tools.training.trainer import open_trainable
-from sparse_tracking.tools.truth.matching import TruthFile
 
 THERMAL, COLOUR = ("flir_SCiK", "flir_t3f7"), ("kitti_0095", "detrac_40852")
 COMMAND = (sys.executable, "-m", "sparse_tracking")
@@ -56,6 +56,8 @@ def hota(data, folder):
     clips = [data / "traffic" / name for name in THERMAL]
     for seed in SEEDS:
         options = ["--network", trained(data, folder, seed), "--detect-delay", "0"]
+        options += ["--truth-unlabelled", ",".join(STREET_TRUTH.unlabelled)]
+        options += ["--truth-min-area", str(STREET_TRUTH.min_area)]
         subprocess.run([*COMMAND, "evaluate", *clips, *options], check=True)
 
 
@@ -69,7 +71,7 @@ def frames(data, folder):
 
 def _scores(file, clip):
     source, network, results = open_source(clip), open_network(file), []
-    truth = TruthFile(clip / "gt/gt.txt", source).many()
+    truth = street_truth(clip)
     for frame in itertools.islice(source, 0, None, EVERY):
         labels = truth.frames.get(frame.index, [])
         corners = np.reshape([one.box.corners[::2] for one in labels], (-1, 4))

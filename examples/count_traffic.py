@@ -24,6 +24,7 @@ def main(picture_file):
     """Track, count and draw."""
     scene = traffic_scene(10, length=215)
     tracker = MultiTracker(
+        frame_rate=scene.rate,
         fov=2 * math.degrees(math.atan(SHAPE[1] / 2 / FOCAL_LENGTH)),
         camera_height=CAMERA_HEIGHT,
         camera_pitch=ELEVATION,

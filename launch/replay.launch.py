@@ -27,6 +27,8 @@ SHARE = Path(get_package_share_directory("sparse_tracking"))
 
 ARGUMENTS = {
     "source": ("", str, "A bag, video, folder or camera's address; by default the demo's scene."),
+    "certificate": ("", str, "A PEM file to trust for https:// and rtsps://."),
+    "fps": ("0", float, "Frames a second of pictures, or to correct a video's; 0 for their own."),
     "topic": ("", str, "A bag's image topic, where it has several."),
     "start": ("0", float, "Begin this many seconds after the first frame."),
     "end": ("0", float, "Stop this many seconds after the first frame; 0 for never."),
@@ -61,12 +63,14 @@ def player(context: LaunchContext) -> list[Node]:
         variables["SPARSE_TRACKING_SOURCE"] = source
         values["source"] = ParameterValue("$SPARSE_TRACKING_SOURCE", value_type=str)
     image, info = (LaunchConfiguration(name).perform(context) for name in ("image", "camera_info"))
+    zones, locator = (LaunchConfiguration(name).perform(context) for name in ("zones", "locator"))
+    needs_times = bool(zones) or locator.lower() == "true"
     beside_image = "/".join([*image.split("/")[:-1], "camera_info"])
     node = Node(
         package="sparse_tracking",
         executable="player_node",
         namespace=LaunchConfiguration("namespace"),
-        parameters=[{**values, "bag_time": True}],
+        parameters=[{**values, "bag_time": True, "needs_times": needs_times}],
         remappings=[("image", image), ("camera_info", info or beside_image)],
         additional_env=variables,
         output="screen",

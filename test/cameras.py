@@ -21,14 +21,18 @@ class Camera(socketserver.ThreadingTCPServer):
     A script is the frames to send and then "close" or "stall"; or the bytes of a whole reply.
 
     Attributes:
+        requests: The texts of all that came.
         sent: The number of the frame that was sent last.
         open: How many connections are being served.
     """
 
     daemon_threads = True
 
-    def __init__(self, scheme, *scripts):
+    def __init__(self, scheme, *scripts, tls=None):
         super().__init__(("127.0.0.1", 0), {"http": _Http, "rtsp": _Rtsp}[scheme])
+        if tls:
+            self.socket, scheme = tls.wrap_socket(self.socket, server_side=True), f"{scheme}s"
+        self.requests = []
         self.address = f"{scheme}://admin:{PASSWORD}@127.0.0.1:{self.server_address[1]}/live"
         self.scripts = list(scripts) or [(range(400), "close")]
         self.sent, self.open, self.done = -1, 0, threading.Event()
@@ -48,7 +52,9 @@ class _Handler(socketserver.StreamRequestHandler):
         self.server.open -= 1
 
     def request_text(self):
-        return b"".join(iter(lambda: self.rfile.readline().strip(b"\r\n") + b"\n", b"\n")).decode()
+        text = b"".join(iter(lambda: self.rfile.readline().strip(b"\r\n") + b"\n", b"\n")).decode()
+        self.server.requests += [text] * bool(text)
+        return text
 
     def authorised(self, request):
         return base64.b64encode(f"admin:{PASSWORD}".encode()).decode() in request

@@ -21,7 +21,7 @@ from sparse_tracking.detection.schedule import LONGEST_DELAY
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.images import Image, check_frame
 from sparse_tracking.imaging.view import ViewSettings, parse_crop
-from sparse_tracking.io.sources.frame import Frame
+from sparse_tracking.io.sources.frame import DEFAULT_RATE, Frame
 from sparse_tracking.io.text import kind_of
 from sparse_tracking.tracking.multi.report import TrackReport
 from sparse_tracking.tracking.single.tracker import Tracker
@@ -46,7 +46,8 @@ class MultiTracker:
         detect_every: The network sees frames 0, `detect_every`, twice that and so on.
         detect_delay: What it found in a frame first acts this many frames later.
         box: `x, y, w, h` of a target in the first frame, to follow it alone.
-        frame_rate: Frames a second, for frames that come without a stamp.
+        frame_rate: Frames a second, for frames that come without a stamp. With neither, tracking
+            assumes 30, and velocities in metres are NaN.
         model: The visual tracker: `guided`, one of the papers', or a function that makes one.
         seed: The same seed and input give the same tracks.
         gallery: A gallery file, to have targets classified by it.
@@ -78,7 +79,7 @@ class MultiTracker:
         detect_every: int = 1,
         detect_delay: int = 0,
         box: Iterable[float] | None = None,
-        frame_rate: float = 30.0,
+        frame_rate: float | None = None,
         model: str | Callable[[], Tracker] = "guided",
         seed: int = 0,
         gallery: File | None = None,
@@ -96,6 +97,8 @@ class MultiTracker:
         metres: bool | None = None,
     ) -> None:
         plan = _checked_plan(network, detections, detect_every, detect_delay)
+        self._rate_given: bool = frame_rate is not None
+        frame_rate = DEFAULT_RATE if frame_rate is None else frame_rate
         if not (isinstance(frame_rate, numbers.Real) and 0.5 <= frame_rate <= 1000):
             raise InputError(f"frame_rate must be from 0.5 to 1000, not {frame_rate!r}")
         if isinstance(crop, Iterable) and not isinstance(crop, str):
@@ -168,10 +171,13 @@ class MultiTracker:
             pose: The optical frame's in a world with z up, from your odometry: a 4x4 matrix, or
                 `x, y, z, qx, qy, qz, qw`. From the first on, a frame without one has no positions.
         """
-        if isinstance(frame, Frame):
-            stamp = frame.stamp if stamp is None else stamp
-        else:
+        if not isinstance(frame, Frame):
             frame = Frame(self._count, 0, frame)
+        elif stamp is None and frame.timed:
+            stamp = frame.stamp
+        timed = stamp is not None or self._rate_given
+        if not timed and frame.source:
+            stamp = frame.stamp
         origin, frames = self._clock if stamp is None else (nanoseconds(stamp), 0)
         now = origin + round(frames * 1e9 / self._frame_rate)
         frame = Frame(frame.index, now, check_frame(frame.image), frame.source)
@@ -186,8 +192,12 @@ class MultiTracker:
         self._stamp, self._clock, self._count = now, (origin, frames + 1), self._count + 1
         for cause in filter(None, self._pipeline.manager.trouble.split("; ")):
             self._warn_once(frame, cause)
-        tracks = Tracks.of(reports, now, frame.image.shape, self._place(reports, frame, matrix))
-        tracks.detections = self._pipeline.detections
+        placement = self._place(reports, frame, matrix)
+        if placement.positions and not timed:
+            self._warn_once(frame, "velocities are NaN: give frame_rate, or each frame's stamp")
+            placement = placement.without_velocities()
+        tracks = Tracks.of(reports, now, frame.image.shape, placement)
+        tracks.timed, tracks.detections = timed, self._pipeline.detections
         class_ids = self._class_ids
         for one in given:
             class_ids.update(one.class_ids)

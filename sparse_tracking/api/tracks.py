@@ -75,6 +75,7 @@ class Tracks(list[Track]):
     Attributes:
         stamp: The frame's, in nanoseconds.
         frame_shape: Its rows and columns.
+        timed: Whether `stamp` is known. If it comes from an assumed rate, no speed or dwell is.
         detections: What the tracker's own detectors found in it.
         placement: The camera's viewpoint, or why there are no positions.
         class_ids: The number of each label, for supervision.
@@ -90,6 +91,7 @@ class Tracks(list[Track]):
     ) -> None:
         super().__init__(tracks)
         self.stamp, self.frame_shape = stamp, frame_shape
+        self.timed = True
         self.detections: list[Detection] = []
         self.placement = Placement()
         self.appearances: dict[int, NDArray[np.uint8]] = {}

@@ -47,6 +47,9 @@ class PlayerSettings(Settings):
         "`/dev/video0`. `$NAME` takes it from that environment variable, which keeps a password "
         "out of `ps`. Empty for the demo's scene.",
     )
+    certificate: str = setting(
+        "", "A PEM file to trust for `https://` and `rtsps://`: the camera's own, or its signer's."
+    )
     topic: str = setting("", "A bag's image topic, where it has several.")
     start: float = setting(0.0, "Begin this many seconds after the first frame.", 0.0, 1e9)
     end: float = setting(
@@ -54,6 +57,9 @@ class PlayerSettings(Settings):
     )
     fps: float = setting(
         0.0, "Frames a second of pictures, or to correct a video's; 0 for their own.", 0.0, 1e4
+    )
+    needs_times: bool = setting(
+        False, "Refuse pictures whose rate is not known, as dwell times and speeds would be wrong."
     )
     rate: float = setting(
         1.0,
@@ -99,6 +105,8 @@ class PlayerNode(Node):
         self._thread = threading.Thread(target=self._run, daemon=True)
         self.settings = settings = parameters.adopt(self, PlayerSettings(), self._change)
         self._source = _open(settings)
+        if settings.needs_times and not self._source.timed:
+            raise InputError(f"{self._source.path}: nothing states the rate of its frames; set fps")
         quality = Quality(
             settings.lossless or settings.reliability == "reliable", settings.lossless
         )
@@ -209,4 +217,11 @@ def _open(settings: PlayerSettings) -> Source:
             raise InputError(f"topic {settings.topic} is for bags; set source too")
         return open_scene(settings.start, end, fps)
     path = name if is_address(name) else Path(name).expanduser()
-    return open_source(path, settings.topic or None, settings.start, end, rate=fps)
+    return open_source(
+        path,
+        settings.topic or None,
+        settings.start,
+        end,
+        rate=fps,
+        certificate=settings.certificate,
+    )

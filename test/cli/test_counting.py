@@ -28,7 +28,7 @@ def rows_of(path):
 
 
 def test_events_and_totals_are_those_of_python_and_carry_the_speed(folder, tmp_path, capsys):
-    metres = ["--fov", "40", "--camera-height", "9", "--camera-pitch", "30"]
+    metres = ["--fps", "30", "--fov", "40", "--camera-height", "9", "--camera-pitch", "30"]
     assert main(["track", folder, *COUNT, *metres, "--events", f"{tmp_path}/e.csv"]) == 0
     rows, said = rows_of(tmp_path / "e.csv"), capsys.readouterr()
     assert list(rows[0])[:6] == ["frame", "stamp", "track_id", "label", "name", "event"]
@@ -38,7 +38,7 @@ def test_events_and_totals_are_those_of_python_and_carry_the_speed(folder, tmp_p
     assert float(rows[2]["speed"]) > 1 and float(rows[2]["dwell"]) == pytest.approx(1 / 3, abs=0.05)
     assert "line =gate: left 0; right 1\nzone bay: entered 1; exited 1; inside 0;" in said.err
     assert "frames a second" in said.err and not said.out
-    tracker = MultiTracker(settings={"keeper.start_from_detections": False})
+    tracker = MultiTracker(frame_rate=30, settings={"keeper.start_from_detections": False})
     tracker.start_track(BOXES[0])
     counter = TrafficCounter([LINE], [ZONE])
     events = [
@@ -86,7 +86,7 @@ def test_no_box_hangs_where_a_vehicle_vanished(tmp_path):
 
 def test_a_recording_holds_everything(folder, tmp_path):
     pytest.importorskip("rerun")
-    metres = ["--fov", "40", "--camera-height", "9", "--camera-pitch", "30"]
+    metres = ["--fps", "30", "--fov", "40", "--camera-height", "9", "--camera-pitch", "30"]
     assert main(["track", folder, *COUNT, *metres, "--rrd", f"{tmp_path}/r.rrd"]) == 0
     command = [sys.executable, "-m", "rerun_cli", "rrd", "print", tmp_path / "r.rrd"]
     listing = subprocess.check_output(command, text=True, env={**os.environ, "CI": "true"})

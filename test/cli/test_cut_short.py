@@ -36,7 +36,7 @@ NAMES = {
 BOX = ["--box", "30,40,28,20"]
 ALL = [
     *(*BOX, "--zone", "all=0,0,96,0,96,64,0,64"),
-    *("--fov", "40", "--camera-height", "9", "--camera-pitch", "30"),
+    *("--fps", "30", "--fov", "40", "--camera-height", "9", "--camera-pitch", "30"),
     *itertools.chain(*NAMES.items()),
 ]
 ENDS = {signal.SIGINT: 130, signal.SIGTERM: 143, signal.SIGHUP: 129, "source": 1}
@@ -100,7 +100,7 @@ def test_a_recording_keeps_all_as_partial_beside_the_earlier(
     for name in NAMES.values():
         (tmp_path / name).write_text("earlier")
     end_after(monkeypatch, FolderSource, 6, end)
-    assert main(["track", folder, *ALL]) == ENDS[end]
+    assert main(["track", folder, *ALL, "--overwrite"]) == ENDS[end]
     for name in NAMES.values():
         assert (tmp_path / name).read_text() == "earlier"
         assert frames_in(partial(name)) == (1 if name == "e.csv" else 6)
@@ -115,11 +115,10 @@ def test_a_camera_keeps_all_under_the_names_given(tmp_path, monkeypatch, end):
     normal = end in (signal.SIGINT, signal.SIGTERM)
     with Camera("http") as camera:
         assert main(["track", camera.address, *ALL]) == (0 if normal else ENDS[end])
-    assert ((tmp_path / "m.txt").read_text() == "earlier") != normal
+    assert [path.read_text() for path in tmp_path.glob("m.*.txt")] == ["earlier"]
     for name in NAMES.values():
-        kept = partial(name) if name == "m.txt" and not normal else name
         seen_only = name in ("m.txt", "p.csv", "e.csv")
-        assert 1 <= frames_in(kept) <= 4 if seen_only else frames_in(kept) == 4
+        assert 1 <= frames_in(name) <= 4 if seen_only else frames_in(name) == 4
 
 
 def test_a_bag_folder_and_an_earlier_partial_file_are_kept(folder, monkeypatch):

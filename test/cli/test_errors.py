@@ -86,7 +86,6 @@ def test_one_message_and_nothing_changed(inputs, monkeypatch, capfd, command, me
 @pytest.mark.parametrize(
     ("command", "message"),
     [
-        ("track seq --box 0.6,0.3,0.1,0.1", "--box is in pixels"),
         ("evaluate seq --set l1.particles=600", "l1.particles has no effect without --model l1"),
     ],
 )
@@ -109,3 +108,8 @@ def test_a_ctrl_c_that_python_drops_still_stops_the_command(monkeypatch, capfd):
     monkeypatch.setattr(detect, "run", run)
     assert main(["detect", "clip"]) == 130
     assert capfd.readouterr().err == "sparse-tracking: error: interrupted\n"
+
+
+def test_a_box_in_shares_of_the_image_is_refused(capsys):
+    assert main(["track", "seq", "--box", "0.6,0.3,0.1,0.1"]) == 2
+    assert "in pixels, not in shares" in capsys.readouterr().err

@@ -151,6 +151,7 @@ def test_a_peer_learns_late_and_goes_on_at_constant_velocity(name):
 @needs_peers
 def test_bytetrack_scores_what_the_data_set_states(evaluate, data):
     options = ("--detections", "det/det.txt", "--detect-every", 4, "--detect-delay", 4)
+    options += ("--truth-min-area", 256)
     (mean,) = evaluate(data / "traffic", "--model", "bytetrack", *options)["means"]
     assert mean["hota"] == pytest.approx(0.370, abs=0.002)
 
@@ -173,3 +174,18 @@ def test_options_that_do_not_suit_the_truth(street, capsys, options, said):
 def test_an_id_without_a_truth_is_refused(street, capsys):
     assert main(["evaluate", str(street / "img1"), "--truth-id", "1"]) == 1
     assert "no truth for --truth-id" in capsys.readouterr().err
+
+
+def test_all_that_the_truth_labels_is_scored_unless_the_user_excludes_it(evaluate, street):
+    def mota(vehicles, *options):
+        write_detections(street, vehicles)
+        words = [*DETECTED, "--detect-delay", 0, "--truth-names", "car,motorcycle", *options]
+        return evaluate(street, *words)["sequences"][0]["mota"]
+
+    truth = street / "gt" / "gt.txt"
+    truth.write_text(truth.read_text().replace(",-1", ",1"))  # The classes are now bare numbers.
+    right = {"car": UPPER, "motorcycle": LOWER}
+    blind, ghost = {"car": UPPER}, {**right, "bus": [(100, 70, 12, 10)] * 16}
+    assert max(mota(blind), mota(ghost)) < 0.6 < 0.9 < mota(right)
+    assert mota(blind, "--truth-unlabelled", "motorbike") > 0.9
+    assert mota(ghost, "--truth-min-area", 256) > 0.9

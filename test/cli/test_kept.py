@@ -44,7 +44,7 @@ def test_detect_keeps_its_rows_and_the_earlier_file(tmp_path, monkeypatch, end, 
     monkeypatch.setattr(FolderSource, "__iter__", ending)
     monkeypatch.setattr(Detector, "detect", lambda *_: [Detection(Box(1, 1, 9, 9), 0.5)])
     (tmp_path / "d.csv").write_text("earlier")
-    assert main(["detect", "a", "--out", "d.csv"]) == status
+    assert main(["detect", "a", "--overwrite", "--out", "d.csv"]) == status
     rows = csv.DictReader((tmp_path / "d.partial.csv").read_text().splitlines())
     assert [row["frame"] for row in rows] == list("0123")
     assert (tmp_path / "d.csv").read_text() == "earlier"

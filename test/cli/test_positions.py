@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from rosbags.rosbag2 import Writer
@@ -143,3 +145,30 @@ def test_multi_tracker_takes_a_pose_with_each_frame(caplog):
         tracker.update(frame_with(boxes), pose=np.ones((4, 4)))
     assert [track.position for track in tracker.update(frame_with(boxes))] == [None, None]
     assert "without its pose" in caplog.text
+
+
+def test_no_speed_or_dwell_rests_on_an_assumed_rate(track, tmp_path, capsys):
+    Path("bare.csv").write_text(Path("found.csv").read_text().replace("stamp", "note"))
+    command = ["track", "img", "--detections", "bare.csv", "--events", "e.csv"]
+    command += ["--zone", "z=330,150,387,150,387,260,330,260"]
+    assert main([*command, "--fov", "77", "--camera-height", "2"]) == 1
+    assert "--fps" in capsys.readouterr().err
+    for options, known in (([], False), (["--fps", "10"], True)):
+        assert main([*command, *options]) == 0
+        exits = [row for row in rows_of(tmp_path / "e.csv") if row["event"] == "exit"]
+        assert [bool(row["dwell"]) for row in exits] == [known]
+        assert ("--fps" in capsys.readouterr().err) != known
+
+
+@pytest.mark.parametrize("arrays", [False, True])
+def test_nor_does_one_from_python(track, caplog, arrays):
+    Path("bare.csv").write_text(Path("found.csv").read_text().replace("stamp", "note"))
+    for rate, speeds in ((None, [np.nan] * 2), (10, [2, 6])):
+        tracker = MultiTracker(
+            detections="bare.csv", frame_rate=rate, fov=77.3, camera_height=HEIGHT
+        )
+        for frame in open_source("img"):
+            tracks = tracker.update(frame.image if arrays else frame)
+        found = np.sort([one.position.speed for one in tracks])
+        assert found == pytest.approx(speeds, abs=0.9, nan_ok=True) and tracks.timed == bool(rate)
+    assert caplog.text.count("give frame_rate") == 1

@@ -99,5 +99,5 @@ def test_a_broken_download_leaves_nothing_and_says_what_to_do(server, fault, cau
     vars(server).update(fault or {})
     with pytest.raises(InputError, match=cause) as refusal:
         open_network("yolox-nano")
-    assert f"get {server.url} and save it as {server.file}" in str(refusal.value)
+    assert f"get {server.url[7:]} and save it as {server.file}" in str(refusal.value)
     assert not list(server.file.parent.iterdir())

@@ -7,6 +7,7 @@ import pytest
 from footage import write_folder
 from onnx_graphs import constant, spotter
 
+from sparse_tracking import InputError
 from sparse_tracking.class_names import class_key
 from sparse_tracking.detection.network import NetworkSettings, open_network
 from sparse_tracking.detection.network.names import COCO_80, is_vehicle
@@ -78,14 +79,14 @@ def test_torchvision_counts_its_classes_from_one(tmp_path, caplog):
         assert labels(tmp_path, outputs(1, 2), names=names) == ["van", "bus"]
 
 
-def test_a_spare_class_of_unknown_place_is_asked_about(tmp_path, caplog):
+def test_a_spare_class_of_unknown_place_is_refused(tmp_path):
     logits, boxes = np.full((1, 50, 3), -9.0), np.full((1, 50, 4), 0.2)
     logits[0, 0, 1] = 3
     outputs = {"dets": boxes, "labels": logits}
     assert labels(tmp_path, outputs, names="-,car,bus") == ["car"]
-    assert "spare" not in caplog.text
-    labels(tmp_path, outputs, names="car,bus")
-    assert "net.names=-,car,bus" in caplog.text
+    assert labels(tmp_path, outputs, names="car,bus,-") == ["bus"]
+    with pytest.raises(InputError, match=r"net\.names=-,car,bus .* net\.names=car,bus,- "):
+        labels(tmp_path, outputs, names="car,bus")
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from sparse_tracking.imaging.boxes import Box, overlap
 from sparse_tracking.tools.evaluation import mot
 from sparse_tracking.tools.evaluation.scorecard import Claim, Scorecard, class_scores
 from sparse_tracking.tools.truth.annotations import Label
-from sparse_tracking.tools.truth.crowd import BYSTANDERS, Crowd
+from sparse_tracking.tools.truth.crowd import Crowd
 
 CAR, TRUCK, FAR = Box(10, 10, 40, 20), Box(100, 10, 40, 30), Box(200, 100, 30, 30)
 
@@ -46,7 +46,9 @@ def test_the_scores_are_those_of_trackeval(seed):
 def scored(labels, *claims_by_frame, identified=True):
     count = len(claims_by_frame)
     frames = dict.fromkeys(range(count), labels)
-    card = Scorecard(Crowd(frames, np.ones(count, bool), identified, BYSTANDERS, ""))
+    card = Scorecard(
+        Crowd(frames, np.ones(count, bool), identified, {"person", "motorcycle"}, 256, "")
+    )
     for index, claims in enumerate(claims_by_frame):
         card.add(index, claims)
     return card.summary()

@@ -20,11 +20,12 @@ def test_natural_order_and_no_strays(tmp_path):
         (folder / stray).write_bytes(b"\0stray")
     (folder / "5.jpg").mkdir()
     (folder / "7.png").rename(folder / "7.PNG")
-    cv2.imwrite(str(folder / "preview.jpg"), FRAMES[0])
     source = open_source(folder, rate=10)
     np.testing.assert_array_equal(images(source), FRAMES)
     assert source.stamps()[:2] == [0, 100_000_000]
-    assert "ignored preview.jpg" in source.warnings[0]
+    cv2.imwrite(str(folder / "preview.jpg"), FRAMES[0])
+    with pytest.raises(InputError, match=r"preview\.jpg would be out of place"):
+        open_source(folder)
 
 
 @pytest.mark.parametrize("suffix", [".png", ".tif", ".pgm"])
@@ -52,6 +53,24 @@ def test_names_that_are_times_give_the_stamps(tmp_path):
     source = open_source(tmp_path)
     assert [stamp % 10**9 for stamp in source.stamps()] == [250_000_000, 500_000_000, 750_000_000]
     assert source.rate == 4
+
+
+@pytest.mark.parametrize(
+    ("names", "step"),
+    [
+        (("1700000000", "1700000002"), 2 * 10**9),
+        (("1700000000000", "1700000000200"), 2 * 10**8),
+        (("cam0_1700000000000000", "cam0_1700000000040000"), 4 * 10**7),
+        (("1700000000_01", "1700000000_02"), None),
+        (("0001", "0002"), None),
+    ],
+)
+def test_a_folder_has_times_only_where_its_names_tell_them(tmp_path, names, step):
+    for name in names:
+        cv2.imwrite(str(tmp_path / f"{name}.png"), FRAMES[0])
+    first, second = open_source(tmp_path)
+    assert (second.stamp - first.stamp if first.timed else None) == step
+    assert open_source(tmp_path, rate=5).timed
 
 
 def test_a_broken_picture_is_named_and_skipped(tmp_path):

@@ -92,7 +92,7 @@ def test_a_break_is_bridged_with_a_warning(scheme, ending, caplog):
 def test_a_camera_that_gives_nothing_is_an_error_with_a_reason(script, cause):
     with Camera("http", script) as camera, pytest.raises(InputError, match=cause) as caught:
         list(open_source(camera.address, timeout=1))
-    assert str(caught.value).startswith("http://***@127.0.0.1:")
+    assert str(caught.value).startswith("http://127.0.0.1:")
 
 
 @both
@@ -211,17 +211,20 @@ def test_no_slip_prints_the_password(capfd, words):
     with Camera("http") as camera:
         assert main([word.format(camera.address) for word in words]) in (1, 2)
     said = capfd.readouterr().err
-    assert "***@" in said and PASSWORD not in said
+    assert ("127.0.0.1" in said or "camera" in said) and PASSWORD not in said
 
 
 @pytest.mark.parametrize(
     ("address", "shown"),
     [
-        ("rtsp://me:p@s/s #?@cam:554/a", "rtsp://***@cam:554/a"),
-        ("RTSP:/me:pw@cam/a", "rtsp://***@cam/a"),
-        ("http://cam/v.cgi?user=me&pwd=x&size=2", "http://cam/v.cgi?user=me&pwd=***&size=2"),
-        ("rtsp://cam/user=me_password=x_channel=1", "rtsp://cam/user=me_password=***"),
-        ("http://cam:80/a?access_token=x", "http://cam:80/a?access_token=***"),
+        ("rtsp://me:p@s/s #?@cam:554/a", "rtsp://***"),
+        ("rtsp://me:p@ss@cam:554/a", "rtsp://cam:554"),
+        ("rtsp://me:1234/5@cam/a", "rtsp://***"),
+        ("rtsp://me:password", "rtsp://***"),
+        ("RTSP:/me:pw@cam/a", "rtsp://cam"),
+        ("rtsps://[::1]:7441/5nPr7RCm?enableSrtp", "rtsps://[::1]:7441"),
+        ("http://cam?jwt=x", "http://cam"),
+        ("cam:7447/5nPr7RCm", "cam:7447"),
         ("clips/me@home.mp4", "clips/me@home.mp4"),
     ],
 )

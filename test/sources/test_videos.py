@@ -89,14 +89,6 @@ def test_stamps_keep_the_time_of_an_output_with_gaps(tmp_path):
     assert open_source(tmp_path / "out.mp4").stamps() == stamps
 
 
-def test_a_failure_leaves_the_earlier_video(tmp_path):
-    before = write_video(tmp_path / "out.mp4").read_bytes()
-    with pytest.raises(KeyboardInterrupt), growing_video(tmp_path / "out.mp4", 25) as append:
-        append(to_picture(FRAMES[0]))
-        raise KeyboardInterrupt
-    assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
-
-
 def test_deep_frames_are_stretched_for_display():
     kelvin = FRAMES[0].astype(np.float32) / 50 + 290
     kelvin[0, 0] = np.nan

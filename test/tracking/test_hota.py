@@ -10,10 +10,12 @@ from sparse_tracking import MultiTracker
 from sparse_tracking.io.sources.opening import open_source, truth_file_in
 from sparse_tracking.tools.evaluation.scorecard import Claim, Scorecard
 from sparse_tracking.tools.truth.matching import TruthFile
+from sparse_tracking.tools.truth.options import TruthOptions
 
 # The table holds means over a row's seeds. Another processor rounds differently, which acts like
 # other seeds. With fresh detections in every frame the trackers hardly step, so one seed will do.
 SLACK = 0.02
+UNLABELLED = TruthOptions(unlabelled=("person", "bicycle", "motorcycle"), min_area=256)
 
 with Path(__file__).with_name("hota.tsv").open() as stream:
     ROWS = list(csv.DictReader(stream, delimiter="\t"))
@@ -23,7 +25,7 @@ with Path(__file__).with_name("hota.tsv").open() as stream:
 def test_hota_holds(data, row):
     folder = data / "traffic" / row["clip"]
     source, scores = open_source(folder), []
-    frames, truth = list(source), TruthFile(truth_file_in(folder), source).many()
+    frames, truth = list(source), TruthFile(truth_file_in(folder), source, UNLABELLED).many()
     schedule = {"detect_every": int(row["every"]), "detect_delay": int(row["delay"])}
     for seed in range(int(row["seeds"])):
         tracker = MultiTracker(detections="det/det.txt", seed=seed, **schedule)

@@ -215,16 +215,18 @@ def test_an_ignored_mot_row_is_never_scored(read):
         read({"gt.txt": "\n".join(lines)}, target=6).one()
 
 
-def test_regions_and_bystanders_do_not_count_unless_asked_for(read):
+def test_every_class_counts_unless_the_format_or_the_user_says_otherwise(read):
     extra = [(-1, "DontCare"), (3, "Pedestrian"), (4, "Tram")]
     lines = [KITTI.format(f=0, n=n, kind=kind, x=1, y=1, r=9, b=9) for n, kind in extra]
     files = {"0001.txt": "\n".join([rows(KITTI), *lines])}
     crowd = read(files).many()
     assert [(one.ignored, one.region) for one in crowd.frames[0][:2]] == [(0, 0), (1, 1)]
-    assert [one.kind for one in crowd.frames[0] if not one.ignored] == ["car"]
+    assert [one.kind for one in crowd.frames[0] if not one.ignored] == ["car", "person"]
     people = read(files, classes=("people",)).many()
     assert [one.kind for one in people.frames[0] if not one.ignored] == ["person"]
-    assert "person" in crowd.left_out - people.left_out
+    vehicles = read(files, unlabelled=("people",)).many()
+    assert [one.kind for one in vehicles.frames[0] if not one.ignored] == ["car"]
+    assert (crowd.left_out, vehicles.left_out) == (set(), {"person"})
     with pytest.raises(InputError, match="choose from car, person, truck"):
         read(files, classes=("tank",)).many()
 
@@ -320,15 +322,10 @@ def test_vot_counts_pixels_from_zero(read):
 @pytest.mark.parametrize("head", ["frame,x,y,width,height\n", ""])
 def test_boxes_in_percent_are_not_scored_in_silence(read, head):
     files = {"a.csv": head + "".join(f"{f},50.5,10,25,20\n" for f in (1, 2, 3, 4))}
-    for units, box in (
-        (None, None),
-        ("percent", [161.6, 24, 80, 48]),
-        ("pixels", [49.5, 9, 25, 20]),
-    ):
-        source = Blank()
-        boxes = read(files, source, units=units).one().boxes
-        assert ["--truth-units percent" in text for text in source.warnings] == [True] * (not units)
-        assert box is None or boxes[0] == pytest.approx(box)
+    with pytest.raises(InputError, match="--truth-units percent"):
+        read(files).one()
+    for units, box in (("percent", [161.6, 24, 80, 48]), ("pixels", [49.5, 9, 25, 20])):
+        assert read(files, units=units).one().boxes[0] == pytest.approx(box)
     for header in ("x (%),y (%),w (%),h (%)", "x_pct,y_pct,w_pct,h_pct"):
         boxes = read({"a.csv": header + "\n50,10,25,20" * 4}).one().boxes
         assert boxes[0] == pytest.approx([160, 24, 80, 48])

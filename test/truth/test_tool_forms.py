@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from footage import write_folder
 
+from sparse_tracking import InputError
 from sparse_tracking.io.sources import dropped
 from sparse_tracking.io.sources.opening import open_source
 from sparse_tracking.tools.truth.matching import TruthFile, TruthOptions
@@ -59,7 +60,7 @@ def test_shapes_among_tracks_and_other_classes_are_counted(read, caplog):
     caplog.set_level(logging.INFO, "sparse_tracking")
     tracks = track(0, 0, 1, 2, 3), track(1, 0, 1, 2, kind="person"), track(2, 0, 1), track(3, 1, 2)
     with dropped.totals():
-        scored, *_ = read(cvat(*tracks))
+        scored, *_ = read(cvat(*tracks), classes=("car",))
     assert scored == {frame: [car("0")] for frame in range(3)}
     assert "no id, among tracks: 2" in caplog.text
     assert "person (see --truth-classes): 2" in caplog.text
@@ -110,7 +111,8 @@ def test_cvats_mot_numbers_frames_by_their_pictures_names(read):
 
 
 def test_it_asks_where_the_names_or_a_count_could_be_meant(read):
-    assert "--truth-first-frame 0" in read(mot(1, 2), first=0)[2]
+    with pytest.raises(InputError, match="--truth-first-frame 1 or --truth-first-frame 0"):
+        read(mot(1, 2), first=0)
 
 
 def test_boxes_beyond_the_footage_are_counted(read):

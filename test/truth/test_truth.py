@@ -87,7 +87,7 @@ def test_a_frame_without_a_row_is_absent_in_mot_and_unscored_in_csv(read):
     [
         ("11,21,41,61\n" * 3, "--truth-format", {"form": "corners"}, [10, 20, 30, 40]),
         ("11,21,41,61\n" * 3, "--truth-format", {"form": "xywh"}, [10, 20, 41, 61]),
-        ("11,5 21,5 9,5 8,5\n" * 3, "--truth-format", {"form": "xywh"}, [10.5, 20.5, 9.5, 8.5]),
+        ("111,5 21,5 9,5 8,5\n" * 3, "--truth-format", {"form": "xywh"}, [110.5, 20.5, 9.5, 8.5]),
         ("1,1 9,1 9,5 1,5\n" * 3, "--truth-format", {"form": "polygon"}, [1, 1, 8, 4]),
         ("a,b,c,d\n" + "51,21,9,8\n" * 3, "--truth-format", {"form": "xywh"}, [50, 20, 9, 8]),
         ("51,21,9,8\n" * 2, "2 boxes, but clip has 3 frames.*--truth-start", {"start": 1}, NAN),

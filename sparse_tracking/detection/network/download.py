@@ -30,9 +30,10 @@ def fetch(release: Release) -> Path:
     try:
         pooch.retrieve(release.url, release.sha256, path.name, path.parent, progressbar=True)
     except (OSError, ValueError) as error:
+        place = release.url.partition("//")[2]  # Messages hide the path of a whole address.
         damaged = "the cached file is damaged (its SHA-256 is wrong), and " * path.exists()
         raise InputError(
-            f"{damaged}it could not be downloaded ({error}); try again, or get {release.url} and "
+            f"{damaged}it could not be downloaded ({error}); try again, or get {place} and "
             f"save it as {path}"
         ) from error
     return path

@@ -131,11 +131,11 @@ def _numbered(names: list[str], count: int | None, kind: str, from_one: bool) ->
         )
         return ["-", *names]
     if kind.startswith("detr") and count and 0 < len(names) < count:
-        _LOG.warning(
-            "the network has %d classes and %d names, and does not say whether the spare comes "
-            "first or last; it is taken as last, which names every class wrongly if it is first: "
-            "put a dash in its place in net.names, as in net.names=-,%s",
-            *(count, len(names), ",".join(names[:3]) + ",..." * (len(names) > 3)),
+        listed = ",".join(names[:3]) + ",..." * (len(names) > 3)
+        raise InputError(
+            f"it has {count} classes and {len(names)} names, and does not say which class is the "
+            f"spare; write net.names=-,{listed} if it is the first, or net.names={listed},- if it "
+            "is the last"
         )
     if not names and count is None:
         _LOG.info("the network names no classes, so COCO's 80 are assumed; net.names gives others")

@@ -11,11 +11,12 @@ from typing import Any
 import cv2
 import numpy as np
 from rosbags.interfaces import Nodetype
-from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
+from rosbags.rosbag2 import CompressionFormat, CompressionMode, Reader, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from sparse_tracking.api.tracks import Tracks
 from sparse_tracking.errors import InputError
+from sparse_tracking.io.files import take_permissions
 from sparse_tracking.io.outputs.captions import Picture
 from sparse_tracking.io.outputs.track_messages import track_array
 from sparse_tracking.io.sources.encodings import encode_image
@@ -105,6 +106,8 @@ def bag_writer(
         writer.open()
         try:
             (file,) = folder.glob("*.mcap")
+            if path.is_file():
+                take_permissions(file, path)
             file.replace(path / file.name if path.is_dir() else path)
             for topic, kind in _TOPICS.items():
                 writer.add_connection(topic, kind, typestore=types.store)
@@ -123,10 +126,16 @@ def _flush(storage: Any) -> None:
         storage.bio.flush()
 
 
-def is_bag_folder(path: Path) -> bool:
+def last_stamp_if_ours(path: Path) -> int | None:
+    """Return the time of an MCAP file's last message, if it has just the topics that we write."""
+    with Reader(path) as reader:
+        return int(reader.end_time) if reader.topics.keys() == _TOPICS.keys() else None
+
+
+def is_bag_folder(path: Path, *, live: bool) -> bool:
     """Return whether a bag of that name is a folder, or raise `InputError` if it can be neither."""
     if path.suffix in (".bag", ".db3"):
         raise InputError(f"cannot write {path}: the bag is MCAP; name a .mcap file or a new folder")
-    if path.suffix != ".mcap" and path.exists():
+    if path.suffix != ".mcap" and path.exists() and not (live and any(path.glob("*.mcap"))):
         raise InputError(f"cannot write {path}: it exists; name a .mcap file or a new folder")
     return path.suffix != ".mcap"

@@ -14,6 +14,7 @@ import numpy as np
 from sparse_tracking.errors import InputError
 from sparse_tracking.io.outputs.annotator import SHAPE_COLOUR, id_colour, is_shown
 from sparse_tracking.io.outputs.drawing import range_and_speed, to_picture
+from sparse_tracking.io.outputs.replacing import CAMERA_MARK, MARK
 from sparse_tracking.io.sources.frame import SECOND, Frame
 from sparse_tracking.world.counting.counter import Event, TrafficCounter
 
@@ -51,9 +52,9 @@ def import_rerun() -> Any:
 class RerunLog:
     """One recording. Give `stream` a sink, then call `begin` once and `log` for each frame."""
 
-    def __init__(self) -> None:
+    def __init__(self, name: str = MARK) -> None:
         self._rr = import_rerun()
-        self.stream = self._rr.RecordingStream("sparse_tracking")
+        self.stream = self._rr.RecordingStream(name)
         self._plotted: set[int] = set()
         self._first: int | None = None
 
@@ -147,11 +148,11 @@ class RerunLog:
 
 @contextlib.contextmanager
 def rrd_writer(
-    path: Path, counter: TrafficCounter, *, metres: bool
+    path: Path, counter: TrafficCounter, *, metres: bool, live: bool
 ) -> Iterator[Callable[[Snapshot], None]]:
     """Yield a function that appends a frame to a recording, which is readable as it grows."""
     # The SDK hangs for good once its own file cannot be written, so it writes to a pipe.
-    recording, failures = RerunLog(), list[OSError]()
+    recording, failures = RerunLog(CAMERA_MARK if live else MARK), list[OSError]()
     outlet, inlet = os.pipe()
 
     def copy() -> None:

@@ -101,7 +101,7 @@ def detection_row(frame: Frame, detection: "Detection") -> Row:
 
 @contextlib.contextmanager
 def growing_csv(path: Path | None, columns: Row) -> Iterator[Callable[[Iterable[Row]], None]]:
-    """Yield a function that appends rows to `path`, or to standard output without one.
+    """Yield a function that appends rows to a new or empty `path`, or else to standard output.
 
     Nothing is held back, and on a full disk the file ends with the last call that fitted.
     """
@@ -114,7 +114,7 @@ def growing_csv(path: Path | None, columns: Row) -> Iterator[Callable[[Iterable[
             sys.stdout.write(data.decode())
             sys.stdout.flush()
             return
-        whole = file.tell()
+        whole = file.seek(0, io.SEEK_END)
         try:
             while data:
                 data = data[file.write(data) :]
@@ -124,7 +124,8 @@ def growing_csv(path: Path | None, columns: Row) -> Iterator[Callable[[Iterable[
 
     if path is None:
         print_in_utf8()
-    with path.open("wb", buffering=0) if path else contextlib.nullcontext() as file:
+    # Appended to, so that a file which someone empties meanwhile gets no hole.
+    with path.open("ab", buffering=0) if path else contextlib.nullcontext() as file:
         append([columns] if columns else [])
         yield append
 

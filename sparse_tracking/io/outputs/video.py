@@ -14,6 +14,7 @@ from av.video.reformatter import VideoReformatter
 from sparse_tracking.errors import InputError
 from sparse_tracking.io.files import written_whole
 from sparse_tracking.io.outputs.captions import Picture
+from sparse_tracking.io.outputs.replacing import CAMERA_MARK, MARK
 from sparse_tracking.io.sources.frame import SECOND
 
 _CODECS = {".mp4": "libx264", ".mov": "libx264", ".mkv": "libx264", ".avi": "mjpeg"}
@@ -84,6 +85,7 @@ def _defragment(path: Path) -> None:
         av.open(str(path.absolute())) as old,
         av.open(str(scratch.absolute()), "w", container_options={"movflags": "+faststart"}) as new,
     ):
+        new.metadata["comment"] = old.metadata["comment"]
         stream = new.add_stream_from_template(old.streams.video[0])
         for packet in old.demux():
             if packet.size:
@@ -97,6 +99,7 @@ class _Encoder:
     def __init__(self, path: Path, codec: str, rate: float, live: bool) -> None:
         options = {"flush_packets": "1", **_AS_IT_GROWS.get(path.suffix.lower(), {})}
         self.container = av.open(str(path.absolute()), "w", container_options=options)
+        self.container.metadata["comment"] = CAMERA_MARK if live else MARK
         self._tuning = {"tune": "zerolatency"} if live and codec == "libx264" else {}
         self._codec = codec
         self._stream: Any = None

@@ -7,14 +7,9 @@ from pathlib import PosixPath
 _SCHEME = r"(?:[a-z][a-z0-9+.-]+://|(?:rtsp|http)s?:/)"
 _HIDDEN = "***"
 
-# A password may hold any character, also `@` and `/`, so the last `@` ends it.
-_USER = re.compile(r"(?<=://)([^:/@]*:.*|[^/]*)@", re.DOTALL)
-# The same where the scheme was forgotten.
-_BARE_USER = re.compile(r"^[\w.-]+:.*@", re.DOTALL)
-# Cheap cameras take it in the query or the path: `?pwd=x`, `/user=admin_password=x_channel=1`.
-_FIELD = re.compile(
-    r"((?:pass|pwd|pw|pas|psw|token|key|secret|auth|sig|credential)[\w-]*=)[^&]*", re.IGNORECASE
-)
+_HOST = re.compile(r"([\w.-]+|\[[0-9a-f:.]+\])(:\d{1,5})?", re.IGNORECASE)
+# What is left of an address whose scheme was forgotten: a password, a port or an IP number.
+_BARE = re.compile(r"[\w.-]+:.*@|[\w.-]+:\d{1,5}[/?]|\d{1,3}(\.\d{1,3}){3}[/?]", re.DOTALL)
 
 
 class Address(PosixPath):
@@ -37,12 +32,21 @@ def repaired(address: str) -> str:
 
 
 def redacted(address: str) -> str:
-    """Return an address without its user, password and tokens; a file's name as it is."""
+    """Return only an address's scheme, host and port; a file's name as it is.
+
+    Cameras take their secrets in the user, the password, the path and the query alike.
+    """
     if not is_address(address):
-        return _BARE_USER.sub(f"{_HIDDEN}@", address)
-    return _FIELD.sub(rf"\1{_HIDDEN}", _USER.sub(f"{_HIDDEN}@", repaired(address), count=1))
+        return redacted(f"rtsp://{address}").partition("//")[2] if _BARE.match(address) else address
+    scheme, _, rest = repaired(address).partition("://")
+    authority, *beyond = re.split(r"[/?#]", rest, maxsplit=1)
+    host = authority.rpartition("@")[2]
+    # With an @ further on, what looks like the host may be the start of a password.
+    sure = _HOST.fullmatch(host) and "@" not in "".join(beyond)
+    return f"{scheme}://{host if sure else _HIDDEN}"
 
 
 def redacted_text(text: str) -> str:
     """Return a message with every address in it redacted."""
-    return re.sub(rf"{_SCHEME}\S+", lambda found: redacted(found[0]), text, flags=re.IGNORECASE)
+    address = rf"{_SCHEME}\S*[^\s:;,.)'\"]"  # The sentence's own punctuation is no part of it.
+    return re.sub(address, lambda found: redacted(found[0]), text, flags=re.IGNORECASE)

@@ -15,6 +15,8 @@ _ANY_TAGS: dict[str, Any] = (
 )
 _TEXT_CODECS = ("ansi", "bintext", "idf", "xbin")
 """FFmpeg would render a text file as a video of a terminal."""
+UNTIMED_FORMATS = ("mpjpeg", "mjpeg", "jpeg_pipe", "png_pipe", "image2", "h264", "hevc")
+"""Formats that carry no times. FFmpeg makes some up, at 25 a second."""
 _FASTEST = 1000
 """A rate of this or more is the container's clock, not the camera's."""
 

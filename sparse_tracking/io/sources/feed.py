@@ -22,8 +22,6 @@ _CLOCK_JUMP = 5 * SECOND
 """By how much the camera's clock may run ahead between two frames and still be believed."""
 _RATE_FRAMES = 30
 """How many of the latest frames tell the rate."""
-_UNTIMED = ("mpjpeg", "mjpeg", "jpeg_pipe", "png_pipe", "image2", "h264", "hevc")
-"""Formats that carry no times. FFmpeg makes some up, at 25 a second."""
 _SEGMENTED = ("hls", "dash")
 """Formats that deliver seconds of frames at once."""
 _PICTURES = re.compile(r"mjpeg|image2|\w+_pipe")
@@ -45,7 +43,7 @@ _REASONS = {
 }
 _ADVICE = {
     errno.ECONNREFUSED: "; check the host and port",
-    errno.EIO: "; check the host's name",
+    errno.EIO: "; check the host's name, and any certificate",
     errno.EBUSY: "; another program is using it",
     errno.EACCES: "; a device needs its user to be in the group video",
 }
@@ -67,7 +65,7 @@ def _has_an_end(container: Any, stream: Any) -> bool:
     if (container.size or 0) > 0:
         return not (_PICTURES.fullmatch(kind) or _ENDLESS.fullmatch(str(container.size)))
     # FFmpeg gives fragmented MP4 the duration of the fragments that it has seen.
-    guessed = kind in _UNTIMED or containers.is_fragmented(container, stream)
+    guessed = kind in containers.UNTIMED_FORMATS or containers.is_fragmented(container, stream)
     return bool(container.duration) and not guessed
 
 
@@ -148,7 +146,11 @@ class Feed:
             return str(error)
         if count == 0:
             return self.trouble
-        return _SNAPSHOT if count == 1 and kind in _UNTIMED else "the stream ended or stalled"
+        return (
+            _SNAPSHOT
+            if count == 1 and kind in containers.UNTIMED_FORMATS
+            else "the stream ended or stalled"
+        )
 
     def _frames(self, container: Any, stream: Any) -> Iterator[Decoded]:
         stream.codec_context.thread_type = "SLICE"  # Frame threads would hold frames back.
@@ -168,7 +170,7 @@ class Feed:
                 self._warn("some frames are damaged, and are skipped")
                 continue
             stamp = now = self._epoch + time.monotonic_ns()
-            if last is not None and kind not in _UNTIMED:
+            if last is not None and kind not in containers.UNTIMED_FORMATS:
                 step, waited = decoded.stamp - last[0], now - last[1]
                 if 0 < step < waited + _CLOCK_JUMP:
                     stamp = self._stamps[-1] + step

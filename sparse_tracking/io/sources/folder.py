@@ -4,7 +4,6 @@ import collections
 import functools
 import re
 from collections.abc import Collection, Iterator
-from decimal import Decimal
 from pathlib import Path
 
 import cv2
@@ -33,20 +32,21 @@ def recording_of(name: str) -> str:
 
 
 class FolderSource(Source):
-    """A picture a frame. Names that are Unix times, in seconds or nanoseconds, give the stamps."""
+    """A picture a frame. Names that are Unix times give the stamps."""
 
     def __init__(self, folder: Path, rate: float | None = None) -> None:
         super().__init__(folder)
         self.files = files_in(folder, PICTURE_SUFFIXES)
-        self.pictures = self._main_series(list(self.files))
+        self.pictures = self._one_series(list(self.files))
         self.total = len(self.pictures)
         stamps = {path: _stamp_in_name(path.stem) for path in self.pictures}
-        if rate is None and all(stamps.values()):
+        # Names that repeat a time hold that of the recording, or one too coarse for its frames.
+        if rate is None and all(stamps.values()) and len(set(stamps.values())) == self.total:
             self.pictures.sort(key=stamps.__getitem__)
             self._stamps = sorted(stamps.values())
             self.rate = typical_rate(self._stamps)
         else:
-            self.rate = rate or self.rate
+            self.rate, self.timed = rate or self.rate, rate is not None
             self._stamps = [round(index * SECOND / self.rate) for index in range(self.total)]
 
     def pending(self) -> Iterator[Pending]:
@@ -54,15 +54,19 @@ class FolderSource(Source):
         for stamp, path in zip(self._stamps, self.pictures, strict=True):
             yield Pending(stamp, functools.partial(read_picture, path))
 
-    def _main_series(self, pictures: list[Path]) -> list[Path]:
-        """Leave out strays such as `preview.png`, where most names follow one numbered pattern."""
-        patterns = [re.sub(r"[0-9]+", "/", path.stem.lower()) for path in pictures]
-        pattern, count = collections.Counter(patterns).most_common(1)[0]
-        if "/" in pattern and len(pictures) / 2 < count < len(pictures):
-            strays = [p for p, other in zip(pictures, patterns, strict=True) if other != pattern]
-            pictures = [p for p, other in zip(pictures, patterns, strict=True) if other == pattern]
-            more = f" and {len(strays) - 1} more" if len(strays) > 1 else ""
-            self.warn(f"ignored {strays[0].name}{more}: not named like {pictures[0].name}")
+    def _one_series(self, pictures: list[Path]) -> list[Path]:
+        """Return the pictures, or refuse them where their names show more than one camera's."""
+        series = collections.defaultdict(list)
+        for path in pictures:
+            series[re.sub(r"[0-9]+", "/", path.stem.lower())].append(path)
+        main, *others = sorted(series.values(), key=len, reverse=True)
+        numbered = sum(len(paths) for paths in series.values() if len(paths) > 1)
+        if others and numbered > len(pictures) / 2:
+            more = f" and {count} more" if (count := len(pictures) - len(main) - 1) else ""
+            raise InputError(
+                f"{self.path}: {others[0][0].name}{more} would be out of place among frames named "
+                f"like {main[0].name}; keep one series of pictures in a folder, and nothing else"
+            )
         seen: dict[str, Path] = {}
         for path in pictures:
             if seen.setdefault(path.stem, path) != path:
@@ -81,7 +85,7 @@ class StackSource(Source):
         self._first = read_picture(path)
         self._name = opencv_name(path)
         self.total = max(cv2.imcount(self._name), 1)
-        self.rate = rate or self.rate
+        self.rate, self.timed = rate or self.rate, rate is not None
 
     def pending(self) -> Iterator[Pending]:
         """Yield the pages."""
@@ -98,7 +102,7 @@ class StackSource(Source):
 
 
 def _stamp_in_name(stem: str) -> int:
-    """Return the Unix time that a file is named after in nanoseconds, or 0."""
-    if re.fullmatch(r"1[0-9]{18}", stem):
-        return int(stem)
-    return int(Decimal(stem) * SECOND) if re.fullmatch(r"1[0-9]{9}\.[0-9]+", stem) else 0
+    """Return the Unix time in a name, given in s, ms, µs or ns, in nanoseconds; or 0."""
+    times = re.findall(r"(?<![0-9.])1[0-9]{9}(?:\.[0-9]+|(?:[0-9]{3}){0,3})(?![0-9])", stem)
+    digits = times[0].replace(".", "") if len(times) == 1 else ""
+    return int(digits[:19].ljust(19, "0"))

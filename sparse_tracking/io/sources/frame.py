@@ -20,7 +20,9 @@ SECOND = 1_000_000_000
 """In the nanoseconds that stamps count."""
 
 DEFAULT_RATE = 30.0
-"""Frames a second of footage that does not say."""
+"""Frames a second that tracking in pixels assumes of footage that does not say."""
+
+UNTIMED = "nothing states the rate of its frames; give it with --fps, or rate= in Python"
 
 _MOST_NAMED = 5
 _LOG = logging.getLogger(__name__)
@@ -44,6 +46,11 @@ class Frame:
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.index, self.stamp, self.image))
+
+    @property
+    def timed(self) -> bool:
+        """Whether its stamp is known, and does not come from an assumed rate."""
+        return self.source is None or self.source.timed
 
     @property
     def rig(self) -> "Rig | None":
@@ -81,6 +88,7 @@ class Source(abc.ABC):
         live: Whether it is a camera, which does not wait and has no end.
         total: The frames in the whole footage, as its header claims; None if it does not.
         rate: Frames a second.
+        timed: Whether the stamps are known. If not, they come from an assumed rate.
         topic: The image topic, for a bag.
         frame_id: The camera's coordinate frame.
         start: Seconds after the first frame at which iteration begins.
@@ -95,6 +103,7 @@ class Source(abc.ABC):
         self.live = False
         self.total: int | None = None
         self.rate = DEFAULT_RATE
+        self.timed = True
         self.topic = ""
         self.frame_id = "camera"
         self.start = 0.0

@@ -10,6 +10,7 @@ from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.images import Image
 from sparse_tracking.io.sources import dropped
 from sparse_tracking.io.sources.addresses import Address, is_address, redacted, repaired
+from sparse_tracking.io.sources.certificates import tls_options
 from sparse_tracking.io.sources.feed import Arrival, Feed
 from sparse_tracking.io.sources.frame import SECOND, Frame, Pending, Source
 from sparse_tracking.io.sources.video import VideoSource
@@ -38,9 +39,12 @@ class LiveSource(Source):
         name: An address, or the path of a device.
         rate: Frames a second to ask of a device.
         timeout: Seconds without a frame after which iteration raises `InputError`.
+        certificate: One to trust, for an address with TLS.
     """
 
-    def __init__(self, name: str, rate: float | None, timeout: float) -> None:
+    def __init__(
+        self, name: str, rate: float | None, timeout: float, certificate: Path | None = None
+    ) -> None:
         device = not is_address(name)
         self._name = name if device else repaired(name)
         super().__init__(Path(name) if device else Address(redacted(self._name)))
@@ -59,7 +63,8 @@ class LiveSource(Source):
                 f"{self.path}: an address begins with one of {', '.join(_SCHEMES)}; "
                 "a file or device is named by its path"
             )
-        self._asked_rate, self._timeout = rate, timeout
+        self._asked_rate, self._timeout, self._certificate = rate, timeout, certificate
+        self._tls: dict[str, str] = {}
         self._feed: Feed | None = None
         self._recording: VideoSource | None = None
         self._peeked: tuple[float, Arrival] | None = None
@@ -120,6 +125,12 @@ class LiveSource(Source):
         return arrival
 
     def _connect(self) -> None:
+        if is_address(self._name):
+            try:
+                self._tls = tls_options(self._name, self._certificate, self._timeout)
+            except InputError as error:
+                raise InputError(f"{self.path}: {error}") from error
+            self._options["container_options"].update(self._tls)
         # The thread must not keep this source alive, or it would never be told to stop.
         warn = weakref.WeakMethod(self.warn)
         self._feed = Feed(self._name, self._options, lambda text: (warn() or str)(text))
@@ -149,8 +160,14 @@ class LiveSource(Source):
         raise InputError(f"{self.path}: {waited}{feed.trouble}")
 
     def _open_recording(self) -> None:
-        video = VideoSource(self.path, self._asked_rate, self._name, timeout=self._timeout)
-        video.warnings = self.warnings
+        video = VideoSource(
+            self.path,
+            self._asked_rate,
+            self._name,
+            timeout=self._timeout,
+            container_options=self._tls,
+        )
+        video.warnings, self.timed = self.warnings, video.timed
         self._recording, self.total, self.rate, self.live = video, video.total, video.rate, False
 
     def _let_go(self) -> None:

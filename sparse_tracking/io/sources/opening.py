@@ -39,6 +39,7 @@ def open_source(
     *,
     rate: float | None = None,
     timeout: float | None = None,
+    certificate: str | os.PathLike[str] | None = None,
 ) -> Source:
     """Open a video, a folder of pictures, a sequence folder, a TIFF stack, a bag or a camera.
 
@@ -49,6 +50,7 @@ def open_source(
         end: Stop before this many seconds after the first.
         rate: Frames a second, for pictures, a device, and a video whose own rate is wrong.
         timeout: Seconds that a camera may give no frame.
+        certificate: A PEM file to trust for `https://` and `rtsps://`, in place of the system's.
     """
     name = os.fspath(path)
     if not name.strip():
@@ -58,7 +60,8 @@ def open_source(
     if not 0.1 <= timeout <= 1e6:
         raise InputError(f"--timeout must be between 0.1 and 1000000 seconds, not {timeout:g}")
     if is_address(name) or _is_camera(name):
-        source: Source = LiveSource(name, rate, timeout)
+        trusted = Path(certificate).expanduser() if certificate else None
+        source: Source = LiveSource(name, rate, timeout, trusted)
     else:
         source = _open_recording(Path(name), topic, rate)
     if topic and not source.topic:

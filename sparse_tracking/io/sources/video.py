@@ -52,6 +52,11 @@ class VideoSource(Source):
         with self._opened() as (container, stream):
             self.total = containers.stated_total(container, stream)
             self.rate = rate or containers.stated_rate(stream)
+            # A bare H.264 or H.265 stream may state its rate, though it has no times.
+            stated = container.format.name in ("h264", "hevc") and stream.codec_context.framerate
+            self.timed = bool(
+                rate or stated or container.format.name not in containers.UNTIMED_FORMATS
+            )
             if (count := len(containers.videos_in(container))) > 1:
                 _LOG.info("%s: of its %d videos, only the largest is read", path, count)
         self._evenly_spaced = rate is not None

@@ -8,6 +8,7 @@ from typing import Any
 
 from sparse_tracking.errors import InputError
 from sparse_tracking.io.files import print_in_utf8
+from sparse_tracking.io.outputs.replacing import check_outputs
 from sparse_tracking.tools.cli import counting, detecting, options
 from sparse_tracking.tools.cli.keeping import Run
 
@@ -41,6 +42,7 @@ def register(subparsers: Any) -> None:
     detecting.add_options(parser, recorded=False)
     options.add_source_options(parser)
     counting.add_options(parser)
+    options.add_overwrite_option(parser)
     parser.set_defaults(run=run)
 
 
@@ -69,8 +71,10 @@ def run(arguments: argparse.Namespace) -> int:
         track = stack.enter_context(tracking(arguments, source))
         footage = options.with_bar(source, "tracking", source.length)
         for frame, (tracks, placed) in job.until_stopped((one, track(one)) for one in footage):
-            counter.update(tracks, frame.stamp)
-            job.write(annotator.draw(frame.image, Tracks(tracks, stamp=frame.stamp), counter))
+            now = Tracks(tracks, stamp=frame.stamp)
+            now.timed = frame.timed
+            counter.update(now)
+            job.write(annotator.draw(frame.image, now, counter))
             frames.append(tracks)
             places.append(placed)
     counter.finish()
@@ -91,10 +95,8 @@ def _open(arguments: argparse.Namespace) -> Any:
     from sparse_tracking.scene.world import demo_scene
 
     source: Any = demo_scene() if arguments.source is None else options.source_from(arguments)
-    options.check_outputs(
-        [arguments.video],
-        [*getattr(source, "files", []), arguments.gallery, *detecting.inputs(arguments, source)],
-    )
+    inputs = detecting.inputs(arguments, source)
+    check_outputs([(arguments.video, "video")], inputs, overwrite=arguments.overwrite)
     if arguments.source is not None and source.live:
         raise InputError(f"{source.path} is live, and the demo replays: use track, or player_node")
     chosen = [

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from sparse_tracking.io.outputs.replacing import check_outputs
 from sparse_tracking.tools.cli import detecting, options
 from sparse_tracking.tools.cli.keeping import Run
 
@@ -29,6 +30,7 @@ def register(subparsers: Any) -> None:
     options.add_settings_option(parser, "detector.min_area=50 or net.threads=2")
     detecting.add_options(parser, recorded=False, delay=False)
     options.add_source_options(parser)
+    options.add_overwrite_option(parser)
     parser.set_defaults(run=run)
 
 
@@ -41,7 +43,10 @@ def run(arguments: argparse.Namespace) -> int:
     from sparse_tracking.settings import override
 
     source = options.source_from(arguments)
-    options.check_outputs([arguments.out], [*source.files, *detecting.inputs(arguments, source)])
+    if source.live:
+        next(iter(source))  # An address may turn out to be a file.
+    inputs, overwrite = detecting.inputs(arguments, source), arguments.overwrite
+    check_outputs([(arguments.out, "detections")], inputs, overwrite=overwrite, live=source.live)
     net = {n.removeprefix("net."): value for n, value in arguments.settings if n.startswith("net.")}
     own = {
         n.removeprefix("detector."): v for n, v in arguments.settings if not n.startswith("net.")
@@ -58,8 +63,6 @@ def run(arguments: argparse.Namespace) -> int:
     columns = tables.LABELLED_DETECTION_COLUMNS if network else tables.DETECTION_COLUMNS
     _warn_of_slips(arguments)
     found = 0
-    if source.live:
-        next(iter(source))  # An address may turn out to be a file.
     with Run(source if source.live else None) as job:
         job.add(arguments.out, functools.partial(tables.growing_csv, columns=columns))
         for frame in job.until_stopped(options.with_bar(source, source.path.name, source.length)):

@@ -77,9 +77,12 @@ def tracker_from(arguments: argparse.Namespace, **keywords: Any) -> "MultiTracke
 
 
 def inputs(arguments: argparse.Namespace, source: "Source") -> list[Path | None]:
-    """Return the files that detecting reads, so that no output is written over one."""
-    named = [Path(name) for name in (arguments.network, arguments.mask) if name]
-    return [*named, arguments.detections and plan_from(arguments).recording_for(Path(source.path))]
+    """Return the files that a run reads, so that no output is written over one."""
+    named = [dict(arguments.settings).get("net.names"), arguments.network, arguments.mask]
+    named += [getattr(arguments, "gallery", None), arguments.certificate]
+    if arguments.detections:
+        named.append(plan_from(arguments).recording_for(Path(source.path)))
+    return [*getattr(source, "files", []), *(Path(name) for name in named if name)]
 
 
 def _parse_delay(text: str) -> int:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from tqdm import tqdm
 
 from sparse_tracking.errors import InputError
+from sparse_tracking.io.outputs.replacing import check_outputs
 from sparse_tracking.tools.cli import detecting, options, truth_options
 
 if TYPE_CHECKING:
@@ -48,6 +49,7 @@ def register(subparsers: Any) -> None:
     add("--seeds", type=options.parse_count, default=1, metavar="N", help="seeds, from --seed on")
     add("--detector", action="store_true", help="let the detector help to find a lost target")
     add("--report", type=Path, metavar="DIR", help="write index.html, report.json and scores.csv")
+    options.add_overwrite_option(parser)
     options.add_tracker_options(parser)
     detecting.add_options(parser)
     options.add_source_options(parser)
@@ -70,7 +72,8 @@ def run(arguments: argparse.Namespace) -> int:
     if folder:
         inputs = [arguments.gallery, *(job.footage.truth for job in jobs), *arguments.sources]
         inputs += [job.plan.recording_for(job.footage.path) for job in jobs]
-        options.check_outputs([folder / name for name in report.REPORT_FILES], inputs)
+        outputs = [(folder / name, "report") for name in report.REPORT_FILES]
+        check_outputs(outputs, inputs, overwrite=arguments.overwrite)
         try:
             (folder / "runs").mkdir(parents=True, exist_ok=True)
         except OSError as error:

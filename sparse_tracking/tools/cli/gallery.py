@@ -1,6 +1,7 @@
 """`sparse-tracking gallery`: build a gallery, add a tracked clip to it, and draw it."""
 
 import argparse
+import functools
 import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 from sparse_tracking.class_names import class_key
 from sparse_tracking.errors import InputError
 from sparse_tracking.io.files import new_partial, print_in_utf8
+from sparse_tracking.io.outputs.replacing import check_outputs
 from sparse_tracking.tools.cli import detecting, options
 from sparse_tracking.tools.cli.keeping import Run
 from sparse_tracking.tools.cli.stopping import noting_signals
 
 if TYPE_CHECKING:
-    from sparse_tracking.tracking.recognition.gallery import Gallery
+    from sparse_tracking.tracking.recognition.gallery import Example, Gallery
     from sparse_tracking.tracking.settings import TrackerSettings
 
 _LOG = logging.getLogger(__name__)
@@ -37,6 +39,7 @@ def register(subparsers: Any) -> None:
     build.add_argument("folder", type=Path, metavar="FOLDER", help="a folder for each class")
     build.add_argument("--out", type=Path, required=True, metavar="G.npz", help="the gallery")
     options.add_settings_option(build, "recognition.classifier=ppca")
+    options.add_overwrite_option(build)
     build.set_defaults(run=run_build)
 
     add = actions.add_parser(
@@ -46,7 +49,7 @@ def register(subparsers: Any) -> None:
         "is made if it does not exist.",
     )
     add.add_argument("gallery", type=Path, metavar="G.npz", help="the gallery to extend or make")
-    add.add_argument("source", type=Path, metavar="SOURCE", help="a video, pictures or a bag")
+    add.add_argument("source", type=options.source_type, metavar="SOURCE", help=options.SOURCE_HELP)
     add.add_argument("--label", required=True, help="the target's class, new or not")
     add.add_argument(
         "--box",
@@ -89,6 +92,7 @@ def register(subparsers: Any) -> None:
     show.add_argument(
         "--out", type=Path, metavar="F.png", help="the sheet (default: G.npz.png, beside it)"
     )
+    options.add_overwrite_option(show)
     show.set_defaults(run=run_show)
 
 
@@ -100,7 +104,8 @@ def run_build(arguments: argparse.Namespace) -> None:
 
     settings = resolve(dict(arguments.settings))
     examples, files = folder_examples(arguments.folder)
-    options.check_outputs([arguments.out], files)
+    can_be_rebuilt = functools.partial(_holds_only, examples)
+    check_outputs([(arguments.out, can_be_rebuilt)], files, overwrite=arguments.overwrite)
     gallery = select_gallery(examples, arguments.per_class or PER_CLASS)
     options.warn_of_tracker_settings(arguments)
     with noting_signals():  # The work is done, so a signal that comes now does not cost it.
@@ -120,7 +125,7 @@ def run_add(arguments: argparse.Namespace) -> int:
 
     path, label = arguments.gallery, class_name(arguments.label)
     settings, source = resolve(dict(arguments.settings)), options.source_from(arguments)
-    options.check_outputs([path], source.files)
+    check_outputs([(path, lambda _: True)], source.files)  # It is extended, and loses nothing.
     known = Gallery.load(path).labels if path.exists() else ()  # A damaged file is refused now.
     if label not in known:
         label = next((other for other in known if class_key(other) == class_key(label)), label)
@@ -140,7 +145,7 @@ def run_add(arguments: argparse.Namespace) -> int:
                 f"{source.path}: the target was never whole and clearly seen; check --box"
             )
         # With its folder, since many data sets call every clip video.mp4.
-        clip = "/".join(source.path.resolve().parts[-2:])
+        clip = "/".join(source.path.resolve().parts[-2:]) if source.files else str(source.path)
         examples = [Example(label, view, clip) for view in views]
         # Read again, as another clip may have been added in the meantime.
         before = Gallery.load(path) if path.exists() else None
@@ -160,16 +165,27 @@ def run_add(arguments: argparse.Namespace) -> int:
 
 def run_show(arguments: argparse.Namespace) -> None:
     """List and draw a gallery."""
-    from sparse_tracking.tools.cli.gallery_views import contents_table, save_sheet
+    from sparse_tracking.tools.cli.gallery_views import contents_table, is_sheet, save_sheet
     from sparse_tracking.tracking.recognition.gallery import Gallery
 
     gallery = Gallery.load(arguments.gallery)
     out = arguments.out or arguments.gallery.with_name(arguments.gallery.name + ".png")
-    options.check_outputs([out], [arguments.gallery])
+    check_outputs([(out, is_sheet)], [arguments.gallery], overwrite=arguments.overwrite)
     with options.writing([out]):
         save_sheet(gallery, out)
     print_in_utf8()
     print(f"{contents_table(gallery)}\n\nWrote {out}.")
+
+
+def _holds_only(examples: list["Example"], path: Path) -> bool:
+    """Say whether a file is a gallery whose every picture is among `examples`."""
+    from sparse_tracking.tracking.recognition.gallery import Gallery
+
+    try:
+        earlier = Gallery.load(path).pictures
+    except InputError:
+        return False
+    return {one.tobytes() for one in earlier} <= {one.view.picture.tobytes() for one in examples}
 
 
 def _print_validation(gallery: "Gallery", settings: "TrackerSettings") -> None:

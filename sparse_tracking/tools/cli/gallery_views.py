@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from sparse_tracking.errors import InputError
 from sparse_tracking.io.files import written_whole
 from sparse_tracking.io.outputs.tables import aligned
-from sparse_tracking.io.sources.pictures import PICTURE_SUFFIXES
+from sparse_tracking.io.sources.pictures import PICTURE_SUFFIXES, read_picture
 from sparse_tracking.tracking.recognition.gallery import Gallery
 from sparse_tracking.tracking.recognition.views import PICTURE_SIDE
 
@@ -52,6 +52,15 @@ def save_sheet(gallery: Gallery, path: Path) -> None:
         raise InputError(f"cannot write {path}: that format cannot hold this sheet; use .png")
     with written_whole(path) as scratch:
         scratch.write_bytes(data.tobytes())
+
+
+def is_sheet(path: Path) -> bool:
+    """Say whether a file is a picture that `save_sheet` wrote."""
+    try:
+        picture = read_picture(path)
+    except InputError:
+        return False
+    return picture.shape[1] == _COLUMNS * _TILE and bool((picture[0] == _BACKGROUND).all())
 
 
 def _class_block(gallery: Gallery, number: int) -> NDArray[np.uint8]:

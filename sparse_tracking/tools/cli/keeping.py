@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.io.files import new_file, new_partial, put_in_place
+from sparse_tracking.io.files import behind_link, new_file, new_partial, put_in_place, set_aside
+from sparse_tracking.io.outputs import replacing
 from sparse_tracking.io.sources import dropped
 from sparse_tracking.tools.cli.stopping import noting_signals
 
@@ -32,7 +33,10 @@ class _Output:
 
     path: Path | None
     file: Path | None
+    opener: Opener
     bulky: bool = False
+    folder: bool = False
+    seen: os.stat_result | None = None
     reserve: float = 0
     stack: contextlib.ExitStack = dataclasses.field(default_factory=contextlib.ExitStack)
     append: Callable[[Any], None] = print
@@ -43,7 +47,8 @@ class Run:
     """Writes outputs side by side, until the items end, a signal comes or the source fails.
 
     A file is written as `NAME.partial.EXT`, and gets its name when it is complete. A camera has no
-    end, so its files have their names from the start, unless that would replace an earlier one.
+    end, so its files have their names from the start, and are begun anew if they are taken away.
+    An earlier file is set aside where it or the new one is a camera's.
     An output that fails is closed as partial, and the others go on. A camera's table keeps its
     name even then, as others may be reading it. What was left out is said as the run ends.
 
@@ -99,14 +104,9 @@ class Run:
             bulky: It ends before the disk is quite full.
             folder: It is a new folder.
         """
-        self._outputs.append(output := _Output(path, None, bulky))
+        self._outputs.append(output := _Output(path, None, opener, bulky, folder))
         try:
-            if path is not None:
-                named = self._camera is not None and new_file(path, folder=folder)
-                output.file = path if named else new_partial(path, folder=folder)
-                if bulky:
-                    output.reserve = min(_RESERVE, shutil.disk_usage(output.file).free / 4)
-            output.append = output.stack.enter_context(opener(output.file))
+            self._open(output)
         except (OSError, InputError) as error:
             if path is None:
                 raise
@@ -137,10 +137,42 @@ class Run:
         for output in self._outputs:
             self._append(output, item)
 
+    def _open(self, output: _Output) -> None:
+        path, folder = output.path, output.folder
+        if path is not None and self._camera is None:
+            output.file = new_partial(path, folder=folder)
+        elif path is not None:
+            if path.is_dir() and not folder:
+                raise InputError("it is a folder")
+            earlier = _set_aside(path) if path.exists() and path.stat().st_size else None
+            new_file(real := behind_link(path), folder=folder, like=earlier)
+            output.file = real
+        if output.file and output.bulky:
+            output.reserve = min(_RESERVE, shutil.disk_usage(output.file).free / 4)
+        output.append = output.stack.enter_context(output.opener(output.file))
+        if output.file and self._camera is not None:
+            replacing.claim(output.file, output.stack)
+            output.seen = output.file.stat()
+
+    def _follow_rotation(self, output: _Output) -> None:
+        """Begin a camera's file anew if it has been moved, deleted or emptied, as by logrotate."""
+        if output.file is None or (before := output.seen) is None:
+            return
+        with contextlib.suppress(FileNotFoundError):
+            output.seen = now = output.file.stat()
+            if os.path.samestat(now, before) and now.st_size >= before.st_size:
+                return
+        _LOG.info("%s has been taken away, and is begun anew", output.path)
+        with contextlib.suppress(OSError, InputError):
+            output.stack.close()
+        self._open(output)
+        output.file.chmod(before.st_mode)
+
     def _append(self, output: _Output, item: Any) -> None:
         if output.failed:
             return
         try:
+            self._follow_rotation(output)
             output.append(item)
             if output.reserve and shutil.disk_usage(output.file or ".").free < output.reserve:
                 raise InputError("the disk is nearly full")
@@ -161,7 +193,9 @@ class Run:
         elif not output.failed:
             try:
                 output.stack.close()
-                if complete and output.file and output.path:
+                if complete and output.file and output.path and self._camera is None:
+                    if replacing.recognise(output.path).from_camera:
+                        _set_aside(output.path)
                     put_in_place(output.file, output.path)
                     output.file = output.path
             except (OSError, InputError) as error:
@@ -183,6 +217,12 @@ class Run:
             if self.signals:
                 self._camera.close()
                 return
+
+
+def _set_aside(path: Path) -> Path:
+    kept = set_aside(path)
+    _LOG.info("the earlier %s is kept as %s", path, kept)
+    return kept
 
 
 def _reason(error: Exception) -> str:

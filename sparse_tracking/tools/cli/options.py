@@ -4,7 +4,6 @@ import argparse
 import contextlib
 import logging
 import math
-import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -46,13 +45,19 @@ def add_source_options(parser: argparse.ArgumentParser, *, view: bool = True) ->
     group.add_argument(
         "--fps",
         type=float,
-        help="frames a second of pictures (default 30), or to correct a video's",
+        help="frames a second of pictures, for speeds and dwell times; or to correct a video's",
     )
     group.add_argument(
         "--timeout",
         type=float,
         metavar="S",
         help="give up on a camera after this many seconds without a frame (default 15)",
+    )
+    group.add_argument(
+        "--certificate",
+        type=Path,
+        metavar="F.pem",
+        help="trust this certificate, a camera's own or its signer's, for https:// and rtsps://",
     )
     if not view:
         return
@@ -92,7 +97,8 @@ def source_from(arguments: argparse.Namespace, path: Path | str | None = None) -
         arguments.start,
         arguments.end,
         rate=arguments.fps,
-        timeout=getattr(arguments, "timeout", None),
+        timeout=arguments.timeout,
+        certificate=arguments.certificate,
     )
 
 
@@ -129,8 +135,6 @@ def warn_of_slips(arguments: argparse.Namespace, *, gallery: bool = False) -> No
     """
     from sparse_tracking.api.slips import without_effect
 
-    if arguments.box and max(arguments.box) <= 1:
-        _LOG.warning("--box is in pixels, not in shares of the image; this one is under a pixel")
     for slip in without_effect(
         dict(arguments.settings),
         [model.strip() for model in arguments.model.split(",")],
@@ -158,6 +162,8 @@ def parse_box(text: str) -> tuple[float, ...]:
         values = ()
     if len(values) != 4 or not all(map(math.isfinite, values)):
         raise argparse.ArgumentTypeError(f"a box is four numbers x,y,w,h, not {text!r}")
+    if 0 < max(values) <= 1:
+        raise argparse.ArgumentTypeError("a box is in pixels, not in shares of the image")
     return values
 
 
@@ -168,23 +174,13 @@ def parse_count(text: str) -> int:
     return int(text)
 
 
-def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
-    """Refuse to write over an input, by any name, or to write two outputs to one file."""
-    wanted = [path for path in outputs if path is not None]
-    existing = [path for path in wanted if path.exists()]
-    real = [Path(os.path.realpath(path)) for path in wanted]  # resolve() raises on a link loop.
-    for path, place in zip(wanted, real, strict=True):
-        if real.count(place) > 1:
-            raise InputError(f"cannot write {path}: it is named for two outputs")
-        if any(other in place.parents for other in real):
-            raise InputError(f"cannot write {path}: it lies inside another output")
-    for given in inputs:
-        for path in existing:
-            if given is not None and given.exists() and path.samefile(given):
-                raise InputError(f"cannot write {path}: it is an input, and would be overwritten")
-    for path in existing:
-        if not path.is_file() and not path.is_dir():
-            raise InputError(f"cannot write {path}: it is not a regular file")
+def add_overwrite_option(parser: argparse._ActionsContainer) -> None:
+    """Add `--overwrite`, for `check_outputs`."""
+    parser.add_argument(
+        "--overwrite",
+        action="store_true",
+        help="replace a file that is not this command's own earlier output",
+    )
 
 
 @contextlib.contextmanager

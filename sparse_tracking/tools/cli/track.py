@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from sparse_tracking.errors import InputError
+from sparse_tracking.io.outputs.replacing import check_outputs
 from sparse_tracking.tools.cli import counting, detecting, metres, options
 from sparse_tracking.tools.cli.keeping import Run
 from sparse_tracking.tools.cli.writers import OUTPUTS, Tracked, check_viewing, open_writers
@@ -53,6 +54,7 @@ def register(subparsers: Any) -> None:
         metavar="BAG",
         help="images, tracks and annotated images as MCAP: a file F.mcap, or a new bag folder",
     )
+    options.add_overwrite_option(group)
     parser.set_defaults(run=run)
 
 
@@ -61,22 +63,30 @@ def run(arguments: argparse.Namespace) -> int:
     counter = counting.counter_from(arguments)
     check_viewing(arguments)
     source = options.source_from(arguments)
-    outputs = [getattr(arguments, name) for name in OUTPUTS]
-    inputs = [*source.files, arguments.gallery, *detecting.inputs(arguments, source)]
-    options.check_outputs(outputs, [*inputs, *metres.inputs(arguments)])
+    first = next(iter(source))  # An address may turn out to be a file.
+    check_outputs(
+        [(getattr(arguments, name), name) for name in OUTPUTS],
+        [*detecting.inputs(arguments, source), *metres.inputs(arguments)],
+        overwrite=arguments.overwrite,
+        live=source.live,
+    )
 
     from sparse_tracking.imaging.boxes import check_box
+    from sparse_tracking.io.sources.frame import UNTIMED
     from sparse_tracking.world.counting import totals
 
     in_metres = metres.Metres(arguments)
     tracker = detecting.tracker_from(arguments, **in_metres.keywords)
-    first = next(iter(source))
     try:
         if arguments.box:
             check_box(arguments.box, first.image.shape)
         counter.check_in(first.image.shape)
     except InputError as error:
         raise InputError(f"{source.path}: {error}") from error
+    if counter.zones and not source.timed:
+        source.warn(f"zones get no dwell times, as {UNTIMED}")
+    if in_metres.asked and not source.timed:
+        raise InputError(f"{source.path}: no positions and speeds, as {UNTIMED}")
     placing, tracked = in_metres.check(tracker.why_no_positions(first)), 0
     with Run(source if source.live else None) as job:
         write_events = open_writers(arguments, source, job, counter, metres=placing)

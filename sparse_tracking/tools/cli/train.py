@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sparse_tracking.errors import InputError
+from sparse_tracking.io.outputs.replacing import check_outputs
 from sparse_tracking.tools.cli import options, truth_options
 from sparse_tracking.tools.cli.stopping import noting_signals
 
@@ -50,6 +51,7 @@ def register(subparsers: Any) -> None:
     add("--seed", type=int, default=0, help="the random seed (default 0)")
     add("--jobs", type=options.parse_count, metavar="N", help="cores to use (default: up to 4)")
     add("--keep-empty", action="store_true", help="all frames listed without a box are empty")
+    options.add_overwrite_option(parser)
     options.add_settings_option(parser, "net.size=768 or net.polarity=normal")
     options.add_source_options(parser)
     truth_options.add_options(parser, one_target=False)
@@ -63,7 +65,7 @@ def run(arguments: argparse.Namespace) -> int:
     from sparse_tracking.tools.training.optimiser import BATCH
     from sparse_tracking.tools.training.trainer import Budget, Trainer, open_trainable
 
-    options.check_outputs([arguments.out], [arguments.network])
+    check_outputs([(arguments.out, "")], [arguments.network], overwrite=arguments.overwrite)
     stock, graph = open_trainable(arguments.network, _network_settings(arguments))
     output = Output(arguments.out)
     with tempfile.TemporaryDirectory(prefix="sparse-tracking-") as scratch:
@@ -132,7 +134,7 @@ def _read(
     for item in find_labelled(arguments.sources, arguments.truth):
         source = open_labelled(item, arguments.topic, arguments.start, arguments.end, arguments.fps)
         mask = Path(arguments.mask) if arguments.mask else None
-        options.check_outputs([arguments.out], [item.labels, mask, *source.files])
+        check_outputs([(arguments.out, "")], [item.labels, mask, *source.files], overwrite=True)
         with options.writing([scratch]):
             _say(f"read {dataset.add(item, source)}")
     if not dataset.kinds:

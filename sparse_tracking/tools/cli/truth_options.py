@@ -23,6 +23,18 @@ def add_options(parser: argparse.ArgumentParser, *, one_target: bool = True) -> 
     )
     if one_target:
         add("--truth-id", metavar="ID", help="score this target alone, of several")
+        add(
+            "--truth-unlabelled",
+            type=_names,
+            metavar="C,...",
+            help="classes that it leaves unlabelled, so that their tracks are not scored",
+        )
+        add(
+            "--truth-min-area",
+            type=float,
+            metavar="PX",
+            help="it labels nothing under this many square pixels, so such a track is not false",
+        )
     add(
         "--truth-classes",
         type=_names,
@@ -42,7 +54,7 @@ def add_options(parser: argparse.ArgumentParser, *, one_target: bool = True) -> 
     add("--truth-first-frame", type=int, metavar="N", help="its number for the first frame")
     add("--truth-first-pixel", type=int, choices=(0, 1), help="its number for the first pixel")
     add("--truth-time-unit", choices=("s", "ms", "us", "ns"), help="the unit of its stamps")
-    parser.set_defaults(truth_id=None)
+    parser.set_defaults(truth_id=None, truth_unlabelled=(), truth_min_area=0.0)
 
 
 def options_from(arguments: argparse.Namespace) -> "TruthOptions":
@@ -59,6 +71,8 @@ def options_from(arguments: argparse.Namespace) -> "TruthOptions":
         units=arguments.truth_units,
         names=arguments.truth_names,
         classes=arguments.truth_classes,
+        unlabelled=arguments.truth_unlabelled,
+        min_area=arguments.truth_min_area,
     )
 
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from sparse_tracking.world.counting.counter import Event, TrafficCounter
 
 OUTPUTS = ("out", "mot", "positions", "events", "video", "out_bag", "rrd")
-"""The arguments that name one."""
+"""The arguments that name one. They are also the kinds that `replacing` knows."""
 _BULKY = ("video", "out_bag", "rrd")
 
 
@@ -60,7 +60,7 @@ def open_writers(
             if name == "out_bag":
                 from sparse_tracking.io.outputs.bag_writer import is_bag_folder
 
-                folder = is_bag_folder(path)
+                folder = is_bag_folder(path, live=source.live)
             writers[name] = run.add(path, getattr(kinds, name), bulky=name in _BULKY, folder=folder)
     if arguments.view:
         run.add(None, kinds.view)
@@ -127,7 +127,7 @@ class _Kinds:
     def rrd(self, path: Path) -> Iterator[Writer]:
         from sparse_tracking.io.outputs.rerun_log import rrd_writer
 
-        with rrd_writer(path, self._counter, metres=self._metres) as append:
+        with rrd_writer(path, self._counter, metres=self._metres, live=self._source.live) as append:
             yield lambda now: append(self._snapshot(now))
 
     @contextlib.contextmanager

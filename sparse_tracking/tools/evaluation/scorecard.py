@@ -18,15 +18,12 @@ from sparse_tracking.tools.truth.annotations import Label
 from sparse_tracking.tools.truth.crowd import KINDLESS, Crowd
 from sparse_tracking.tracking.recognition.verdict import UNKNOWN
 
-SMALLEST_AREA = 256
-"""Square pixels. Labelling gives out below this, so an unmatched box that small is not false."""
-
 SURE = 0.9
 """The probability from which a label counts as given with confidence."""
 
 _COUNT_POINTS = 600
-_UNASKED = "tracked boxes of people, bicycles or motorcycles (see --truth-classes)"
-_EXCUSED = f"tracked boxes on what is ignored, or unmatched and under {SMALLEST_AREA} square pixels"
+_UNASKED = "tracked boxes of the classes in --truth-unlabelled"
+_EXCUSED = "tracked boxes on what is ignored, or unmatched and under --truth-min-area"
 
 
 class Claim(NamedTuple):
@@ -58,7 +55,7 @@ class Scorecard:
             labels = truth.frames.get(index, [])
             wanted = [claim for claim in claims if usual_name(claim.label) not in truth.left_out]
             targets = [label for label in labels if not label.ignored]
-            self._frames.append(_Frame(index, targets, _judged(wanted, labels)))
+            self._frames.append(_Frame(index, targets, _judged(wanted, labels, truth.min_area)))
             dropped.count(len(claims) - len(wanted), _UNASKED, routine=True)
             dropped.count(len(wanted) - len(self._frames[-1].claims), _EXCUSED, routine=True)
 
@@ -111,14 +108,14 @@ def _overlaps(labels: Sequence[Label], claims: Sequence[Claim]) -> NDArray[np.fl
     return overlap(_table(labels)[:, None], _table(claims)[None])
 
 
-def _judged(claims: list[Claim], labels: list[Label]) -> list[Claim]:
+def _judged(claims: list[Claim], labels: list[Label], min_area: float) -> list[Claim]:
     """Drop claims on an ignored target, and unmatched ones that are tiny or in a region."""
     targets = [label for label in labels if not label.region]
     matched = {c: targets[t] for t, c in mot.best_pairs(_overlaps(targets, claims))}
     boxes, regions = _table(claims), _table([label for label in labels if label.region])
     areas = boxes[:, 2] * boxes[:, 3]
     inside = intersection(boxes[:, None], regions[None]).max(axis=1, initial=0.0)
-    excused = (areas < SMALLEST_AREA) | (inside > areas / 2)
+    excused = (areas < min_area) | (inside > areas / 2)
     return [
         claim
         for place, claim in enumerate(claims)

@@ -39,7 +39,7 @@ _LOG = logging.getLogger(__name__)
 class _Stills(FolderSource):
     """A data set's pictures, which need not be named alike as one clip's frames are."""
 
-    def _main_series(self, pictures: list[Path]) -> list[Path]:
+    def _one_series(self, pictures: list[Path]) -> list[Path]:
         return pictures
 
 

@@ -4,7 +4,7 @@ import logging
 from pathlib import Path
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.io.files import new_partial, written_whole
+from sparse_tracking.io.files import new_partial, put_in_place, written_whole
 from sparse_tracking.tools.training.trainer import Checkpoint
 
 _LOG = logging.getLogger(__name__)
@@ -50,5 +50,6 @@ class Output:
             left = f"; {self.partial} has those of step {self._kept.step}" if self._kept else ""
             raise InputError(f"cannot write the best weights to {self.path}{left}")
         if complete or not self.path.exists():
-            return self.partial.replace(self.path)
+            put_in_place(self.partial, self.path)
+            return self.path
         return self.partial

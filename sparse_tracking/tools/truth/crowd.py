@@ -14,9 +14,6 @@ from sparse_tracking.tools.truth.annotations import ABSENT, Annotations, Label
 from sparse_tracking.tools.truth.options import TruthOptions
 from sparse_tracking.tools.truth.placing import Placed
 
-BYSTANDERS = frozenset({"person", "bicycle", "motorcycle"})
-"""Classes that data sets of vehicles often leave unlabelled. They count only when asked for."""
-
 KINDLESS = frozenset({"", "vehicle", "van", "other", "object", "target"})
 """True classes against which no label is right or wrong. COCO has vans among cars and trucks."""
 
@@ -31,6 +28,7 @@ class Crowd(NamedTuple):
         labelled: `(frames,)`, the frames that the file speaks of. Only those are scored.
         identified: Whether the targets have ids.
         left_out: Classes whose tracks are not scored.
+        min_area: Square pixels under which a track that matches nothing is not scored.
         reading: How the file was understood, for the user to check.
     """
 
@@ -38,6 +36,7 @@ class Crowd(NamedTuple):
     labelled: NDArray[np.bool_]
     identified: bool
     left_out: frozenset[str]
+    min_area: float
     reading: str
 
     def within(self, admits: Callable[[Box], bool]) -> "Crowd":
@@ -63,7 +62,8 @@ def gather(placed: Placed, file: Annotations, options: TruthOptions) -> Crowd:
         if one.box is not ABSENT
     ]
     present = {one.kind for _, one in labels if not one.ignored}
-    scored = {*map(usual_name, options.classes)} or present - BYSTANDERS or present
+    left_out = frozenset(map(usual_name, options.unlabelled))
+    scored = {*map(usual_name, options.classes)} or present - left_out or present
     if not scored & present:
         listing = ", ".join(sorted(present - {""})[:12])
         advice = f"choose from {listing}" if listing else "it has no classes, so leave that out"
@@ -90,11 +90,11 @@ def gather(placed: Placed, file: Annotations, options: TruthOptions) -> Crowd:
     dropped.count(nameless, "true boxes that have no id, among tracks")
     notes = [f"{len({one.target for one in counted} - {''})} targets" if identified else "no ids"]
     notes += [f"{', '.join(sorted(present - scored))} not scored"] * bool(present - scored)
-    named = all(kind and not kind.isdecimal() for kind in scored)
     return Crowd(
         {frame: list(ones.values()) for frame, ones in frames.items()},
         placed.labelled,
         identified,
-        BYSTANDERS - scored if named else frozenset(),
+        left_out - scored,
+        options.min_area,
         "; ".join([placed.reading, *notes]),
     )

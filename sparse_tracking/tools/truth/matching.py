@@ -193,10 +193,15 @@ class TruthFile:
             )
         # Whole numbers are likely to be pixels, unless they shun three quarters of the picture.
         roomy = width * height > 4 * 100**2 if (boxes % 1 == 0).all() else max(width, height) > 100
-        if reach <= 100 * _ROUNDING and roomy:
+        # OTB, MOT, VOT and the tools' exports define their unit. A plain table does not.
+        plain = self._file.pixel_origin is None and not self._path.name.startswith("groundtruth")
+        if reach <= 100 * _ROUNDING and roomy and plain:
+            advice = "say which with --truth-units percent or --truth-units pixels"
+            if (boxes % 1).any():
+                raise InputError(f"no box goes beyond 100, so they may be in percent; {advice}")
             self._source.warn(
-                f"no box of {self._path} goes beyond 100, so they may be in percent; they are "
-                "scored as pixels: say which with --truth-units percent or --truth-units pixels"
+                f"no box of {self._path} goes beyond 100; they are whole numbers, and so are taken "
+                f"as pixels and not percent: {advice}"
             )
         return width, height
 

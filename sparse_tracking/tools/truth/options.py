@@ -21,6 +21,8 @@ class TruthOptions:
         units: What the boxes are measured in: one of `annotations.UNITS`.
         names: The names of numbered classes, from the lowest number on.
         classes: The classes to score, of many targets.
+        unlabelled: Classes that the truth leaves unlabelled, so their tracks are not scored.
+        min_area: Square pixels under which it labels nothing, so a track there is not false.
     """
 
     form: str | None = None
@@ -32,3 +34,5 @@ class TruthOptions:
     units: str | None = None
     names: tuple[str, ...] = ()
     classes: tuple[str, ...] = ()
+    unlabelled: tuple[str, ...] = ()
+    min_area: float = 0.0

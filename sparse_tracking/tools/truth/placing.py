@@ -122,11 +122,10 @@ def _by_name(file: Annotations, source: Source, numbers: list[int]) -> Placed | 
     if all(frames[number] == number - 1 for number in numbers):
         return None
     if min(numbers) > 0 and max(numbers) <= len(frames):
-        source.warn(
-            "the truth's frames are taken to count from 1; if CVAT was given these very pictures "
-            f"they are the pictures' names, so add --truth-first-frame {min(frames)}"
+        raise InputError(
+            "its frames may count from 1, or be the names of these pictures, as when CVAT was "
+            f"given them; say which with --truth-first-frame 1 or --truth-first-frame {min(frames)}"
         )
-        return None
     labels = [(frames[number], label) for number, label in zip(numbers, file.labels, strict=True)]
     return Placed(labels, np.ones(len(frames), bool), "pictures by name")
 

@@ -35,7 +35,7 @@ class Event(NamedTuple):
         name: The line's or the zone's.
         event: `left`, `right`, `up` or `down` for a line; `enter` or `exit` for a zone.
         speed: In metres a second; None where metres are not known.
-        dwell: For an exit, the seconds spent in the zone.
+        dwell: For an exit, the seconds spent in the zone; None where the frames' rate is not known.
     """
 
     stamp: int
@@ -85,7 +85,7 @@ class TrafficCounter:
         self._ended = collections.Counter[str]()
         self._picture: tuple[int, ...] | None = None
         self._stamp: int | None = None
-        self._elapsed = 0
+        self._elapsed, self._timed = 0, True
 
     @property
     def vehicles(self) -> collections.Counter[str]:
@@ -109,9 +109,13 @@ class TrafficCounter:
         return self.total(zone, ENTER) - self.total(zone, EXIT)
 
     def dwell(self, zone: str) -> tuple[float, float] | None:
-        """Return the mean and the longest stay that has ended, in seconds; None before any."""
+        """Return the mean and the longest stay that has ended, in seconds; None if unknown."""
         exits = self.total(zone, EXIT)
-        return (self._dwells[zone][0] / exits, self._dwells[zone][1]) if exits else None
+        return (
+            (self._dwells[zone][0] / exits, self._dwells[zone][1])
+            if exits and self._timed
+            else None
+        )
 
     def check_in(self, picture: tuple[int, ...]) -> None:
         """Refuse lines and zones that are outside a picture of that shape, rows first."""
@@ -130,6 +134,7 @@ class TrafficCounter:
         stamp = getattr(tracks, "stamp", None) if stamp is None else stamp
         if not isinstance(stamp, numbers.Integral):
             raise InputError(f"give the frame's stamp in whole nanoseconds, not {stamp!r}")
+        self._timed &= getattr(tracks, "timed", True)
         if picture := getattr(tracks, "frame_shape", None):
             self.check_in(picture)
         # A clock that is set back takes no time.
@@ -164,7 +169,8 @@ class TrafficCounter:
             return []
         margin = max(_JITTER * math.sqrt(abs(w * h)), _LEAST_JITTER)
         last, now = vehicle.last, Fix((x + w / 2, y + h), self._elapsed / 1e9, margin)
-        vehicle.last, vehicle.speed = now, track.position.speed if track.position else None
+        speed = track.position.speed if track.position else math.nan
+        vehicle.last, vehicle.speed = now, None if math.isnan(speed) else speed
         return [
             self._count(track.id, vehicle, passage.shape.name, happening)
             for passage in vehicle.passages
@@ -182,6 +188,7 @@ class TrafficCounter:
 
     def _count(self, number: int, vehicle: _Vehicle, name: str, happening: Happening) -> Event:
         event, dwell = happening
+        dwell = dwell if self._timed else None
         self.counts[name][event][vehicle.label] += 1
         if dwell is not None:
             total, longest = self._dwells[name]

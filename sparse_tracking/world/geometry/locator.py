@@ -99,6 +99,16 @@ class Placement(NamedTuple):
     unplaced: int = 0
     failure: GeometryError | None = None
 
+    def without_velocities(self) -> "Placement":
+        """Return it for frames whose times are not known: velocities are NaN."""
+        positions = {}
+        for number, at in self.positions.items():
+            covariance = np.reshape(at.covariance, (4, 4))
+            covariance[2:] = covariance[:, 2:] = math.nan
+            spread = tuple(covariance.ravel().tolist())
+            positions[number] = at._replace(vx=math.nan, vy=math.nan, covariance=spread)
+        return self._replace(positions=positions)
+
 
 class Locator:
     """Keeps a filter for each track from its first usable box until it is lost.
