@@ -7,6 +7,7 @@ import uuid
 from collections.abc import Callable
 from typing import Any
 
+import cv2
 import jax
 
 from sparse_tracking import compile_cache
@@ -31,7 +32,7 @@ _IN_ORDER = {"xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED"}
 
 
 def claim_process() -> None:
-    """Set JAX up for a process whose main work is tracking. Call it before JAX is first used.
+    """Set JAX and OpenCV up for a process whose main work is tracking, before JAX is first used.
 
     Our executables call this. A `Tracker` does not, since its host may have other uses for JAX.
     What the environment or the program has already chosen stays.
@@ -40,6 +41,8 @@ def claim_process() -> None:
     # once, and keeps a spinning thread on every core.
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     os.environ.setdefault("PJRT_NPROC", "1")
+    if "OPENCV_FOR_THREADS_NUM" not in os.environ:
+        cv2.setNumThreads(1)  # Its calls here are too short to gain from more.
     jax.config.update("jax_cpu_enable_async_dispatch", False)
     if not compile_cache.jax_folder() and (folder := compile_cache.find_folder()):
         jax.config.update("jax_compilation_cache_dir", str(folder))
