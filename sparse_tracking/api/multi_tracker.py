@@ -15,13 +15,14 @@ from sparse_tracking.api.pipeline import Pipeline
 from sparse_tracking.api.settings import RunSettings, tracker_factory
 from sparse_tracking.api.slips import without_effect
 from sparse_tracking.api.tracks import Tracks
+from sparse_tracking.clock import DEFAULT_RATE
 from sparse_tracking.detection.messages import ObjectDetector
 from sparse_tracking.detection.plan import Plan
 from sparse_tracking.detection.schedule import LONGEST_DELAY
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.images import Image, check_frame
 from sparse_tracking.imaging.view import ViewSettings, parse_crop
-from sparse_tracking.io.sources.frame import DEFAULT_RATE, Frame
+from sparse_tracking.io.sources.frame import Frame
 from sparse_tracking.io.text import kind_of
 from sparse_tracking.tracking.multi.report import TrackReport
 from sparse_tracking.tracking.single.tracker import Tracker
@@ -140,7 +141,7 @@ class MultiTracker:
             period=1 / self._frame_rate,
         )
         self._stamp: int | None = None
-        self._clock: tuple[int, int] = 0, 0  # The last stamp given, and the frames since.
+        self._given: tuple[int, int] = 0, 0  # The last stamp given, and the frames since.
         self._count: int = 0
         self._class_ids: dict[str, int] = {}
         self._warned: set[str] = set()
@@ -178,8 +179,9 @@ class MultiTracker:
         timed = stamp is not None or self._rate_given
         if not timed and frame.source:
             stamp = frame.stamp
-        origin, frames = self._clock if stamp is None else (nanoseconds(stamp), 0)
+        origin, frames = self._given if stamp is None else (nanoseconds(stamp), 0)
         now = origin + round(frames * 1e9 / self._frame_rate)
+        recorded = frame.recorded if now == frame.stamp else None
         frame = Frame(frame.index, now, check_frame(frame.image), frame.source)
         if pose is not None and not (self._setup.takes_poses and (self._setup.given or frame.rig)):
             raise InputError("pose needs a camera and camera_height, and no poses or ground_points")
@@ -188,9 +190,12 @@ class MultiTracker:
         outside = [(self._known(one.stamp, now), as_messages(one)) for one in given]
         if self._open_recording and not self._count:  # Only now is their footage known.
             self._pipeline.use_network(self._open_recording(frame.source))
-        reports = self._pipeline.process(frame.image, now, frame.index, outside)
-        self._stamp, self._clock, self._count = now, (origin, frames + 1), self._count + 1
-        for cause in filter(None, self._pipeline.manager.trouble.split("; ")):
+        reports = self._pipeline.process(frame.image, now, frame.index, outside, recorded)
+        self._stamp, self._given, self._count = now, (origin, frames + 1), self._count + 1
+        clock = self._pipeline.manager.clock
+        timed &= self._rate_given or not clock.assumed
+        troubles = filter(None, self._pipeline.manager.trouble.split("; "))
+        for cause in (*troubles, *clock.notes.values()):
             self._warn_once(frame, cause)
         placement = self._place(reports, frame, matrix)
         if placement.positions and not timed:
@@ -198,7 +203,7 @@ class MultiTracker:
             placement = placement.without_velocities()
         tracks = Tracks.of(reports, now, frame.image.shape, placement)
         tracks.timed, tracks.detections = timed, self._pipeline.detections
-        class_ids = self._class_ids
+        tracks.time, class_ids = clock.time, self._class_ids
         for one in given:
             class_ids.update(one.class_ids)
         for track in tracks:

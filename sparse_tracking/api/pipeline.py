@@ -81,6 +81,7 @@ class Pipeline:
         stamp: int,
         index: int | None = None,
         outside: Sequence[tuple[int, Sequence[Detection]]] = (),
+        recorded: int | None = None,
     ) -> list[TrackReport]:
         """Return the tracks in the next frame, or raise `InputError` for a bad frame or box.
 
@@ -90,6 +91,7 @@ class Pipeline:
             index: Its number in its footage, where that is not the count of frames so far.
             outside: What the caller's own detector has found, with the stamps of its frames. From
                 the first on, that detector takes the place of motion as a network does.
+            recorded: Its time of recording, if it is from a bag.
         """
         image = check_frame(image)
         if self._first_box is not None:
@@ -104,7 +106,7 @@ class Pipeline:
             self.manager.add_detections(*message)
         for its_stamp, found in outside:
             self.manager.add_detections(its_stamp, found, OUTSIDE.name)
-        tracks = self.manager.update(image, stamp)
+        tracks = self.manager.update(image, stamp, recorded=recorded)
         self._hints, self._count = hints(tracks), self._count + 1
         return tracks
 

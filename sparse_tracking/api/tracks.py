@@ -74,6 +74,7 @@ class Tracks(list[Track]):
 
     Attributes:
         stamp: The frame's, in nanoseconds.
+        time: The same with the stamps' faults mended, so that it never falls.
         frame_shape: Its rows and columns.
         timed: Whether `stamp` is known. If it comes from an assumed rate, no speed or dwell is.
         detections: What the tracker's own detectors found in it.
@@ -91,6 +92,7 @@ class Tracks(list[Track]):
     ) -> None:
         super().__init__(tracks)
         self.stamp, self.frame_shape = stamp, frame_shape
+        self.time: int | None = None
         self.timed = True
         self.detections: list[Detection] = []
         self.placement = Placement()

@@ -8,13 +8,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from sparse_tracking.clock import SECOND
 from sparse_tracking.detection.messages import Detection, TileDetections
 from sparse_tracking.detection.schedule import Looks
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box, share_inside
 from sparse_tracking.imaging.images import Image
 from sparse_tracking.io import columns
-from sparse_tracking.io.sources.frame import SECOND, Source
+from sparse_tracking.io.sources.frame import Source
 from sparse_tracking.io.sources.seqinfo import stated_in
 from sparse_tracking.io.tables import (
     Row,

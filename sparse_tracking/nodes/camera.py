@@ -9,10 +9,10 @@ from typing import Any, Generic, TypeVar
 from rclpy.clock import Clock, ClockType
 from rclpy.serialization import deserialize_message
 
+from sparse_tracking.clock import SECOND
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.images import Image
 from sparse_tracking.io.sources.encodings import stamp_of
-from sparse_tracking.io.sources.frame import SECOND
 from sparse_tracking.nodes import lockstep
 from sparse_tracking.nodes.camera_settings import CameraSettings
 from sparse_tracking.nodes.following import Follower, Quality

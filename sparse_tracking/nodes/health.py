@@ -8,7 +8,7 @@ from typing import Any
 
 from rclpy.qos import ReliabilityPolicy
 
-from sparse_tracking.io.sources.frame import DEFAULT_RATE, SECOND
+from sparse_tracking.clock import DEFAULT_RATE, SECOND
 from sparse_tracking.nodes.transport import PROFILE, TRANSPORTS
 
 _LONGEST_STEP = 2.0

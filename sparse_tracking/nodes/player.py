@@ -20,10 +20,11 @@ from sensor_msgs.msg import Image as ImageMessage
 from std_msgs.msg import Header
 
 from sparse_tracking import msg  # type: ignore[attr-defined]
+from sparse_tracking.clock import SECOND
 from sparse_tracking.errors import InputError
 from sparse_tracking.io.sources.addresses import is_address
 from sparse_tracking.io.sources.encodings import stamp_of
-from sparse_tracking.io.sources.frame import SECOND, Source
+from sparse_tracking.io.sources.frame import Source
 from sparse_tracking.io.sources.opening import open_source
 from sparse_tracking.nodes import lockstep, parameters
 from sparse_tracking.nodes.calibrations import camera_info_of

@@ -134,7 +134,7 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
         if self._first_box is not None:
             self._manager.start_track(self._first_box)
         self._annotator = Annotator(enlarge=False)
-        self._frame_id = ""
+        self._frame_id, self._noted = "", 0
         self._camera_info: Any = None
         self._latest = Tracks()
         self._heard: dict[str, tuple[float, list[Detection]]] = {}
@@ -162,6 +162,9 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
         manager, began = self._active_manager, time.perf_counter()
         budget, stamp = share * self.health.period, stamp_of(header)
         reports = manager.update(image, stamp, _PROMPT_SHARE * budget or None)
+        while len(notes := list(manager.clock.notes.values())) > self._noted:
+            self.get_logger().warning(notes[self._noted])
+            self._noted += 1
         tracks = Tracks.of(reports, stamp, image.shape)
         message = track_array(_TYPES, header, tracks, self.health.rate)
         if self._camera_info is not None and tracks:

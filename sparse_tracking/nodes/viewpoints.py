@@ -6,9 +6,9 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.time import Time
 
+from sparse_tracking.clock import SECOND
 from sparse_tracking.errors import InputError
 from sparse_tracking.io.sources.encodings import stamp_of
-from sparse_tracking.io.sources.frame import SECOND
 from sparse_tracking.nodes.locator_settings import LocatorSettings
 from sparse_tracking.world.geometry.camera import Array
 from sparse_tracking.world.geometry.frames import BASE_FRAMES, viewpoint_in

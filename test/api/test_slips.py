@@ -33,7 +33,7 @@ def test_track_says_each_slip_and_each_kind_of_trouble_once(tmp_path, monkeypatc
     troubles = ["3 are late", "4 are late", "5 are late; no time for 2", "no time for 7"]
     folder, frames = write_folder(tmp_path / "in", clip(4)[0]), []
     update = TrackManager.update
-    monkeypatch.setattr(TrackManager, "update", lambda *given: frames.append(1) or update(*given))
+    monkeypatch.setattr(TrackManager, "update", lambda *a, **k: frames.append(1) or update(*a, **k))
     monkeypatch.setattr(TrackManager, "trouble", property(lambda _: troubles[len(frames) - 1]))
     assert main(["track", str(folder), "--set", "net.size=576"]) == 0
     assert [line.split(": ")[-1] for line in capsys.readouterr().err.splitlines()[:-1]] == [

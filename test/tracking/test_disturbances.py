@@ -8,7 +8,7 @@ from yard import SHAPE, STEP, as_bytes, blend, box_of, car, fit, picture
 from sparse_tracking import Tracker
 from sparse_tracking.imaging.boxes import overlap
 from sparse_tracking.tracking.camera.overlay import Overlay
-from sparse_tracking.tracking.single.clock import Clock
+from sparse_tracking.tracking.single.frame_counter import FrameCounter
 
 HEIGHT, WIDTH = SHAPE
 PARKED = ("bus", 185, 145), ("truck", 60, 30)
@@ -116,7 +116,7 @@ def test_a_bright_crosshair_does_not_make_new_pictures_pass_for_repeats():
 
 
 def test_stamps_that_are_missing_repeat_or_jump_back_count_as_one_frame():
-    clock, ticks = Clock(), []
+    clock, ticks = FrameCounter(), []
     for stamp in (None, 100, 110, 121, 130, 170, 170, 5, 15, None, 10**18, 2 * 10**18):
         clock, passed = clock.advanced(stamp)
         ticks.append(passed)

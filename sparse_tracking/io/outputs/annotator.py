@@ -11,6 +11,7 @@ import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sparse_tracking.clock import DEFAULT_RATE, SECOND
 from sparse_tracking.imaging.images import Image, check_frame
 from sparse_tracking.io.outputs.captions import (
     CaptionPlacer,
@@ -22,7 +23,6 @@ from sparse_tracking.io.outputs.captions import (
 )
 from sparse_tracking.io.outputs.drawing import range_and_speed, to_picture
 from sparse_tracking.io.outputs.lettering import line_height
-from sparse_tracking.io.sources.frame import DEFAULT_RATE, SECOND
 from sparse_tracking.world.counting import totals
 from sparse_tracking.world.counting.counter import TrafficCounter
 

@@ -15,12 +15,13 @@ from rosbags.rosbag2 import CompressionFormat, CompressionMode, Reader, StorageP
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from sparse_tracking.api.tracks import Tracks
+from sparse_tracking.clock import SECOND
 from sparse_tracking.errors import InputError
 from sparse_tracking.io.files import take_permissions
 from sparse_tracking.io.outputs.captions import Picture
 from sparse_tracking.io.outputs.track_messages import track_array
 from sparse_tracking.io.sources.encodings import encode_image
-from sparse_tracking.io.sources.frame import SECOND, Frame, Source
+from sparse_tracking.io.sources.frame import Frame, Source
 
 _HELD_SECONDS = 0.5
 _TOPICS = {

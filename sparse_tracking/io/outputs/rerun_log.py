@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import cv2
 import numpy as np
 
+from sparse_tracking.clock import SECOND
 from sparse_tracking.errors import InputError
 from sparse_tracking.io.outputs.annotator import SHAPE_COLOUR, id_colour, is_shown
 from sparse_tracking.io.outputs.drawing import range_and_speed, to_picture
 from sparse_tracking.io.outputs.replacing import CAMERA_MARK, MARK
-from sparse_tracking.io.sources.frame import SECOND, Frame
+from sparse_tracking.io.sources.frame import Frame
 from sparse_tracking.world.counting.counter import Event, TrafficCounter
 
 if TYPE_CHECKING:

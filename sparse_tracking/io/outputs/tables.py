@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING
 
 from tabulate import tabulate
 
+from sparse_tracking.clock import SECOND
 from sparse_tracking.io.files import print_in_utf8
-from sparse_tracking.io.sources.frame import SECOND, Frame
+from sparse_tracking.io.sources.frame import Frame
 
 if TYPE_CHECKING:
     from sparse_tracking.api.tracks import Track

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparse_tracking.api.tracks import Track, Tracks
+from sparse_tracking.clock import DEFAULT_RATE
 from sparse_tracking.detection.messages import Detection, TrackHint
 from sparse_tracking.imaging.boxes import Box
-from sparse_tracking.io.sources.frame import DEFAULT_RATE
 from sparse_tracking.tracking.result import TrackState
 
 

@@ -11,11 +11,11 @@ import av
 import cv2
 from av.video.reformatter import VideoReformatter
 
+from sparse_tracking.clock import SECOND
 from sparse_tracking.errors import InputError
 from sparse_tracking.io.files import written_whole
 from sparse_tracking.io.outputs.captions import Picture
 from sparse_tracking.io.outputs.replacing import CAMERA_MARK, MARK
-from sparse_tracking.io.sources.frame import SECOND
 
 _CODECS = {".mp4": "libx264", ".mov": "libx264", ".mkv": "libx264", ".avi": "mjpeg"}
 _OPTIONS = {

@@ -109,8 +109,8 @@ class BagSource(Source):
     def pending(self) -> Iterator[Pending]:
         """Yield the topic's frames. Those of a video are decoded, but not yet converted."""
         if not self._is_video:
-            for stamp, message in self._stamped():
-                yield Pending(stamp, functools.partial(self._decode, message))
+            for stamp, message, time in self._stamped():
+                yield Pending(stamp, functools.partial(self._decode, message), time)
             return
         decoder, begun = PacketDecoder(self.warn), False
         for frame in self._video_frames(decoder):
@@ -126,7 +126,7 @@ class BagSource(Source):
             )
 
     def _video_frames(self, decoder: PacketDecoder) -> Iterator[Pending]:
-        for stamp, message in self._stamped():
+        for stamp, message, _ in self._stamped():
             if message is None:
                 yield Pending(stamp, functools.partial(self._decode, message))
                 continue
@@ -138,14 +138,14 @@ class BagSource(Source):
                 yield from (Pending(frame.stamp, frame.image) for frame in frames)
         yield from (Pending(frame.stamp, frame.image) for frame in decoder.flush())
 
-    def _stamped(self) -> Iterator[tuple[int, Any]]:
+    def _stamped(self) -> Iterator[tuple[int, Any, int]]:
         stamp = self._first_stamp
         for time, message in self.messages(self._channel):
             if self._use_recording_time:
                 stamp = time
             elif message is not None:
                 stamp = header_of(message)[0]
-            yield stamp, message
+            yield stamp, message, time
 
     def _without_strays(self, files: list[Path], listed: list[str]) -> list[Path]:
         """Leave out other recordings that were put into the folder, such as our own output."""

@@ -5,8 +5,8 @@ from typing import Any
 
 import av
 
+from sparse_tracking.clock import DEFAULT_RATE, SECOND
 from sparse_tracking.errors import InputError
-from sparse_tracking.io.sources.frame import DEFAULT_RATE, SECOND
 from sparse_tracking.io.sources.pictures import check_size
 
 # Cameras write tags in any code page. PyAV 19 always lets them pass.

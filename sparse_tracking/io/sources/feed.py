@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 
 import av
 
+from sparse_tracking.clock import SECOND
 from sparse_tracking.errors import InputError
 from sparse_tracking.io.sources import containers
 from sparse_tracking.io.sources.decoding import Decoded, Decoder
-from sparse_tracking.io.sources.frame import SECOND, typical_rate
+from sparse_tracking.io.sources.frame import typical_rate
 from sparse_tracking.io.sources.pixels import Converter
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 2.0

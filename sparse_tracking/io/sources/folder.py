@@ -8,9 +8,10 @@ from pathlib import Path
 
 import cv2
 
+from sparse_tracking.clock import SECOND
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.images import Image, check_frame
-from sparse_tracking.io.sources.frame import SECOND, Pending, Source, typical_rate
+from sparse_tracking.io.sources.frame import Pending, Source, typical_rate
 from sparse_tracking.io.sources.pictures import PICTURE_SUFFIXES, opencv_name, read_picture
 
 

@@ -9,18 +9,13 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from sparse_tracking.clock import DEFAULT_RATE, SECOND
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.images import Image
 
 if TYPE_CHECKING:
     from sparse_tracking.world.geometry.camera import Array, Camera
     from sparse_tracking.world.geometry.rig import Rig
-
-SECOND = 1_000_000_000
-"""In the nanoseconds that stamps count."""
-
-DEFAULT_RATE = 30.0
-"""Frames a second that tracking in pixels assumes of footage that does not say."""
 
 UNTIMED = "nothing states the rate of its frames; give it with --fps, or rate= in Python"
 
@@ -37,12 +32,14 @@ class Frame:
         stamp: Its time in nanoseconds.
         image: Grey or BGR; 8-bit, 16-bit or float.
         source: The footage that it is from.
+        recorded: When a bag recorded it, in nanoseconds.
     """
 
     index: int
     stamp: int
     image: Image = dataclasses.field(repr=False)
     source: "Source | None" = dataclasses.field(default=None, repr=False)
+    recorded: int | None = dataclasses.field(default=None, repr=False)
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.index, self.stamp, self.image))
@@ -73,6 +70,7 @@ class Pending(NamedTuple):
 
     stamp: int
     decode: Callable[[], Image]
+    recorded: int | None = None
 
 
 class Source(abc.ABC):
@@ -151,7 +149,7 @@ class Source(abc.ABC):
                 if skipped <= _MOST_NAMED:
                     self.warn(f"skipped {place}: {error}")
                 continue
-            yield Frame(index, frame.stamp, image, self)
+            yield Frame(index, frame.stamp, image, self, frame.recorded)
         if skipped > _MOST_NAMED:
             self.warn(f"skipped {skipped} frames in all")
 

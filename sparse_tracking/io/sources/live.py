@@ -6,13 +6,14 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from sparse_tracking.clock import SECOND
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.images import Image
 from sparse_tracking.io.sources import dropped
 from sparse_tracking.io.sources.addresses import Address, is_address, redacted, repaired
 from sparse_tracking.io.sources.certificates import tls_options
 from sparse_tracking.io.sources.feed import Arrival, Feed
-from sparse_tracking.io.sources.frame import SECOND, Frame, Pending, Source
+from sparse_tracking.io.sources.frame import Frame, Pending, Source
 from sparse_tracking.io.sources.video import VideoSource
 
 _SCHEMES = ("rtsp", "rtsps", "http", "https")

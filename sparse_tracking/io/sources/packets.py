@@ -10,10 +10,10 @@ from typing import Any
 
 import av
 
+from sparse_tracking.clock import SECOND
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.images import LONGEST_SIDE
 from sparse_tracking.io.sources.decoding import Decoded, Decoder
-from sparse_tracking.io.sources.frame import SECOND
 from sparse_tracking.io.sources.narrowing import explain_video_narrowing
 from sparse_tracking.io.sources.pixels import Converter
 

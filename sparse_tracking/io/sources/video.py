@@ -10,11 +10,12 @@ from typing import Any
 
 import av
 
+from sparse_tracking.clock import LONGEST_GAP, SECOND
 from sparse_tracking.errors import InputError
 from sparse_tracking.io.sources import containers
 from sparse_tracking.io.sources.addresses import is_address
 from sparse_tracking.io.sources.decoding import Decoded, Decoder
-from sparse_tracking.io.sources.frame import SECOND, Pending, Source
+from sparse_tracking.io.sources.frame import Pending, Source
 from sparse_tracking.io.sources.pixels import Converter
 
 VIDEO_SUFFIXES = frozenset(
@@ -28,8 +29,6 @@ _MOST_READ_ERRORS = 100
 """In a row, after which the rest of a file is given up."""
 _END_SLACK = SECOND // 5
 """By how much a whole file may end before its stated duration, beyond a step between frames."""
-_LONGEST_GAP = 3600 * SECOND
-"""A longer step between two frames is a clock that was set, not a pause."""
 _LOG = logging.getLogger(__name__)
 
 
@@ -69,7 +68,7 @@ class VideoSource(Source):
                 stamp = round(count * SECOND / self.rate)
             elif count:
                 step = decoded.stamp - last
-                stamp += step if 0 < step < _LONGEST_GAP else round(SECOND / self.rate)
+                stamp += step if 0 < step < LONGEST_GAP else round(SECOND / self.rate)
             last = decoded.stamp
             if frame := decoded.frame:
                 decoded.converter.meet(frame)

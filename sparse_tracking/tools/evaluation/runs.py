@@ -13,12 +13,13 @@ from collections.abc import Iterator
 import cv2
 import numpy as np
 
+from sparse_tracking.clock import SECOND
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box, check_box, overlap
 from sparse_tracking.imaging.images import Image
 from sparse_tracking.imaging.view import View
 from sparse_tracking.io.sources import dropped
-from sparse_tracking.io.sources.frame import SECOND, Frame, Source
+from sparse_tracking.io.sources.frame import Frame, Source
 from sparse_tracking.tools.evaluation import metrics, thumbnails
 from sparse_tracking.tools.evaluation.followers import Result, Results, follower, run_network
 from sparse_tracking.tools.evaluation.history import Failures, History, Json, Sample, failure_of

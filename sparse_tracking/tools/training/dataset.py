@@ -12,13 +12,14 @@ import numpy as np
 from tqdm import tqdm
 
 from sparse_tracking.class_names import usual_name
+from sparse_tracking.clock import SECOND
 from sparse_tracking.detection.network.model import NetworkModel
 from sparse_tracking.detection.network.preprocessing import Bytes, as_bytes, is_grey
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box, clipped, share_inside, shifted
 from sparse_tracking.imaging.view import View
 from sparse_tracking.io.sources.folder import FolderSource, files_in
-from sparse_tracking.io.sources.frame import SECOND, Frame, Source
+from sparse_tracking.io.sources.frame import Frame, Source
 from sparse_tracking.io.sources.opening import checked_span, open_source, truth_file_in
 from sparse_tracking.io.sources.pictures import PICTURE_SUFFIXES
 from sparse_tracking.tools.evaluation.planning import is_bag

@@ -7,12 +7,13 @@ import cv2
 import numpy as np
 
 from sparse_tracking.api.tracks import Track
+from sparse_tracking.clock import SECOND
 from sparse_tracking.detection.messages import Detection
 from sparse_tracking.detection.network.layouts import CONFIDENT
 from sparse_tracking.detection.network.preprocessing import as_bytes
 from sparse_tracking.imaging.boxes import clipped, overlap
 from sparse_tracking.imaging.images import Floats, standardise
-from sparse_tracking.io.sources.frame import SECOND, Frame
+from sparse_tracking.io.sources.frame import Frame
 from sparse_tracking.tools.training.classes import UNNAMED
 from sparse_tracking.tracking.result import TrackState
 

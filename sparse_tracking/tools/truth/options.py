@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from sparse_tracking.io.sources.frame import SECOND
+from sparse_tracking.clock import SECOND
 
 TIME_UNITS = {"s": SECOND, "ms": 1_000_000, "us": 1000, "ns": 1}
 

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sparse_tracking.clock import SECOND
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box
-from sparse_tracking.io.sources.frame import SECOND, Source
+from sparse_tracking.io.sources.frame import Source
 from sparse_tracking.tools.truth.annotations import ABSENT, CVAT_MOT, Annotations, Label, names_of
 from sparse_tracking.tools.truth.options import TIME_UNITS, TruthOptions
 

@@ -1,26 +1,21 @@
 """The last frames and their times, so that work can start from the frame of a late message."""
 
-import bisect
 import collections
 import math
-import operator
-import statistics
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from sparse_tracking.clock import DEFAULT_RATE, LONGEST_PERIOD, SECOND, Clock, Interval
 from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.imaging.images import Image
 from sparse_tracking.tracking.camera.change import Signature, signature_of
 from sparse_tracking.tracking.camera.ego_motion import AT_REST, EgoMotion, Warp
 
 MOST_BYTES = 256 * 2**20  # Beyond this, neighbouring frames share one picture. Chosen.
-USUAL_PERIOD = 1 / 30  # Seconds; the unit of settings that count frames. Chosen.
-_PLAUSIBLE_PERIODS = (1e-3, 2.0)  # Seconds, for cameras of 0.5 to 1000 Hz. Chosen.
+USUAL_PERIOD = 1 / DEFAULT_RATE  # Seconds; the unit of settings that count frames.
 _WARP_RATE = 0.3  # Learning rate of the usual warp. Chosen.
-_GAP = (1.0, 3.0)  # A gap is over so many seconds and so many usual periods. Tuned on traffic.
-_LONGEST_GAP = 3600.0  # Seconds. A longer step is taken for a clock that was set. Chosen.
 
 
 class BufferedFrame(NamedTuple):
@@ -34,6 +29,7 @@ class BufferedFrame(NamedTuple):
             camera repeats one picture.
         signature: The picture's thumbnail, which all the trackers share.
         warp: The camera's motion since the frame before.
+        clock_time: Its time by the `Clock`, in nanoseconds.
     """
 
     number: int
@@ -42,6 +38,7 @@ class BufferedFrame(NamedTuple):
     time: float = 0.0
     signature: Signature | None = None
     warp: Warp = AT_REST
+    clock_time: int = 0
 
     def without_picture(self) -> "BufferedFrame":
         """Return the frame without its picture and thumbnail, to free their memory."""
@@ -49,9 +46,10 @@ class BufferedFrame(NamedTuple):
 
 
 class FrameBuffer:
-    """Recent frames of one size, oldest first, whose stamps never fall.
+    """Recent frames of one size, oldest first, since the footage last began again.
 
     Attributes:
+        clock: It has judged their stamps.
         period: The camera's seconds a frame, as last measured.
         usual_period: The same over the last few frames.
         usual_warp: The camera's motion in a frame, over the last few.
@@ -63,12 +61,11 @@ class FrameBuffer:
     def __init__(self, period: float = USUAL_PERIOD) -> None:
         self._frames: collections.deque[BufferedFrame] = collections.deque()
         self._since_new_picture = 0.0
-        self._periods: collections.deque[float] = collections.deque(maxlen=8)
-        self._nominal_period = period  # Used until the stamps give a period.
+        self.clock = Clock(period)
         self.period = self.usual_period = USUAL_PERIOD
         self.usual_warp, self.is_full, self.gap_end = AT_REST, False, 0
         self.moved, self._last_abrupt = 0.0, -1
-        self._ego_motion, self._clock_runs = EgoMotion(), False
+        self._ego_motion = EgoMotion()
 
     @property
     def newest(self) -> BufferedFrame | None:
@@ -81,20 +78,27 @@ class FrameBuffer:
         return [frame.stamp for frame in self._frames]
 
     def add(
-        self, image: Image, stamp: int, length: int, vehicles: Sequence[Box] = ()
+        self,
+        image: Image,
+        stamp: int,
+        length: int,
+        vehicles: Sequence[Box] = (),
+        recorded: int | None = None,
     ) -> BufferedFrame:
         """Keep a copy of `image` and at most `length` frames before it.
 
         `vehicles` are boxes in the frame before, left out when the camera's motion is measured.
+        `recorded` is a bag's time of recording.
         """
         frames, last = self._frames, self.newest
         image = image.copy()  # First, as sampling is faster once the picture is in the cache.
         signature = signature_of(image, last.signature if last else None)
         warp = self._ego_motion.step(image, vehicles, signature.abrupt)
-        frame = BufferedFrame(0, stamp, image, signature=signature, warp=warp)
+        self.clock.advance(stamp, recorded)
+        frame = BufferedFrame(0, stamp, image, 0.0, signature, warp, self.clock.time)
         if last is not None:
             frame = frame._replace(number=last.number + 1, time=self._time(last, frame))
-            if stamp < last.stamp or image.shape != last.image.shape:
+            if self.clock.interval is Interval.RESTART or image.shape != last.image.shape:
                 frames.clear()
         frames.append(frame)
         self.moved = self.moved if warp is AT_REST else frame.time
@@ -118,12 +122,9 @@ class FrameBuffer:
 
         A stamp of 0 that no frame has stands for the newest frame.
         """
-        frames, stamp_of = self._frames, operator.attrgetter("stamp")
-        if frames and frames[0].stamp <= stamp <= frames[-1].stamp:
-            later = bisect.bisect_left(frames, stamp, key=stamp_of)
-            beside = frames[later].stamp, frames[max(later - 1, 0)].stamp
-            nearest = min(beside, key=lambda other: abs(other - stamp))
-            return frames[bisect.bisect_right(frames, nearest, key=stamp_of) - 1]
+        stamps = self.stamps
+        if stamps and min(stamps) <= stamp <= max(stamps):
+            return min(reversed(self._frames), key=lambda frame: abs(frame.stamp - stamp))
         return self.newest if stamp == 0 else None
 
     def at(self, number: int) -> BufferedFrame:
@@ -136,19 +137,11 @@ class FrameBuffer:
         return frame.signature and frame.signature._replace(abrupt=abrupt)
 
     def _time(self, last: BufferedFrame, now: BufferedFrame) -> float:
-        shortest, longest = _PLAUSIBLE_PERIODS
-        step = (now.stamp - last.stamp) / 1e9
-        # A long step is a gap only if the step before was plausible. Otherwise the clock is faulty.
-        gap = self._clock_runs and max(_GAP[0], _GAP[1] * self.usual_period) < step < _LONGEST_GAP
-        self._clock_runs = shortest <= step <= longest
-        if self._clock_runs:
-            self._periods.append(step)
-            self.period, self.usual_period = step, statistics.median(self._periods)
-        else:
-            self.period = self.usual_period = (
-                self.usual_period if self._periods else self._nominal_period
-            )
-        if gap:
+        step, longest = self.clock.step / SECOND, LONGEST_PERIOD / SECOND
+        self.usual_period = self.clock.period / SECOND
+        # Footage that is slower than a camera is tracked as if it had the usual period.
+        self.period = step if step <= longest else self.usual_period
+        if gap := self.clock.interval is Interval.GAP:
             self.gap_end = last.number + 1
         self._since_new_picture += step if gap else self.period
         assert now.signature is not None and last.signature is not None

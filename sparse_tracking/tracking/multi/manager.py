@@ -6,6 +6,7 @@ import logging
 import time
 from collections.abc import Callable, Iterable, Sequence
 
+from sparse_tracking.clock import Clock
 from sparse_tracking.detection.messages import Detection, TileDetections
 from sparse_tracking.detection.viewed import admitted
 from sparse_tracking.errors import InputError
@@ -68,6 +69,11 @@ class TrackManager:
         return self._scheduler.unserved
 
     @property
+    def clock(self) -> Clock:
+        """It has judged the frames' stamps."""
+        return self._frames.clock
+
+    @property
     def stamps(self) -> list[int]:
         """The stamps of the past frames that detections may still refer to."""
         return self._frames.stamps[-self.settings.history :]
@@ -80,15 +86,18 @@ class TrackManager:
         self._requests: dict[int, Box] = {}
         self._vehicles: list[Box] = []
 
-    def update(self, image: Image, stamp: int, seconds: float | None = None) -> list[TrackReport]:
+    def update(
+        self, image: Image, stamp: int, seconds: float | None = None, recorded: int | None = None
+    ) -> list[TrackReport]:
         """Act on the detections added so far, and return the tracks in the next frame.
 
         Args:
             image: The frame.
             stamp: Its time in nanoseconds.
             seconds: The time that this call may take. Without it, a run is deterministic.
+            recorded: Its time of recording, if it is from a bag.
         """
-        tracks, now = self._tracks, self._predict(image, stamp, seconds)
+        tracks, now = self._tracks, self._predict(image, stamp, seconds, recorded)
         for detection_sets in self._waiting_detections(now):
             for found in detection_sets:
                 if not found.source.starts_tracks:
@@ -177,12 +186,14 @@ class TrackManager:
         self._requests.pop(track_id, None)
         self._tracks.all = [track for track in self._tracks.all if track.id != track_id]
 
-    def _predict(self, image: Image, stamp: int, seconds: float | None) -> BufferedFrame:
+    def _predict(
+        self, image: Image, stamp: int, seconds: float | None, recorded: int | None
+    ) -> BufferedFrame:
         """Buffer the frame, take every track's filter to it, and grant its tracker steps."""
         deadline = None if seconds is None else time.perf_counter() + seconds
         image = self._view.prepare(image) if self._view else check_frame(image)
         last = self._frames.newest
-        now = self._frames.add(image, stamp, self.settings.history, self._vehicles)
+        now = self._frames.add(image, stamp, self.settings.history, self._vehicles, recorded)
         for track in self._tracks.all:
             track.predict(last or now, now, self.settings)
         self._start_requested(now)

@@ -43,7 +43,7 @@ class PredictedTracker(BaseTracker):
         The whole picture, of which `signature` is the thumbnail, is compared with the last one
         only when the target has just vanished, and the picture has changed abruptly since.
         """
-        clock, ticks = self._clock.advanced(stamp)
+        counter, ticks = self._counter.advanced(stamp)
         step = self._step(image, ticks)
         camera, before = adaptation.fit_resolution(step, *self._states)
         state = _coast(step, before) if expected is None else _follow(step, before, expected)
@@ -54,7 +54,7 @@ class PredictedTracker(BaseTracker):
                 _, camera, _, state = adaptation.after_change(
                     step, camera, before, signature, state
                 )
-        return self._updated(_noted(camera, state, image, signature), state, clock, image)
+        return self._updated(_noted(camera, state, image, signature), state, counter, image)
 
 
 def _follow(step: Step, state: TrackerState, expected: Box) -> TrackerState:

@@ -130,9 +130,9 @@ class VisualTracker:
         trial = self.tracker if self.sees else copy.copy(self.tracker)
         if isinstance(trial, PredictedTracker):
             signature = frames.signature_since(last, frame)
-            result = trial.update(frame.image, frame.stamp, expected, signature)
+            result = trial.update(frame.image, frame.clock_time, expected, signature)
         else:
-            result = trial.update(frame.image, stamp=frame.stamp)
+            result = trial.update(frame.image, stamp=frame.clock_time)
         found = result.state == TrackState.TRACKING
         if found and not self.sees and is_taken(result.box, taken(frame)):
             return

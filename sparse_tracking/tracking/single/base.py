@@ -16,8 +16,8 @@ from sparse_tracking.tracking.recognition.recogniser import Evidence, Recogniser
 from sparse_tracking.tracking.result import TrackResult
 from sparse_tracking.tracking.single import adaptation, redetection
 from sparse_tracking.tracking.single.adaptation import CameraState
-from sparse_tracking.tracking.single.clock import Clock
 from sparse_tracking.tracking.single.confidence import ConfidenceSettings
+from sparse_tracking.tracking.single.frame_counter import FrameCounter
 from sparse_tracking.tracking.single.measurement import Step
 from sparse_tracking.tracking.single.state import TrackerState, first_state
 
@@ -53,7 +53,7 @@ class BaseTracker:
         self._state: TrackerState | None = None
         self._camera: CameraState | None = None
         self._class_evidence: Evidence | None = None
-        self._clock: Clock = Clock()
+        self._counter: FrameCounter = FrameCounter()
         self._pictured: tuple[Floats, Image] | None = None
 
     def __copy__(self: _Self) -> _Self:
@@ -75,7 +75,7 @@ class BaseTracker:
         if state is None:
             return None
         camera = adaptation.restarted(camera, image, state.result.box)
-        return self._keep(camera, state, self._clock._replace(stamp=None), image)
+        return self._keep(camera, state, self._counter._replace(stamp=None), image)
 
     @property
     def _wants_proposals(self) -> bool:
@@ -114,25 +114,25 @@ class BaseTracker:
         state = first_state(self._step(image).learn(box))
         evidence = self._class_evidence if keep_class else None
         self._state, self._class_evidence = self._classified(state, evidence, image, None)
-        self._camera, self._clock = camera, Clock()
+        self._camera, self._counter = camera, FrameCounter()
         return self._state.result
 
     def _updated(
-        self, camera: CameraState, state: TrackerState, clock: Clock, image: Image
+        self, camera: CameraState, state: TrackerState, counter: FrameCounter, image: Image
     ) -> TrackResult:
-        result = self._keep(camera, state, clock, image)
+        result = self._keep(camera, state, counter, image)
         if self._parts.on_update is not None:
-            self._parts.on_update(self, image, clock.stamp, result)
+            self._parts.on_update(self, image, counter.stamp, result)
         return result
 
     def _keep(
-        self, camera: CameraState, state: TrackerState, clock: Clock, image: Image
+        self, camera: CameraState, state: TrackerState, counter: FrameCounter, image: Image
     ) -> TrackResult:
         evidence = self._class_evidence
         if (clear := state.clear_measurement) is not None:
             scores = clear.observation.class_scores
             state, evidence = self._classified(state, evidence, image, scores)
-        self._camera, self._state, self._clock = camera, state, clock
+        self._camera, self._state, self._counter = camera, state, counter
         self._class_evidence = evidence
         return state.result
 

@@ -79,9 +79,9 @@ class Tracker(BaseTracker):
             stamp: Its time in whole units of any kind, from which dropped frames are told.
         """
         image, states = check_frame(frame), self._states
-        clock, ticks = self._clock.advanced(stamp)
+        counter, ticks = self._counter.advanced(stamp)
         camera, state = adaptation.advance(self._step(image, ticks), *states)
-        return self._updated(camera, state, clock, image)
+        return self._updated(camera, state, counter, image)
 
 
 @functools.lru_cache(maxsize=16)

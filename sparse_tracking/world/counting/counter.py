@@ -7,6 +7,7 @@ import numbers
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from sparse_tracking.clock import Clock
 from sparse_tracking.errors import InputError
 from sparse_tracking.world.counting.passages import (
     ENTER,
@@ -85,7 +86,8 @@ class TrafficCounter:
         self._ended = collections.Counter[str]()
         self._picture: tuple[int, ...] | None = None
         self._stamp: int | None = None
-        self._elapsed, self._timed = 0, True
+        self._time: Any = None
+        self._elapsed, self._timed, self._clock = 0, True, Clock()
 
     @property
     def vehicles(self) -> collections.Counter[str]:
@@ -137,8 +139,11 @@ class TrafficCounter:
         self._timed &= getattr(tracks, "timed", True)
         if picture := getattr(tracks, "frame_shape", None):
             self.check_in(picture)
-        # A clock that is set back takes no time.
-        self._elapsed += 0 if self._stamp is None else max(int(stamp) - self._stamp, 0)
+        # A tracker's own time is the better one, as it may know the rate and a bag's recording.
+        before, self._time = self._time, getattr(tracks, "time", None)
+        self._clock.advance(int(stamp))
+        known = before is not None and self._time is not None and self._time >= before
+        self._elapsed += self._time - before if known else self._clock.step
         self._stamp, present = int(stamp), {track.id: track for track in tracks}
         events = []
         for number, vehicle in list(self._live.items()):
