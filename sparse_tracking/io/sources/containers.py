@@ -1,5 +1,6 @@
 """Opening a video file or stream with PyAV, and what its header says."""
 
+import datetime
 from collections.abc import Iterator
 from typing import Any
 
@@ -55,6 +56,15 @@ def stated_rate(stream: Any) -> float:
     """Return the frames a second that a stream claims."""
     rates = (float(rate) for rate in (stream.average_rate, stream.guessed_rate) if rate)
     return next((rate for rate in rates if 0 < rate < _FASTEST), DEFAULT_RATE)
+
+
+def stated_time(container: Any) -> int | None:
+    """Return the stamp at which a file claims to have been made."""
+    try:
+        text = container.metadata["creation_time"].replace("Z", "+00:00")
+        return round(datetime.datetime.fromisoformat(text).timestamp()) * SECOND
+    except (KeyError, ValueError):
+        return None
 
 
 def is_mp4(container: Any) -> bool:

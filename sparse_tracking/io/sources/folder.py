@@ -40,7 +40,7 @@ class FolderSource(Source):
         self.files = files_in(folder, PICTURE_SUFFIXES)
         self.pictures = self._one_series(list(self.files))
         self.total = len(self.pictures)
-        stamps = {path: _stamp_in_name(path.stem) for path in self.pictures}
+        stamps = {path: stamp_in_name(path.stem) for path in self.pictures}
         # Names that repeat a time hold that of the recording, or one too coarse for its frames.
         if rate is None and all(stamps.values()) and len(set(stamps.values())) == self.total:
             self.pictures.sort(key=stamps.__getitem__)
@@ -102,7 +102,7 @@ class StackSource(Source):
         return check_frame(pages[0])
 
 
-def _stamp_in_name(stem: str) -> int:
+def stamp_in_name(stem: str) -> int:
     """Return the Unix time in a name, given in s, ms, µs or ns, in nanoseconds; or 0."""
     times = re.findall(r"(?<![0-9.])1[0-9]{9}(?:\.[0-9]+|(?:[0-9]{3}){0,3})(?![0-9])", stem)
     digits = times[0].replace(".", "") if len(times) == 1 else ""

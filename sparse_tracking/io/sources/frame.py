@@ -87,6 +87,7 @@ class Source(abc.ABC):
         total: The frames in the whole footage, as its header claims; None if it does not.
         rate: Frames a second.
         timed: Whether the stamps are known. If not, they come from an assumed rate.
+        created: The stamp at which a video's header says that it was made, if it does.
         topic: The image topic, for a bag.
         frame_id: The camera's coordinate frame.
         start: Seconds after the first frame at which iteration begins.
@@ -102,6 +103,7 @@ class Source(abc.ABC):
         self.total: int | None = None
         self.rate = DEFAULT_RATE
         self.timed = True
+        self.created: int | None = None
         self.topic = ""
         self.frame_id = "camera"
         self.start = 0.0

@@ -1,10 +1,13 @@
 """Opening footage of any kind."""
 
 import contextlib
+import datetime
 import logging
 import math
 import os
+import re
 import stat
+from collections.abc import Sequence
 from pathlib import Path
 
 from sparse_tracking.errors import InputError
@@ -14,6 +17,7 @@ from sparse_tracking.io.sources.frame import Source
 from sparse_tracking.io.sources.live import LiveSource
 from sparse_tracking.io.sources.pictures import PICTURE_SUFFIXES
 from sparse_tracking.io.sources.seqinfo import stated_in
+from sparse_tracking.io.sources.series import clock_stamp, joined, starting_at
 from sparse_tracking.io.sources.video import VIDEO_SUFFIXES, VideoSource
 
 DEFAULT_TIMEOUT = 15.0
@@ -32,7 +36,7 @@ _LOG = logging.getLogger(__name__)
 
 
 def open_source(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
     topic: str | None = None,
     start: float | None = None,
     end: float | None = None,
@@ -40,34 +44,42 @@ def open_source(
     rate: float | None = None,
     timeout: float | None = None,
     certificate: str | os.PathLike[str] | None = None,
+    clock_time: str | datetime.datetime | None = None,
 ) -> Source:
     """Open a video, a folder of pictures, a sequence folder, a TIFF stack, a bag or a camera.
 
     Args:
-        path: The file or folder, an RTSP or HTTP address, or a V4L2 device.
+        path: The file or folder, an RTSP or HTTP address, or a V4L2 device; or a list of the
+            videos of one recording.
         topic: A bag's image topic. Needed only where it has several.
         start: Skip the frames before this many seconds after the first.
         end: Stop before this many seconds after the first.
         rate: Frames a second, for pictures, a device, and a video whose own rate is wrong.
         timeout: Seconds that a camera may give no frame.
         certificate: A PEM file to trust for `https://` and `rtsps://`, in place of the system's.
+        clock_time: The date and time of a recording's first frame, from which its stamps count.
     """
-    name = os.fspath(path)
+    paths = [path] if isinstance(path, str | os.PathLike) else list(path)
+    name = os.fspath(paths[0]) if paths else ""
     if not name.strip():
         raise InputError("the source's name is empty; write . for the current folder")
     span = checked_span(redacted(name), start, end, rate)
     timeout = DEFAULT_TIMEOUT if timeout is None else timeout
     if not 0.1 <= timeout <= 1e6:
         raise InputError(f"--timeout must be between 0.1 and 1000000 seconds, not {timeout:g}")
-    if is_address(name) or _is_camera(name):
+    if len(paths) > 1:
+        source = _open_videos([os.fspath(one) for one in paths], rate)
+    elif is_address(name) or _is_camera(name):
         trusted = Path(certificate).expanduser() if certificate else None
-        source: Source = LiveSource(name, rate, timeout, trusted)
+        source = LiveSource(name, rate, timeout, trusted)
     else:
         source = _open_recording(Path(name), topic, rate)
     if topic and not source.topic:
         raise InputError(
             f"{source.path}: --topic {topic} is for bags, and this is none; leave it out"
         )
+    if clock_time is not None:
+        source = starting_at(source, clock_stamp(clock_time))
     source.start, source.end = span
     return source
 
@@ -107,6 +119,19 @@ def _open_recording(path: Path, topic: str | None, rate: float | None) -> Source
     if truth := truth_file_in(path):
         source.files.append(truth)
     return source
+
+
+def _open_videos(names: list[str], rate: float | None) -> Source:
+    for name in names:
+        if is_address(name) or Path(name).suffix.lower() in _BAG_SUFFIXES | PICTURE_SUFFIXES:
+            raise InputError(
+                f"{redacted(name)}: only video files can be listed; name the folder of pictures or "
+                "of a bag's parts"
+            )
+        if Path(name).is_dir():
+            raise InputError(f"{name}: a folder cannot be listed among other sources")
+    files = [Path(name) for name in names]
+    return joined(files[0], files, lambda file: _open_recording(file, None, rate))
 
 
 def truth_file_in(folder: Path) -> Path | None:
@@ -161,7 +186,12 @@ def _open_folder(folder: Path, topic: str | None, rate: float | None) -> Source:
         return _open_bag(folder, bags, topic, rate)
     videos = named or videos
     if len(videos) > 1:
-        raise InputError(f"{folder}: it holds several videos; name one, such as {videos[0]}")
+        if len({re.sub(r"\d+", "0", video.name.lower()) for video in videos}) > 1:
+            raise InputError(
+                f"{folder}: it holds several videos that are not named as one recording; name one, "
+                f"such as {videos[0]}, or list its files"
+            )
+        return joined(folder, videos, lambda file: _open_recording(file, None, rate))
     if not videos:
         raise InputError(f"{folder}: the folder holds no pictures, video or bag files")
     source = _open_file(videos[0], topic, rate)

@@ -10,7 +10,7 @@ from typing import Any
 
 import av
 
-from sparse_tracking.clock import LONGEST_GAP, SECOND
+from sparse_tracking.clock import DEFAULT_RATE, LONGEST_GAP, SECOND
 from sparse_tracking.errors import InputError
 from sparse_tracking.io.sources import containers
 from sparse_tracking.io.sources.addresses import is_address
@@ -51,6 +51,7 @@ class VideoSource(Source):
         with self._opened() as (container, stream):
             self.total = containers.stated_total(container, stream)
             self.rate = rate or containers.stated_rate(stream)
+            self.created = containers.stated_time(container)
             # A bare H.264 or H.265 stream may state its rate, though it has no times.
             stated = container.format.name in ("h264", "hevc") and stream.codec_context.framerate
             self.timed = bool(
@@ -58,7 +59,8 @@ class VideoSource(Source):
             )
             if (count := len(containers.videos_in(container))) > 1:
                 _LOG.info("%s: of its %d videos, only the largest is read", path, count)
-        self._evenly_spaced = rate is not None
+        self.rate = self.rate if self.timed else DEFAULT_RATE
+        self._evenly_spaced = rate is not None or not self.timed
 
     def pending(self) -> Iterator[Pending]:
         """Yield the frames at their presentation times, or evenly where those do not advance."""

@@ -47,6 +47,7 @@ def add_source_options(parser: argparse.ArgumentParser, *, view: bool = True) ->
         type=float,
         help="frames a second of pictures, for speeds and dwell times; or to correct a video's",
     )
+    add_clock_option(group)
     group.add_argument(
         "--timeout",
         type=float,
@@ -80,6 +81,15 @@ def add_source_options(parser: argparse.ArgumentParser, *, view: bool = True) ->
     )
 
 
+def add_clock_option(parser: argparse._ActionsContainer) -> None:
+    """Add `--clock-time`."""
+    parser.add_argument(
+        "--clock-time",
+        metavar="TIME",
+        help="the date and time of the recording's first frame, as 2026-05-04T07:00:00",
+    )
+
+
 def view_from(arguments: argparse.Namespace) -> "ViewSettings":
     """Return what `--crop`, `--mask` and `--palette` ask for."""
     from sparse_tracking.imaging.view import ViewSettings
@@ -99,6 +109,7 @@ def source_from(arguments: argparse.Namespace, path: Path | str | None = None) -
         rate=arguments.fps,
         timeout=arguments.timeout,
         certificate=arguments.certificate,
+        clock_time=arguments.clock_time,
     )
 
 

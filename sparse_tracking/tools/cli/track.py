@@ -21,7 +21,11 @@ def register(subparsers: Any) -> None:
         description="Track the target in --box; without one, every target that is detected.",
     )
     parser.add_argument(
-        "source", type=options.source_type, metavar="SOURCE", help=options.SOURCE_HELP
+        "source",
+        nargs="+",
+        type=options.source_type,
+        metavar="SOURCE",
+        help=f"{options.SOURCE_HELP}; or the videos of one recording, listed or as a folder",
     )
     parser.add_argument(
         "--model", default="guided", help="guided (default), l1, ps_l1, msam, elgs or kpca"
