@@ -16,7 +16,7 @@ BoundingBox box
 float64 confidence
 VehicleClass vehicle_class
 
-# x, y of four corners, clockwise from the top left; rotated for the affine models.
+# x, y of four corners, clockwise from the top left. They turn with a track from a box.
 float64[8] corners
 # x, y of the box's centre, in pixels a second.
 float64[2] velocity

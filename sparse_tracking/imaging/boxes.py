@@ -42,6 +42,20 @@ class Box(NamedTuple):
         x, y, w, h = self
         return np.array([[x, y], [x + w, y], [x + w, y + h], [x, y + h]])
 
+    def turned(self, angle: float) -> NDArray[np.float64]:
+        """Return the corners after a turn about the centre by `angle` radians, clockwise."""
+        if not angle:
+            return self.corners
+        cos, sin = math.cos(angle), math.sin(angle)
+        return np.asarray((self.corners - self.centre) @ [[cos, sin], [-sin, cos]] + self.centre)
+
+    def enclosing(self, angle: float) -> "Box":
+        """Return the upright box around those corners."""
+        if not angle:
+            return self
+        cos, sin = abs(math.cos(angle)), abs(math.sin(angle))
+        return Box.around(*self.centre, cos * self.w + sin * self.h, sin * self.w + cos * self.h)
+
 
 def check_box(box: Iterable[float], shape: tuple[int, ...]) -> Box:
     """Return `box` as a `Box`, or say why it cannot mark a target in an image of `shape`."""

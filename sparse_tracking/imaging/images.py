@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.imaging.boxes import Box, shifted
 
 Image = NDArray[Any]
 """Grey `(height, width)` or BGR `(height, width, 3)`: uint8, uint16, int16, float32 or float64."""
@@ -20,6 +20,11 @@ LONGEST_SIDE = 8192
 
 _DENSE = 3  # With more pixels than this to a sample, interpolation alone would alias.
 _SMALL_AREA = 200 * 200
+_SUSPECT = 4.0  # Pixels are examined for outliers if one is so many deviations out. Chosen.
+_OUTLIERS = 0.02  # The largest share of the pixels that may be outliers at each end. Chosen.
+_FENCE = 1.0  # Outliers lie beyond the other pixels by this multiple of their range. Tuned on SOT.
+# Where that range is sampled. Multiples of the golden ratio favour no column or channel. Chosen.
+_RANKED = np.arange(610) * (math.sqrt(5) - 1) / 2 % 1
 _NATIVE_TYPES = tuple(map(np.dtype, ("uint8", "uint16", "int16", "float32", "float64")))
 
 
@@ -50,58 +55,67 @@ def check_frame(frame: object) -> Image:
 def crop(image: Image, region: Box, shape: tuple[int, int]) -> Floats:
     """Resample `region` to `shape` (rows, columns), with the image's channels and units.
 
-    The border is repeated beyond the image, and pixels that are not finite take the mean of the
-    others. A region much larger than `shape` is sampled twice as densely and averaged. All
-    arithmetic is in float32, so equal values give equal crops whatever their type.
+    The border is repeated beyond the image, and the pixels are `winsorised`. A region much larger
+    than `shape` is sampled twice as densely and averaged. All arithmetic is in float32, so equal
+    values give equal crops whatever their type.
     """
     rows, columns = shape
     area = region.w * region.h
     density = 2 if area > _DENSE * rows * columns else 1
     if area > max(_DENSE * rows * columns, _SMALL_AREA):
         # Too many pixels to convert them all, and enough that the nearest one will do.
-        source, left, top, method = image, 0, 0, cv2.INTER_NEAREST
+        pixels = winsorised(resample(image, region, (2 * rows, 2 * columns), cv2.INTER_NEAREST))
     else:
-        top, bottom = _span(region.y, region.h, image.shape[0])
-        left, right = _span(region.x, region.w, image.shape[1])
-        source, method = finite(image[top:bottom, left:right]), cv2.INTER_LINEAR
-    inside = Box(region.x - left, region.y - top, region.w, region.h)
-    pixels = finite(resample(source, inside, (rows * density, columns * density), method))
+        pixels = resample(*_part(image, region), (rows * density, columns * density))
     if density > 1:
         pixels = np.asarray(cv2.resize(pixels, (columns, rows), interpolation=cv2.INTER_AREA))
     return pixels
 
 
-def source_of(image: Image, region: Box, shape: tuple[int, int]) -> tuple[Floats, Box]:
-    """Return the pixels that `resample` needs to show `region` at `shape`, and its box in them.
+def source_of(
+    image: Image, region: Box, shape: tuple[int, int], angle: float = 0.0
+) -> tuple[Floats, Box, float]:
+    """Return the pixels that `resample` needs for `region`, and its box and angle in them.
 
-    The two together are a quicker `crop`, for a region that is wanted in several forms. A large
+    Together they are a quicker `crop`, for a region that is wanted in several forms. A large
     region is shrunk in the image's own type, so it is rounded to the image's levels.
     """
     rows, columns = shape
     if region.w * region.h <= _DENSE * rows * columns:
-        top, bottom = _span(region.y, region.h, image.shape[0])
-        left, right = _span(region.x, region.w, image.shape[1])
-        inside = Box(region.x - left, region.y - top, region.w, region.h)
-        return finite(image[top:bottom, left:right]), inside
-    samples = resample(image, region, (2 * rows, 2 * columns), cv2.INTER_NEAREST)
+        return *_part(image, region, angle), angle
+    samples = resample(image, region, (2 * rows, 2 * columns), cv2.INTER_NEAREST, angle)
     samples = finite(samples) if samples.dtype.kind == "f" else samples
     shrunk = cv2.resize(samples, (columns, rows), interpolation=cv2.INTER_AREA)
-    return np.asarray(shrunk, np.float32), Box(0, 0, columns, rows)
+    return winsorised(shrunk), Box(0, 0, columns, rows), 0.0
 
 
 def resample(
-    pixels: Image, region: Box, shape: tuple[int, int], method: int = cv2.INTER_LINEAR
+    pixels: Image,
+    region: Box,
+    shape: tuple[int, int],
+    method: int = cv2.INTER_LINEAR,
+    angle: float = 0.0,
 ) -> Image:
-    """Interpolate `region` at `shape` (rows, columns), with the border repeated."""
+    """Interpolate `region`, turned clockwise by `angle`, at `shape`. The border is repeated."""
     step_x, step_y = region.w / shape[1], region.h / shape[0]
-    first_x, first_y = region.x + (step_x - 1) / 2, region.y + (step_y - 1) / 2
+    (x, y), cos, sin = region.centre, math.cos(angle), math.sin(angle)
+    left, top = (step_x - region.w) / 2, (step_y - region.h) / 2
+    across = step_x * cos, -step_y * sin, x - 0.5 + left * cos - top * sin
+    down = step_x * sin, step_y * cos, y - 0.5 + left * sin + top * cos
     return cv2.warpAffine(
         pixels,
-        np.array([[step_x, 0, first_x], [0, step_y, first_y]]),
+        np.array([across, down]),
         shape[::-1],
         flags=method | cv2.WARP_INVERSE_MAP,
         borderMode=cv2.BORDER_REPLICATE,
     )
+
+
+def _part(image: Image, region: Box, angle: float = 0.0) -> tuple[Floats, Box]:
+    """Return the `winsorised` pixels under a turned region, and its box in them."""
+    x, y, w, h = region.enclosing(angle)
+    (top, bottom), (left, right) = _span(y, h, image.shape[0]), _span(x, w, image.shape[1])
+    return winsorised(image[top:bottom, left:right]), shifted(region, -left, -top)
 
 
 def _span(start: float, length: float, limit: int) -> tuple[int, int]:
@@ -114,6 +128,24 @@ def finite(pixels: Image) -> Floats:
     """Return pixels as float32, with their gaps filled."""
     floats = pixels.astype(np.float32, copy=False)
     return fill_gaps(floats) if pixels.dtype.kind == "f" else floats
+
+
+def winsorised(pixels: Image) -> Floats:
+    """Return `finite` pixels, with the few that lie far from all the others clipped.
+
+    In 16 bits, one glint or stuck pixel would otherwise have more variance than a whole vehicle.
+    """
+    floats = finite(pixels)
+    values = floats.reshape(1, -1)
+    mean, deviation = (one.item() for one in cv2.meanStdDev(values))
+    least, most, _, _ = cv2.minMaxLoc(values)
+    if max(most - mean, mean - least) <= _SUSPECT * deviation:
+        return floats
+    ranked = np.sort(values.take((_RANKED * values.size).astype(np.intp)))
+    skipped = round(_OUTLIERS * len(ranked))
+    low, high = float(ranked[skipped]), float(ranked[-1 - skipped])
+    reach = _FENCE * (high - low)
+    return floats.clip(low - reach, high + reach) if reach else floats
 
 
 def fill_gaps(pixels: Floats) -> Floats:

@@ -53,7 +53,7 @@ class TrackResult:
         box: `x, y, w, h` in pixels.
         confidence: 0..1, how sure the tracker is that the box is on the target.
         state: Tracking, coasting or lost.
-        corners: `(4, 2)`, clockwise from the top left; rotated for the affine models.
+        corners: `(4, 2)`, clockwise from the first box's top left. They turn with the target.
         velocity: Of the box's centre, in pixels a frame.
         occluded_share: 0..1, the share of the target that is hidden.
         indicators: The parts of the confidence.

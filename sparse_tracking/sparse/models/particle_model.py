@@ -162,9 +162,9 @@ class ParticleModel(abc.ABC, Generic[SettingsT, MemoryT]):
         places = particles.remember_place(state.places, pose)
         return _State(belief, places, state.shape, state.seed, state.frames + 1), seen
 
-    def move(self, state: _State, box: Box) -> _State:
-        """Put the target at rest in `box`, and keep its rotation and appearance."""
-        pose = np.concatenate([warps.pose_of(box)[:4], state.places[-1][4:]])
+    def move(self, state: _State, box: Box, like: _State | None = None) -> _State:
+        """Put the target at rest in `box`, and keep its appearance."""
+        pose = np.concatenate([warps.pose_of(box)[:4], (like or state).places[-1][4:]])
         return state._replace(belief=state.belief._replace(offsets=self._at_rest), places=(pose,))
 
     def frugal(self) -> "ParticleModel":

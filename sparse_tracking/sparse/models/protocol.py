@@ -79,8 +79,11 @@ class Model(Protocol):
         """Find the target in the next frame and learn from it."""
         ...
 
-    def move(self, state: Any, box: Box) -> Any:
-        """Put the target at rest in `box`, and keep what is known of its appearance."""
+    def move(self, state: Any, box: Box, like: Any = None) -> Any:
+        """Put the target at rest in `box`, and keep what is known of its appearance.
+
+        It keeps its rotation too, or takes that of the state `like`.
+        """
         ...
 
     def frugal(self) -> "Model":

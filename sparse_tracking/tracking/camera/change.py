@@ -7,7 +7,15 @@ import cv2
 import numpy as np
 
 from sparse_tracking.imaging.boxes import Box
-from sparse_tracking.imaging.images import Floats, Image, finite, resample, standardise, to_grey
+from sparse_tracking.imaging.images import (
+    Floats,
+    Image,
+    finite,
+    resample,
+    standardise,
+    to_grey,
+    winsorised,
+)
 
 _PIXELS = 96 * 96  # The thumbnail's area. Chosen so that a fourfold zoom can still be registered.
 _BOX_SAMPLES = (24, 24)  # The grid on the target, which the thumbnail may miss. Tuned on SOT.
@@ -63,7 +71,7 @@ def signature_of(image: Image, last: Signature | None = None) -> Signature:
     height, width = image.shape[:2]
     scale = min(math.sqrt(_PIXELS / (height * width)), 1.0)
     size = max(round(width * scale), 2), max(round(height * scale), 2)
-    thumbnail = finite(cv2.resize(image, size, interpolation=cv2.INTER_NEAREST_EXACT))
+    thumbnail = winsorised(cv2.resize(image, size, interpolation=cv2.INTER_NEAREST_EXACT))
     grey = standardise(to_grey(thumbnail))
     if last is None:
         return Signature((height, width), thumbnail, grey)

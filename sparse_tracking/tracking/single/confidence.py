@@ -24,6 +24,7 @@ _TOLERANCE = 0.2  # The relative fall of a steady match that halves its indicato
 _TOLERANCE_GAIN = 2.5  # The tolerance grows by so many of the match's deviations. Tuned on SOT.
 _MOST_TOLERANCE = 0.7  # The largest tolerance. Tuned on SOT.
 _LEAST_APPEARANCE = 0.05  # A floor, so that appearance alone cannot lose a target. Tuned on SOT.
+_UNRELATED = (0.05, 0.2)  # Correlations of noise, and of the least steady target. Tuned on SOT.
 
 _MATCH_RATE = 0.03  # Learning rate of the usual match. Chosen: about one second at 30 Hz.
 _MEAN_VELOCITY_RATE = 0.04  # Learning rate of the mean velocity and the growth. Tuned on SOT.
@@ -79,7 +80,7 @@ def assess(past: TargetMemory, expected: Box, seen: Observation, patch: Floats) 
     """Compare an observation with the box that was expected and with the recent past."""
     box = seen.box
     step = math.dist(box.centre, expected.centre) / max(box.size, 16.0)
-    similarity = _correlation(past, patch) / max(past.correlation, 0.05)
+    similarity = correlation(past, patch) / max(past.correlation, 0.05)
     return Indicators(
         trace_complexity=_bell(detour((*past.boxes, box)) / 4),
         motion_step=_bell(step),
@@ -156,7 +157,7 @@ def updated(past: TargetMemory, seen: Observation, patch: Floats, ticks: int = 1
         velocity=velocity,
         mean_velocity=mean_velocity,
         growth=growth,
-        correlation=past.correlation + rate * (_correlation(past, patch) - past.correlation),
+        correlation=past.correlation + rate * (correlation(past, patch) - past.correlation),
         match=past.match + rate * (seen.match - past.match),
         match_deviation=usual + _MATCH_RATE * (min(deviation, 1.0) - usual),
         frames=past.frames + 1,
@@ -177,7 +178,17 @@ def _towards(velocity: Velocity, moved: Velocity, rate: float) -> Velocity:
     return across, down
 
 
-def _correlation(past: TargetMemory, patch: Floats) -> float:
+def persistence(past: TargetMemory, patch: Floats) -> float:
+    """Return 0 for a picture that is unrelated to the earlier ones, and 1 for any other.
+
+    Noise has the same gradient histograms in every frame, so a model may match it well.
+    """
+    low, high = _UNRELATED
+    return min(max((abs(correlation(past, patch)) - low) / (high - low), 0.0), 1.0)
+
+
+def correlation(past: TargetMemory, patch: Floats) -> float:
+    """Return the correlation of a standardised picture with the target's running mean."""
     lengths = math.sqrt(np.vdot(past.patch, past.patch) * np.vdot(patch, patch))
     return float(np.vdot(past.patch, patch)) / max(lengths, 1e-6)
 

@@ -64,6 +64,6 @@ def map_distractors(image: Image, box: Box) -> DistractorMap:
     region, scale = Box.around(*inside.centre, inside.w + box.w, inside.h + box.h), _SIZE / box.size
     shape = min(math.ceil(region.h * scale), _MOST), min(math.ceil(region.w * scale), _MOST)
     region = region._replace(w=shape[1] / scale, h=shape[0] / scale)
-    pixels, part = source_of(image, region, shape)
+    pixels, part, _ = source_of(image, region, shape)
     place = Box(*(scale * v for v in (box.x - region.x, box.y - region.y, box.w, box.h)))
     return DistractorMap(standardise(resample(to_grey(pixels), part, shape)), place)

@@ -2,7 +2,7 @@
 
 from sparse_tracking.detection.messages import DOUBTFUL
 from sparse_tracking.imaging.boxes import Box, intersection, pair_overlap
-from sparse_tracking.tracking.single.confidence import matches_like_background
+from sparse_tracking.tracking.single.confidence import correlation, matches_like_background
 from sparse_tracking.tracking.single.motion import SAME_BOX_IOU
 from sparse_tracking.tracking.single.state import Measurement, TargetMemory, TrackerState
 
@@ -19,6 +19,7 @@ _FAIR = 0.45  # With a lower score than this, the longer patience applies. Tuned
 _NESTED = 0.5  # Two boxes are nested if they share more of the smaller one. Tuned on SOT.
 _SLIP_SCORE = 0.8  # From this score, the reference may put a slipped box back. Tuned on SOT.
 _MARGIN = 0.2  # By how much another candidate must score better. Tuned on SOT.
+_SURE_CORRELATION = 0.8  # A picture with this correlation scores 1. Tuned on SOT.
 
 
 def check_is_due(state: TrackerState) -> bool:
@@ -58,8 +59,8 @@ def has_slipped(state: TrackerState, held: Box, found: Measurement) -> bool:
 
 
 def capped(state: TrackerState, confidence: float, lose: float) -> float:
-    """Return the confidence, limited by the reference's score while the track is unverified."""
-    if not state.unverified:
+    """Return the confidence, limited by the reference's score while that casts doubt."""
+    if not state.unverified and state.reference_score >= SUSPECT:
         return confidence
     return min(confidence, max(lose + (DOUBTFUL - lose) * state.reference_score, lose))
 
@@ -115,3 +116,16 @@ def checked(state: TrackerState, score: float) -> TrackerState:
     if state.check_frames >= _PATIENCE[score < _FAIR]:
         return with_reference(state, state.appearance)
     return state._replace(reference_score=score)
+
+
+def checked_by_picture(state: TrackerState, found: Measurement) -> TrackerState:
+    """Score the box by its correlation with the reference, which only limits the confidence.
+
+    This serves the papers' models, whose match is as high on scenery that they have learned.
+    """
+    score = min(max(correlation(state.reference, found.patch) / _SURE_CORRELATION, 0.0), 1.0)
+    if state.check_frames >= _PATIENCE[1]:
+        return with_reference(state, state.appearance)
+    if check_is_due(state) and score >= _SOUND:
+        return with_reference(state, state.next_reference)._replace(next_reference=state.appearance)
+    return state._replace(reference_score=score, check_frames=state.check_frames + 1)

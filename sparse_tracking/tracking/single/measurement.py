@@ -33,7 +33,13 @@ class Step(NamedTuple):
         return TargetMemory(self.model.init(self.image, box, self.seed), (box,), patch, colour)
 
     def measure(
-        self, appearance: TargetMemory, expected: Box, absence: float = 0.0, *, jump: bool = False
+        self,
+        appearance: TargetMemory,
+        expected: Box,
+        absence: float = 0.0,
+        *,
+        jump: bool = False,
+        like: TargetMemory | None = None,
     ) -> Measurement:
         """Take one step of the model.
 
@@ -43,15 +49,17 @@ class Step(NamedTuple):
             absence: Frames since `appearance` saw it.
             jump: Search around `expected`, with no loss of confidence for the jump there.
                 Without it, the model goes on from where it is.
+            like: A later state of the target, whose rotation a jump takes.
         """
         start, model_state = appearance, appearance.model_state
         if jump:
             start = appearance._replace(boxes=(expected,))
-            model_state = self.model.move(model_state, expected)
+            model_state = self.model.move(model_state, expected, like and like.model_state)
         model_state, seen = self.model.step(model_state, self.image)
         patch = grey_patch(self.image, seen.box, LOOK_SHAPE) if seen.look is None else seen.look
         indicators = confidence.assess(start, expected, seen, patch)
         in_view = min(share_inside(seen.box, self.image.shape) / _IN_VIEW, 1.0) ** 2
+        weight = in_view * confidence.persistence(appearance, patch)
         sure = score = confidence.combine(indicators)
         if seen.chance is not None:
             growth = math.log(seen.box.size / appearance.box.size)
@@ -59,7 +67,7 @@ class Step(NamedTuple):
             if absence:
                 score *= appearance.colour.similarity(describe_colour(self.image, seen.box))
         after = start._replace(model_state=model_state)
-        return Measurement(after, seen, patch, indicators, sure * in_view, score * in_view)
+        return Measurement(after, seen, patch, indicators, sure * weight, score * weight)
 
     def search(
         self, appearance: TargetMemory, places: Iterable[Box], absence: float = 0.0

@@ -160,10 +160,13 @@ CHECKS: tuple[tuple[str, Check], ...] = (
 def refusal(step: Step, state: TrackerState, found: Measurement) -> str | None:
     """Return why `found` is not the target, or None if it is."""
     threshold = step.limits.recognise
-    # The papers' models have no background score, and so go by their confidence alone.
-    if found.observation.chance is None or found.reid_score < threshold - _CREDIT:
-        return None if found.reid_score >= threshold else "low score"
+    by_confidence = found.observation.chance is None
+    if found.reid_score < threshold - (0.0 if by_confidence else _CREDIT):
+        return "low score"
     candidate = Candidate(step, state, found)
+    if by_confidence:  # The papers' models score most vehicles alike, so the picture decides.
+        outdone = candidate.as_distractor > candidate.as_target + _DISTRACTOR_LEAD[0]
+        return "more like a distractor" if outdone else None
     return next((reason for reason, refuses in CHECKS if refuses(candidate)), None)
 
 

@@ -99,12 +99,12 @@ def switch(step: Step, state: TrackerState, by: TargetMemory, found: Measurement
 
 def _accept_unless_drifted(step: Step, before: TrackerState, found: Measurement) -> TrackerState:
     """Accept a measurement, unless a drift check corrects or refutes it."""
-    if found.observation.chance is None and not before.unverified:
-        return accept(step, before, found)
     past = before.appearance
     suspect = not before.unverified and confidence.matches_like_background(past, found.observation)
     if not (suspect or before.unverified) and past.frames % _DISTRACTORS_EVERY == 0:
         before = before._replace(distractors=map_distractors(step.image, found.box))
+    if found.observation.chance is None and not before.unverified:
+        return accept(step, drift.checked_by_picture(before, found), found)
     state = drift.suspected(before) if suspect else before
     if drift.check_is_due(state) and not state.unverified and not state.reference.frames:
         state = drift.with_reference(state, past)  # One picture makes a poor reference.
@@ -113,7 +113,9 @@ def _accept_unless_drifted(step: Step, before: TrackerState, found: Measurement)
         if around:
             state = state._replace(search_turn=state.search_turn + 1)
             place = motion.alternative_place(place, reference.box, state.search_turn)
-        check = step.measure(reference, place, LONG_ABSENCE, jump=True)
+        check = step.measure(
+            reference, place, LONG_ABSENCE, jump=True, like=None if around else found.appearance
+        )
         if drift.has_slipped(state, found.box, check):
             return switch(step, state, reference, check)
         if pair_overlap(check.box, found.box) > SAME_PLACE_IOU:

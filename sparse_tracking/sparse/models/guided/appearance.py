@@ -9,7 +9,6 @@ from sparse_tracking.imaging.gradients import CELL
 from sparse_tracking.sparse.models.guided import colours, correlation, dictionary, proposal
 from sparse_tracking.sparse.models.guided.settings import GuidedSettings
 from sparse_tracking.sparse.models.guided.window import CELLS, Window
-from sparse_tracking.sparse.solvers.trivial import PreparedTemplates
 
 _MASKING = 0.75  # A hidden cell learns this much less than the others. Tuned on SOT.
 _GATING = 1.25  # Nothing is learned once the hidden share reaches its inverse. Tuned on SOT.
@@ -31,7 +30,7 @@ class Appearance(NamedTuple):
     correlator: jax.Array
     usual_agreement: jax.Array
     histograms: jax.Array
-    dictionary: PreparedTemplates
+    dictionary: dictionary.Dictionary
 
 
 class Averages(NamedTuple):

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from numpy.typing import NDArray
 
 from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.imaging.images import Floats, Image
@@ -16,6 +17,7 @@ from sparse_tracking.runtime import compile_for
 from sparse_tracking.sparse.models.guided import appearance, panel, step
 from sparse_tracking.sparse.models.guided.margin import Margin, margin_in
 from sparse_tracking.sparse.models.guided.policy import FAST_PATH_MATCH, ComputePolicy
+from sparse_tracking.sparse.models.guided.rotation import Rotation
 from sparse_tracking.sparse.models.guided.settings import GuidedSettings
 from sparse_tracking.sparse.models.guided.window import BLANK, cut_window, extent_of
 from sparse_tracking.sparse.models.protocol import (
@@ -57,12 +59,13 @@ class State(NamedTuple):
         recent: What the last frame left.
         extent: The target's width and height in the window's pixels.
         first_box: Whose proportions are returned to.
-        box: Where it is.
+        box: Where it is, with its own width and height.
         margin: What makes that the box to report.
         seed: Of the particles' noise.
         velocity: In pixels a frame.
         growth: The logarithm of the factor by which it grows in a frame.
         innovation: How far off its predicted place it usually is, as a share of its size.
+        rotation: How far `box` is turned.
         policy: How much work its next frame gets.
         moved: Whether it was put in its box, not followed there.
     """
@@ -77,6 +80,7 @@ class State(NamedTuple):
     velocity: tuple[float, float] = (0.0, 0.0)
     growth: float = 0.0
     innovation: float = _FIRST_INNOVATION
+    rotation: Rotation = Rotation()
     policy: ComputePolicy = ComputePolicy()
     moved: bool = False
 
@@ -122,12 +126,12 @@ class Guided:
     def step(self, state: State, image: Image) -> tuple[State, Observation]:
         """Find the target in the next frame and learn from it."""
         last, policy, jumped = state.box, state.policy, state.moved
-        across, down = (0.0, 0.0) if jumped else state.velocity
+        rotation = state.rotation if jumped else state.rotation.ahead()
+        across, down = (0.0, 0.0) if jumped else rotation.to_own_axes(*state.velocity)
         ahead = last if jumped else _ahead(state)
-        window = cut_window(image, ahead, state.extent)
+        window = cut_window(image, ahead, state.extent, rotation.angle)
         if window is BLANK:
-            box = state.margin.reported(last)
-            return state._replace(moved=True), Observation(box, box.corners, 0.0, 1.0)
+            return state._replace(moved=True), Observation(*_outline(state), 0.0, 1.0)
         prediction = step.MotionPrior(
             (1 - _MOMENTUM) * across / last.w,
             (1 - _MOMENTUM) * down / last.h,
@@ -143,10 +147,12 @@ class Guided:
         for find in (self._find_fast, self._find) if fast else (self._find,):
             recent, sample, found = find(*given)
             numbers = np.asarray(found)
-            *pose, match, hidden, aid = numbers[:7].tolist()
+            *pose, turn, match, hidden, aid = numbers[:8].tolist()
             if policy.frugal or match >= FAST_PATH_MATCH:
                 break
-        box = _posed(ahead, pose, state.first_box, image.shape)
+        box = _posed(ahead, pose, rotation, state.first_box, image.shape)
+        if self._settings.rotation and not policy.frugal:
+            state = state._replace(rotation=rotation.corrected(turn, match))
         policy = policy.after(match, aid if find is self._find else None)
         state = _followed(state, box, recent, policy)
         policy = state.policy
@@ -158,14 +164,17 @@ class Guided:
                 return Learned(newer, averages, known.first_templates)
 
             state = state._replace(learned=_Once(learned), policy=policy._replace(since_update=0))
-        box, look = state.margin.reported(box), numbers[7:].reshape(LOOK_SHAPE)
+        look = numbers[8:].reshape(LOOK_SHAPE)
         return state, Observation(
-            box, box.corners, match, hidden, look=look, chance=_BACKGROUND_MATCH
+            *_outline(state), match, hidden, look=look, chance=_BACKGROUND_MATCH
         )
 
-    def move(self, state: State, box: Box) -> State:
+    def move(self, state: State, box: Box, like: State | None = None) -> State:
         """Put the target in `box`, where the next frame is to find it at rest."""
-        margin, followed = state.margin.stretched(state.box, box)
+        if like is not None and like.rotation.angle != state.rotation.angle:
+            state = state._replace(box=like.box, margin=like.margin, rotation=like.rotation)
+        own = state.rotation.fitted(state.margin.reported(state.box), box)
+        margin, followed = state.margin.stretched(state.box, own)
         return state._replace(box=followed, margin=margin, moved=True)
 
     def frugal(self) -> "Guided":
@@ -176,7 +185,7 @@ class Guided:
 
     def explain(self, state: State, image: Image) -> Explanation:
         """Show the dictionary, and how it explains the target."""
-        window = cut_window(image, state.box, state.extent)
+        window = cut_window(image, state.box, state.extent, state.rotation.angle)
         parts = self._inspect()(state.learned().appearance, state.recent.usual_trivial, window)
         return panel.draw_panel(image, state.box, *jax.device_get(parts))
 
@@ -191,6 +200,12 @@ class _Once:
         held = self._held
         self._held = value = held if isinstance(held, Learned) else held()
         return value
+
+
+def _outline(state: State) -> tuple[Box, NDArray[np.float64]]:
+    """Return the upright box and the corners that are reported."""
+    own, angle = state.margin.reported(state.box), state.rotation.reported
+    return own.enclosing(angle), own.turned(angle)
 
 
 def _ahead(state: State) -> Box:
@@ -219,12 +234,15 @@ def _followed(state: State, box: Box, recent: step.Recent, policy: ComputePolicy
     )
 
 
-def _posed(box: Box, pose: list[float], first: Box, shape: tuple[int, ...]) -> Box:
+def _posed(
+    box: Box, pose: list[float], rotation: Rotation, first: Box, shape: tuple[int, ...]
+) -> Box:
     """Return `box` changed by `pose`, and drawn a little towards the first box's proportions."""
     x, y, scale, aspect = pose
     aspect -= _ASPECT_PULL * math.log(box.w * first.h / (box.h * first.w)) / 2
-    x, w = _bounded(box.centre[0] + x * box.w, box.w, scale + aspect, shape[1])
-    y, h = _bounded(box.centre[1] + y * box.h, box.h, scale - aspect, shape[0])
+    across, down = rotation.to_image_axes(x * box.w, y * box.h)
+    x, w = _bounded(box.centre[0] + across, box.w, scale + aspect, shape[1])
+    y, h = _bounded(box.centre[1] + down, box.h, scale - aspect, shape[0])
     return Box.around(x, y, w, h)
 
 

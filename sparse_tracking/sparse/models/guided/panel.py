@@ -22,7 +22,7 @@ def inspect(
     """Return the templates, and the reconstruction and occlusion at the window's centre."""
     features = dictionary.describe(window.grey, appearance.extent, jnp.zeros(4, jnp.float32))
     coding = dictionary.code(appearance.dictionary, features)
-    templates = appearance.dictionary.rows.reshape(-1, *features.shape)
+    templates = appearance.dictionary.templates.rows.reshape(-1, *features.shape)
     return templates, coding.reconstruction, step.occlusion(usual_trivial, coding.trivial)
 
 

@@ -41,6 +41,7 @@ class GuidedSettings(Settings):
     aspect_gain: float = setting(
         0.48, "The same for the proportions; 0 keeps those of the first box.", 0.0, 1.5
     )
+    rotation: bool = setting(True, "Follow a target that turns in the picture's plane.")
     motion_weight: float = setting(
         2.1, "How much the proposal heeds motion against the background; 0 is off.", 0.0, 5.0
     )

@@ -69,9 +69,10 @@ NOTHING_RECENT = Recent(
 
 
 class ParticleMean(NamedTuple):
-    """The particles' weighted mean: a pose, and `dictionary.Coding`'s trivial part."""
+    """The particles' weighted mean: a pose, and `dictionary.Coding`'s turn and trivial part."""
 
     pose: jax.Array
+    turn: jax.Array
     trivial: jax.Array
 
 
@@ -89,8 +90,8 @@ def find(
 
     Returns:
         What the next frame needs; what a model update needs; and in one array, for one copy to the
-        host, the pose, the match, the occluded share, the share of the box by which motion and
-        colours moved the peak, and the standardised picture in the box.
+        host, the pose, the turn, the match, the occluded share, the share of the box by which
+        motion and colours moved the peak, and the standardised picture in the box.
     """
     extent, correlator, prediction = appearance.extent, appearance.correlator, MotionPrior(*numbers)
     half, moving = proposal.halve(window), jnp.zeros((CELLS, CELLS), jnp.float32)
@@ -130,7 +131,9 @@ def find(
     return (
         Recent(half[0], usual, frames),
         TrainingSample(found.pose, spectrum, hidden),
-        jnp.concatenate([found.pose, jnp.stack([match, hidden.mean(), aid]), look.ravel()]),
+        jnp.concatenate(
+            [found.pose, jnp.stack([found.turn, match, hidden.mean(), aid]), look.ravel()]
+        ),
     )
 
 
@@ -164,7 +167,7 @@ def estimate(
         # A code that explains little says little about size.
         trust = jnp.exp(_DOUBT * (_USUAL_RESIDUAL - coding.residual))
         score = proposal.height_at(response, extent, pose)
-        corrected = ParticleMean(pose - trust * gains * coding.error, coding.trivial)
+        corrected = ParticleMean(pose - trust * gains * coding.error, coding.turn, coding.trivial)
         return corrected, score - _RESIDUAL_WEIGHT * coding.residual
 
     particles, scores = jax.vmap(follow)(poses)

@@ -46,13 +46,20 @@ def extent_of(box: Box, search_area: float) -> Floats:
     return np.maximum(SIDE * sides / (sides + search_area * box.size), _NARROWEST, dtype=np.float32)
 
 
-def cut_window(image: Image, box: Box, extent: Floats) -> Window:
-    """Return the window around `box`."""
+def proportions_of(extent: Any) -> Any:
+    """Return the width over the height of the box that `extent_of` was given."""
+    sides = extent / (SIDE - extent)
+    return sides[0] / sides[1]
+
+
+def cut_window(image: Image, box: Box, extent: Floats, angle: float = 0.0) -> Window:
+    """Return the window around `box`, in the axes of a target that has turned by `angle`."""
     width, height = box.w * SIDE / float(extent[0]), box.h * SIDE / float(extent[1])
-    pixels, region = source_of(image, Box.around(*box.centre, width, height), (SIDE, SIDE))
+    around = Box.around(*box.centre, width, height)
+    pixels, region, angle = source_of(image, around, (SIDE, SIDE), angle)
     grey = to_grey(pixels)
-    if region != _WHOLE or grey.shape != (SIDE, SIDE):
-        grey = resample(grey, region, (SIDE, SIDE))
+    if angle or region != _WHOLE or grey.shape != (SIDE, SIDE):
+        grey = resample(grey, region, (SIDE, SIDE), angle=angle)
     mean, spread = cv2.meanStdDev(grey)
     level, deviation = mean.item(), spread.item()
     if deviation <= 1e-6 * abs(level) + 1e-30:
@@ -60,5 +67,5 @@ def cut_window(image: Image, box: Box, extent: Floats) -> Window:
     colours = BLANK.colours
     if pixels.ndim == 3:
         inner = Box.around(*region.centre, region.w * _INNER, region.h * _INNER)
-        colours = (resample(pixels, inner, (_HALF, _HALF)) - level) * (1 / deviation)
+        colours = (resample(pixels, inner, (_HALF, _HALF), angle=angle) - level) * (1 / deviation)
     return Window((grey - level) * (1 / deviation), colours)
