@@ -203,6 +203,7 @@ class MultiTracker:
             placement = placement.without_velocities()
         tracks = Tracks.of(reports, now, frame.image.shape, placement)
         tracks.timed, tracks.detections = timed, self._pipeline.detections
+        tracks.texture = self._pipeline.manager.texture
         tracks.time, class_ids = clock.time, self._class_ids
         for one in given:
             class_ids.update(one.class_ids)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from sparse_tracking.detection.messages import Detection
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.imaging.flow import FrameTexture
 from sparse_tracking.tracking.recognition.verdict import VehicleClass
 from sparse_tracking.tracking.result import Indicators, TrackState
 from sparse_tracking.world.geometry.locator import Placement, Position
@@ -77,6 +78,7 @@ class Tracks(list[Track]):
         time: The same with the stamps' faults mended, so that it never falls.
         frame_shape: Its rows and columns.
         timed: Whether `stamp` is known. If it comes from an assumed rate, no speed or dwell is.
+        texture: The frame's detail at a small size, by which a counter follows the picture.
         detections: What the tracker's own detectors found in it.
         placement: The camera's viewpoint, or why there are no positions.
         class_ids: The number of each label, for supervision.
@@ -94,6 +96,7 @@ class Tracks(list[Track]):
         self.stamp, self.frame_shape = stamp, frame_shape
         self.time: int | None = None
         self.timed = True
+        self.texture: FrameTexture | None = None
         self.detections: list[Detection] = []
         self.placement = Placement()
         self.appearances: dict[int, NDArray[np.uint8]] = {}

@@ -1,6 +1,6 @@
 """Sparse optical flow: a picture's texture, corners all over it, and following them."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -13,6 +13,14 @@ LEVELS = 3  # Of the pyramid. Derived from a jolt of a tenth of the width.
 _GRID = (6, 8)
 _SURROUNDINGS = (15, 15)
 _TINY = np.float32(1e-12)
+
+
+class FrameTexture(NamedTuple):
+    """A frame's `texture_of`, the box that it covers, and whether the picture changed at once."""
+
+    pixels: NDArray[np.uint8]
+    box: tuple[float, float, float, float]
+    abrupt: bool
 
 
 def median(values: NDArray[np.floating]) -> float:

@@ -1,15 +1,17 @@
-"""The one reader of tables: ground truth, detections, poses and ground points."""
+"""The one reader of tables: ground truth, detections, tracks, poses, ground points and shapes."""
 
 import csv
+import functools
 import itertools
+import operator
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.io.text import read_lines
+from sparse_tracking.io.text import TIDY, open_text, read_lines
 
 _NO_VALUE = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-"}
 _PLAIN = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[-+]?[0-9]{1,3})?")
@@ -22,6 +24,8 @@ _UNIT = re.compile(r"\W*([mnuμ]?s|sec|px|pixels?|[cm]?m|met(er|re)s?|deg|rad)\W
 _TITLE_LINES = 30
 """A header is looked for this far down."""
 _SAMPLED_LINES = 5000
+_SHEET_ROWS = 2**20
+"""The most that a spreadsheet holds."""
 
 
 class Row(NamedTuple):
@@ -134,6 +138,63 @@ def read_columns(path: Path, columns: Sequence[str]) -> list[tuple[int, list[flo
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     return values
+
+
+def stream_columns(path: Path, columns: Sequence[str]) -> Iterator[tuple[int, Sequence[str]]]:
+    """Yield the numbered rows of a table of any length, whose header names the `columns`.
+
+    The first of them must hold a number. Errors do not name the file.
+    """
+    with open_text(path) as stream:
+        above, delimiter, names = _find_header(stream, columns)
+        pick = operator.itemgetter(*(places := [names.index(name) for name in columns]))
+        reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
+        try:
+            for cells in reader:
+                line = above + reader.line_num
+                if len(cells) != len(names) or not cells[places[0]].isdecimal():
+                    cells = [cell.translate(TIDY).strip() for cell in cells]
+                    if _is_wordy(Row(line, cells)) or _COMMENT.match(cells[0]):
+                        continue
+                    if len(cells) <= max(places) or any(cells[len(names) :]):
+                        count = len(names)
+                        raise InputError(f"line {line} has {len(cells)} cells, not {count}")
+                yield line, pick(cells)
+        except csv.Error as error:
+            raise InputError(f"line {above + reader.line_num}: {error}") from error
+        if above + reader.line_num == _SHEET_ROWS:
+            raise InputError(f"it has {_SHEET_ROWS} lines, so a spreadsheet has cut off the rest")
+
+
+def _find_header(lines: Iterable[str], columns: Sequence[str]) -> tuple[int, str, list[str]]:
+    """Read up to the header, and return its line's number, its delimiter and its names."""
+    lacking = list(columns)
+    for number, text in enumerate(itertools.islice(lines, _TITLE_LINES), 1):
+        for delimiter in ";\t,|":
+            cells = _split_at(text.translate(TIDY).lstrip("#% ").rstrip("\r\n"), delimiter)
+            names = [re.sub(r"[ -]", "_", cell.strip("'").casefold()) for cell in cells]
+            if not (lacking := min([c for c in columns if c not in names], lacking, key=len)):
+                for name in (name for name in columns if names.count(name) > 1):
+                    raise InputError(f"its header has two columns named {name!r}")
+                return number, delimiter, names
+    raise InputError(f"it has no header with the columns {', '.join(lacking)}")
+
+
+def whole_number(line: int, cell: str) -> int:
+    """Return a cell's whole number, which may have thousands separators or decimals of zero."""
+    if cell.isdecimal():
+        return int(cell)
+    if found := re.fullmatch(
+        r"(\d+|[1-9]\d{0,2}(?:[\s',.]\d{3})+)([.,]0{1,2}|[.,]0{4,})?", cell.strip()
+    ):
+        return int(re.sub(r"\D", "", found[1]))
+    raise InputError(f"line {line}: {cell[:40]!r} is not a whole number; correct it")
+
+
+@functools.lru_cache(maxsize=1024)
+def from_text(cell: str) -> str:
+    """Return a name without the apostrophe that keeps a spreadsheet from running it."""
+    return re.sub(r"^'(?=\s*[=+@-])", "", cell.strip())
 
 
 def check_decimal_marks(rows: Iterable[Row], places: Iterable[int], *, pixels: bool) -> None:

@@ -1,10 +1,13 @@
 """Text files as people, Windows and spreadsheets save them."""
 
+import contextlib
+import io
 import logging
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import TextIO
 
 import charset_normalizer
 
@@ -23,6 +26,8 @@ _GARBLED = re.compile(r"[^\0-\x7f]{3}|[¡-¯±-¿ðýþÐÝÞ]")
 """What the letters of other code pages become in the Western one, and its own words lack."""
 # A quoted cell may hold line breaks.
 _LINE = r'(?:(?<![^,;\t\n])"(?:[^"]|"")*"(?=[,;\t\n])|[^\n])*?\n'
+_HEAD = 1 << 20
+_NO_TEXT = "not a text file, or in an unknown encoding; save it as UTF-8"
 _LOG = logging.getLogger(__name__)
 
 
@@ -40,6 +45,21 @@ def read_lines(path: Path) -> list[tuple[int, str]]:
         lines.append((number, line.replace("\n", " ").strip(" ")))
         number += line.count("\n")
     return lines
+
+
+@contextlib.contextmanager
+def open_text(path: Path) -> Iterator[TextIO]:
+    """Open a file of any size in the encoding of its beginning. Errors do not name it."""
+    try:
+        with io.BufferedReader(io.FileIO(path), _HEAD) as stream:
+            head = stream.peek(_HEAD)[:_HEAD]
+            whole = head if b"\0" in head else head[: head.rfind(b"\n") + 1] or head
+            encoding = _guessed(whole).encoding
+            yield io.TextIOWrapper(stream, encoding.replace("ascii", "utf_8"), newline="")
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from error
+    except UnicodeError:
+        raise InputError(_NO_TEXT) from None
 
 
 def check_names(path: Path, names: Iterable[str]) -> None:
@@ -74,7 +94,11 @@ def _decoded(path: Path, largest: int) -> charset_normalizer.CharsetMatch:
         raise InputError(f"cannot be read: {error.strerror}") from error
     if data is None or len(data) > largest:
         raise InputError(too_large(largest))
+    return _guessed(data)
+
+
+def _guessed(data: bytes) -> charset_normalizer.CharsetMatch:
     text = charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS).best()
     if text is None or "\0" in str(text):
-        raise InputError("not a text file, or in an unknown encoding; save it as UTF-8")
+        raise InputError(_NO_TEXT)
     return text

@@ -8,6 +8,7 @@ from typing import Any
 from sensor_msgs.msg import CameraInfo
 
 from sparse_tracking import msg  # type: ignore[attr-defined]
+from sparse_tracking.clock import SECOND
 from sparse_tracking.errors import InputError
 from sparse_tracking.io.outputs.track_messages import track_of
 from sparse_tracking.io.sources.encodings import stamp_of
@@ -16,10 +17,12 @@ from sparse_tracking.nodes.consumer import TrackConsumer
 from sparse_tracking.nodes.counter_settings import CounterSettings
 from sparse_tracking.nodes.following import Follower, Quality
 from sparse_tracking.nodes.managed import SUCCESS
-from sparse_tracking.world.counting.counter import TrafficCounter
+from sparse_tracking.world.counting.counter import FRESH, TrafficCounter
 
 _DEPTH = 100
 """Events come in bursts, and none may be lost."""
+_LONGEST_LAG = 5 * SECOND
+"""Of tracks behind `camera_info`; beyond it their stamps are of different clocks. Chosen."""
 
 
 class CounterNode(TrackConsumer):
@@ -48,6 +51,10 @@ class CounterNode(TrackConsumer):
         if not self._counter.counts:
             raise InputError("there is nothing to count at: set `lines` or `zones`")
         self._speeds: dict[int, Any] = {}
+        self._placed = 0
+        self._begun: dict[int, tuple[int, int]] = {}  # Each track's first stamp, and its age.
+        self._resized: tuple[int, tuple[int, int]] | None = None
+        self._size: tuple[int, int] | None = None
 
     def on_activate(self, state: Any) -> Any:
         """Subscribe."""
@@ -59,28 +66,42 @@ class CounterNode(TrackConsumer):
         return SUCCESS
 
     def _check_size(self, info: Any, _: int | None) -> None:
+        size = info.height, info.width
+        if self._size:  # A new size holds from the tracks of its own frame on, which come later.
+            if all(size) and size != self._size:
+                self._size, self._resized = size, (stamp_of(info.header), size)
+            return
         try:
-            if info.width and info.height:
-                self._counter.check_in((info.height, info.width))
+            if all(size):
+                self._counter.check_in(size)
+                self._size = size
             self._misfit = ""
         except InputError as error:
             self._misfit = str(error)
             self.warnings.warn("shapes", self._misfit)
 
     def _note_speeds(self, located: Any, _: int | None) -> None:
-        velocities = ((track.id, track.twist.twist.linear) for track in located.tracks)
-        self._speeds = {
-            number: types.SimpleNamespace(speed=math.hypot(v.x, v.y)) for number, v in velocities
-        }
+        self._placed, self._speeds = stamp_of(located.header), {}
+        for track in located.tracks:
+            velocity, variances = track.twist.twist.linear, track.twist.covariance
+            self._speeds[track.id] = types.SimpleNamespace(
+                speed=math.hypot(velocity.x, velocity.y),
+                covariance={10: variances[0], 15: variances[7]},
+            )
 
     def _count(self, message: Any) -> None:
-        if not self._located.publishers:
-            self._speeds = {}
-        tracks = [
-            dataclasses.replace(track_of(track), position=self._speeds.get(track.id))
-            for track in message.tracks
-        ]
-        events = self._counter.update(tracks, stamp_of(message.header))
+        stamp, tracks, before, self._begun = stamp_of(message.header), [], self._begun, {}
+        if self._resized and not 0 < self._resized[0] - stamp < _LONGEST_LAG:
+            self._counter.check_in(self._resized[1])
+            self._resized = None
+        for track in message.tracks:
+            first, age = before.get(track.id, (stamp, 0))
+            self._begun[track.id] = first, _ = first if track.age >= age else stamp, track.age
+            # An earlier speed is that of another vehicle, which had the id before a restart.
+            fresh = first <= self._placed and abs(stamp - self._placed) <= FRESH * SECOND
+            position = self._speeds.get(track.id) if fresh else None
+            tracks.append(dataclasses.replace(track_of(track), position=position))
+        events = self._counter.update(tracks, stamp)
         for place, event in enumerate(events):
             kind = event.name, event.event
             to_come = sum((later.name, later.event) == kind for later in events[place + 1 :])

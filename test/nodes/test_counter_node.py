@@ -14,7 +14,7 @@ from sparse_tracking.msg import (
 
 
 def car(number, x, state="tracking"):
-    box, named = bounding_box((x - 20, 70, 40, 30)), VehicleClass(label="car")
+    box, named = bounding_box((x - 20, 35 * number, 40, 30)), VehicleClass(label="car")
     return Track(id=number, state=state, box=box, vehicle_class=named)
 
 
@@ -30,11 +30,14 @@ def test_tracks_become_events_and_totals(graph):
     located, moving = rig.publisher(LocatedTrackArray, "located_tracks"), LocatedTrack(id=1)
     moving.twist.twist.linear.x, moving.twist.twist.linear.y = 3.0, 4.0
 
-    def drive():
-        located.publish(LocatedTrackArray(tracks=[moving]))
+    def drive(later=0):
+        header = rig.header()
+        if not later:
+            located.publish(LocatedTrackArray(header=header, tracks=[moving]))
+        header.stamp.sec += later
         for x in (50, math.nan, 200, None):
             cars = [car(1, x), car(2, x), car(3, x, "nonsense")] if x else []
-            tracks.publish(TrackArray(header=rig.header(), tracks=cars))
+            tracks.publish(TrackArray(header=header, tracks=cars))
 
     rig.repeat(drive, lambda: any(e.event == "exit" and e.speed == 5 for e in events), period=0.2)
     crossings = [event for event in events if event.name == "gate"]
@@ -44,6 +47,12 @@ def test_tracks_become_events_and_totals(graph):
     first = crossings[0].total
     assert [e.total for e in crossings] == list(range(first, first + len(crossings)))
     assert all(math.isnan(e.speed) for e in events if e.track_id == 2)
+
+    def stale():
+        return [e for e in events if e.header.stamp.sec > events[0].header.stamp.sec + 500]
+
+    rig.repeat(lambda: drive(1000), lambda: len(stale()) >= 6, period=0.2)
+    assert all(math.isnan(event.speed) for event in stale())
     rig.repeat(
         lambda: info.publish(CameraInfo(width=320, height=300)),
         lambda: any("'far' lies outside" in d.status[0].message for d in rig.diagnostics),

@@ -137,6 +137,24 @@ class Annotator:
         _stroke(picture, [corners], colour, round(1.5 * zoom), closed=True, smooth=not upright)
 
 
+def shapes_on_grid(frame: Image, counter: TrafficCounter) -> Picture:
+    """Return a frame with a counter's shapes, on a grid that is numbered in the frame's pixels."""
+    picture, (rows, columns) = to_picture(frame), frame.shape[:2]
+    zoom = max(math.sqrt(rows * columns) / 720, 1.0)
+    size, grid = round(12 * zoom), picture.copy()
+    step = next((n for n in (50, 100, 200, 500) if n >= 4 * size), 1000)
+    grid[::step], grid[:, ::step] = 255, 255
+    grid[1::step], grid[:, 1::step] = 0, 0
+    picture = np.asarray(cv2.addWeighted(picture, 0.6, grid, 0.4, 0), np.uint8)
+    _draw_shapes(picture, counter, 1, zoom)
+    layout = CaptionPlacer(picture)
+    marks = [(x, (x + 1, 0)) for x in range(step, columns, step)]
+    for value, place in marks + [(y, (0, y + 1)) for y in range(step, rows, step)]:
+        layout.put(plate((str(value),), size, SHAPE_COLOUR, _DARK), [place])
+    _name_shapes(layout, counter, 1, size)
+    return picture
+
+
 def _corners(track: "Track", scale: int) -> Corners:
     left, top, right, bottom = (round(min(max(s * scale, -30000), 30000)) for s in track.xyxy)
     return left - 1, top - 1, right + 1, bottom + 1
@@ -183,7 +201,7 @@ def _stroke(
 
 def _draw_shapes(picture: Picture, counter: TrafficCounter, scale: int, zoom: float) -> None:
     for shape in (*counter.zones, *counter.lines):
-        points, zone = [np.multiply(shape.points, scale)], shape.kind == "zone"
+        points, zone = [np.multiply(counter.outline(shape), scale)], shape.kind == "zone"
         width = round(zoom if zone else 2 * zoom)
         _stroke(picture, points, _DARK, width + 2, closed=zone, smooth=False)
         _stroke(picture, points, SHAPE_COLOUR, width, closed=zone)
@@ -197,6 +215,6 @@ def _write_totals(layout: CaptionPlacer, counter: TrafficCounter, size: int) -> 
 
 def _name_shapes(layout: CaptionPlacer, counter: TrafficCounter, scale: int, size: int) -> None:
     for shape in (*counter.lines, *counter.zones):
-        corners = [(round(x * scale), round(y * scale)) for x, y in shape.points]
+        corners = [(round(x * scale), round(y * scale)) for x, y in counter.outline(shape)]
         places = [(x + 3, y + down) for x, y in corners for down in (-line_height(size) - 2, 3)]
         layout.put(plate((shortened(shape.name),), size, _DARK, SHAPE_COLOUR), places)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from sparse_tracking.imaging.images import Image
 from sparse_tracking.imaging.levels import to_bytes
 from sparse_tracking.io.outputs.captions import Colour, Picture
+from sparse_tracking.world.counting.counter import known_speed
 
 if TYPE_CHECKING:
     from sparse_tracking.world.geometry.locator import Position
@@ -20,8 +21,6 @@ STATE_COLOURS: dict[str, Colour] = {
 }
 
 _FONT = cv2.FONT_HERSHEY_SIMPLEX
-_VAGUE_SPEED = 4.0
-"""A standard deviation in m/s: about half of what is assumed before a vehicle is seen to move."""
 
 
 def to_picture(image: Image) -> Picture:
@@ -32,7 +31,7 @@ def to_picture(image: Image) -> Picture:
 
 def range_and_speed(position: "Position") -> str:
     """Return a caption such as `23 m 48 km/h`; without the speed while that is mostly guessed."""
-    known = position.covariance[10] + position.covariance[15] < _VAGUE_SPEED**2
+    known = known_speed(position) is not None
     return f"{position.range:.0f} m" + (f" {3.6 * position.speed:.0f} km/h" if known else "")
 
 

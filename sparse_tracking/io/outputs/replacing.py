@@ -17,13 +17,18 @@ from sparse_tracking.errors import InputError
 from sparse_tracking.io.outputs import tables
 
 MARK, CAMERA_MARK = "sparse_tracking", "sparse_tracking_camera"
-"""What a video or a Rerun recording of ours says of itself."""
+"""What a video, a picture, a page or a Rerun recording of ours says of itself."""
 
 _STAMPED = r"\n(\d+,-?\d+\.\d{9},|\Z)"
+_BINNED = r"\n((-?\d+\.\d{3},){2}|,,,,|\Z)"
 _BEGINNINGS = {
     "out": ",".join(tables.TRACK_COLUMNS) + _STAMPED,
     "positions": ",".join(tables.POSITION_COLUMNS) + _STAMPED,
     "events": ",".join(tables.EVENT_COLUMNS) + _STAMPED,
+    "summary": ",".join(tables.SUMMARY_COLUMNS) + _BINNED,
+    "movements": ",".join(tables.MOVEMENT_COLUMNS) + _BINNED,
+    "page": rf'\s*<!doctype html>(?s:.*)content="{MARK}(?s:.*)<title>Traffic counts</title>',
+    "shapes": rf"(?s:.PNG.{{,60}}tEXtSoftware.{MARK})",
     "detections": ",".join(tables.DETECTION_COLUMNS) + "(,label)?" + _STAMPED,
     "mot": r"\d+,\d+(,-?\d+\.\d\d){4},\d\.\d{4},-1,-1,-1\n",
     "report": r"sequence,tracker,frames,(auc|hota),"
@@ -101,8 +106,8 @@ def recognise(path: Path) -> Earlier:
         for kind, beginning in _BEGINNINGS.items():
             if re.match(beginning.encode(), head):
                 stream.seek(max(path.stat().st_size - _PEEK, 0))
-                stamps = re.findall(rb"\n\d+,(\d+\.\d{9}),", stream.read())
-                return Earlier(kind, bool(stamps) and _is_recent(path, float(stamps[-1])))
+                marked = f'content="{CAMERA_MARK}"'.encode() in head
+                return Earlier(kind, marked or _ends_recently(path, stream.read()))
         from sparse_tracking.io.sources.containers import open_container
 
         with open_container(str(path.absolute())) as video:
@@ -127,6 +132,15 @@ def is_being_written(path: Path) -> bool:
     except OSError as error:
         return isinstance(error, BlockingIOError)
     return False
+
+
+def _ends_recently(path: Path, tail: bytes) -> bool:
+    """Say whether a table was last written at the time of its last stamp or bin."""
+    if bins := re.findall(rb"\n(\d+\.\d{3}),(\d+\.\d{3}),", tail):
+        start, end = map(float, bins[-1])
+        return _is_recent(path, min(max(path.stat().st_mtime, start), end))
+    stamps = re.findall(rb"\n\d+,(\d+\.\d{9}),", tail)
+    return bool(stamps) and _is_recent(path, float(stamps[-1]))
 
 
 def _is_recent(path: Path, seconds: float) -> bool:

@@ -29,6 +29,12 @@ POSITION_COLUMNS = (
     *("var_x", "cov_xy", "var_y", "var_vx", "cov_vxvy", "var_vy"),
 )
 EVENT_COLUMNS = ("frame", "stamp", "track_id", "label", "name", "event", "speed", "dwell")
+_BIN_COLUMNS = ("start", "end", "clock", "footage")
+SUMMARY_COLUMNS = (
+    *(*_BIN_COLUMNS, "name", "event", "label", "count", "speed_mean", "speed_85"),
+    *("dwell_mean", "dwell_max", "occupancy_mean", "occupancy_max"),
+)
+MOVEMENT_COLUMNS = (*_BIN_COLUMNS, "from", "to", "label", "count")
 DETECTION_COLUMNS = ("frame", "stamp", "x", "y", "w", "h", "score")
 LABELLED_DETECTION_COLUMNS = (*DETECTION_COLUMNS, "label")
 
@@ -70,10 +76,10 @@ def position_rows(frame: Frame, tracks: Iterable["Track"]) -> Iterator[Row]:
         )
 
 
-def event_row(frame: Frame, event: "Event") -> Row:
+def event_row(frame: int, event: "Event") -> Row:
     """Return a row of `EVENT_COLUMNS`."""
     return (
-        *(frame.index, _seconds(frame.stamp), event.track_id),
+        *(frame, _seconds(event.stamp), event.track_id),
         *(as_text(event.label), as_text(event.name), event.event),
         *("" if value is None else f"{value:.3f}" for value in (event.speed, event.dwell)),
     )

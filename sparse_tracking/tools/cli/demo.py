@@ -59,7 +59,7 @@ def run(arguments: argparse.Namespace) -> int:
     from sparse_tracking.tools.cli import demo_runs, demo_summary
     from sparse_tracking.world.counting import totals
 
-    if arguments.source is None and not (arguments.line or arguments.zone):
+    if arguments.source is None and not (arguments.line or arguments.zone or arguments.shapes):
         arguments.line, arguments.zone = [_SCENE_LINE], [_SCENE_ZONE]
     counter, annotator = counting.counter_from(arguments), Annotator()
     source = _open(arguments)

@@ -22,9 +22,20 @@ from sparse_tracking.io.sources.addresses import redacted, redacted_text
 
 PROGRAM = "sparse-tracking"
 
-_COMMANDS = ("demo", "track", "detect", "evaluate", "pick", "train", "gallery", "classify")
+_COMMANDS = (
+    "demo",
+    "track",
+    "count",
+    "shapes",
+    "detect",
+    "evaluate",
+    "pick",
+    "train",
+    "gallery",
+    "classify",
+)
 """Modules of this package. Each has `register(subparsers)`, which sets `run(arguments)`."""
-_WITHOUT_JAX = ("demo", "detect")
+_WITHOUT_JAX = ("demo", "count", "shapes", "detect")
 """Commands that start sooner without importing it. The demo's nodes are other processes."""
 
 

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from sparse_tracking.api.tracks import Tracks
 
 _OPTIONS = ("camera", "fov", "camera_height", "camera_pitch", "ground_points", "poses")
-_SHOWING = ("positions", "video", "events", "rrd", "view")
+_SHOWING = ("positions", "video", "events", "summary", "page", "rrd", "view")
 _LOG = logging.getLogger(__name__)
 
 
@@ -60,7 +60,8 @@ class Metres:
         self.asked = bool(arguments.positions) or any(one is not None for one in said.values())
         self._shown = any(getattr(arguments, name) for name in _SHOWING)
         if self.asked and not self._shown:
-            _LOG.warning("metres show only in --%s, and none is given", ", --".join(_SHOWING))
+            shown_in = ", --".join(_SHOWING).replace("page", "report")
+            _LOG.warning("metres show only in --%s, and none is given", shown_in)
         wanted = (self.asked or None) if self._shown else False
         self.keywords: dict[str, Any] = {**said, "rectified": arguments.rectified, "metres": wanted}
         self._alone = not any(getattr(arguments, n) for n in {*OUTPUTS, "view"} - {"positions"})

@@ -37,7 +37,7 @@ def register(subparsers: Any) -> None:
     detecting.add_options(parser)
     options.add_source_options(parser)
     metres.add_options(parser)
-    counting.add_options(parser)
+    counting.add_options(parser, outputs=True)
     group = parser.add_argument_group("outputs", "With none, the CSV goes to standard output.")
     group.add_argument("--out", type=Path, metavar="F.csv", help="a row per live track per frame")
     group.add_argument(
@@ -45,9 +45,6 @@ def register(subparsers: Any) -> None:
     )
     group.add_argument(
         "--positions", type=Path, metavar="F.csv", help="each track's place and velocity in metres"
-    )
-    group.add_argument(
-        "--events", type=Path, metavar="F.csv", help="a row for each crossing, entry and exit"
     )
     group.add_argument("--view", action="store_true", help="watch it in Rerun's viewer")
     group.add_argument("--rrd", type=Path, metavar="F.rrd", help="a recording for that viewer")
@@ -64,13 +61,18 @@ def register(subparsers: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Track, write the outputs, and return the exit status."""
-    counter = counting.counter_from(arguments)
+    with counting.Counting(arguments) as counts:
+        return _track(arguments, counts)
+
+
+def _track(arguments: argparse.Namespace, counts: counting.Counting) -> int:
+    counter = counts.counter
     check_viewing(arguments)
     source = options.source_from(arguments)
     first = next(iter(source))  # An address may turn out to be a file.
     check_outputs(
         [(getattr(arguments, name), name) for name in OUTPUTS],
-        [*detecting.inputs(arguments, source), *metres.inputs(arguments)],
+        [*detecting.inputs(arguments, source), *metres.inputs(arguments), arguments.shapes],
         overwrite=arguments.overwrite,
         live=source.live,
     )
@@ -87,22 +89,22 @@ def run(arguments: argparse.Namespace) -> int:
         counter.check_in(first.image.shape)
     except InputError as error:
         raise InputError(f"{source.path}: {error}") from error
-    if counter.zones and not source.timed:
-        source.warn(f"zones get no dwell times, as {UNTIMED}")
+    counts.begin(source.path, "" if source.timed else UNTIMED, live=source.live)
+    counts.frame = first.image
     if in_metres.asked and not source.timed:
         raise InputError(f"{source.path}: no positions and speeds, as {UNTIMED}")
     placing, tracked = in_metres.check(tracker.why_no_positions(first)), 0
     with Run(source if source.live else None) as job:
-        write_events = open_writers(arguments, source, job, counter, metres=placing)
+        open_writers(arguments, source, job, counts, metres=placing)
         options.warn_of_slips(arguments)
         began = time.perf_counter()
         for frame in job.until_stopped(options.with_bar(source, source.path.name, source.length)):
             tracks = tracker.update(frame)
-            job.write(now := Tracked(frame, tracks, counter.update(tracks)))
+            job.write(Tracked(frame, tracks, counts.update(frame.index, tracks)))
             in_metres.add(tracks)
             tracked += any(track.state == "tracking" for track in tracks)
         if job.count:
-            write_events(now._replace(events=counter.finish()))
+            counts.finish()
         rate = job.count / (time.perf_counter() - began)
     in_metres.report()
     summary = [

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sparse_tracking.errors import InputError
+from sparse_tracking.tools.cli import counting
 from sparse_tracking.tools.cli.keeping import Run
 
 if TYPE_CHECKING:
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
     from sparse_tracking.io.sources.frame import Frame, Source
     from sparse_tracking.world.counting.counter import Event, TrafficCounter
 
-OUTPUTS = ("out", "mot", "positions", "events", "video", "out_bag", "rrd")
+OUTPUTS = ("out", "mot", "positions", "video", "out_bag", "rrd", *counting.OUTPUTS)
 """The arguments that name one. They are also the kinds that `replacing` knows."""
 _BULKY = ("video", "out_bag", "rrd")
 
@@ -45,32 +46,32 @@ def open_writers(
     arguments: argparse.Namespace,
     source: "Source",
     run: Run,
-    counter: "TrafficCounter",
+    counts: counting.Counting,
     *,
     metres: bool,
-) -> Writer:
-    """Add the outputs to `run`, and return the writer of the events alone.
+) -> None:
+    """Add the outputs to `run`.
 
     With `metres`, the video and the viewer show those too.
     """
-    kinds, writers = _Kinds(source, counter, metres, arguments.out_bag), {}
+    kinds = _Kinds(source, counts.counter, metres, arguments.out_bag)
     for name in OUTPUTS:
-        if path := getattr(arguments, name):
+        if (path := getattr(arguments, name)) and name not in counting.OUTPUTS:
             folder = False
             if name == "out_bag":
                 from sparse_tracking.io.outputs.bag_writer import is_bag_folder
 
                 folder = is_bag_folder(path, live=source.live)
-            writers[name] = run.add(path, getattr(kinds, name), bulky=name in _BULKY, folder=folder)
+            run.add(path, getattr(kinds, name), bulky=name in _BULKY, folder=folder)
+    counts.add_outputs(run)
     if arguments.view:
         run.add(None, kinds.view)
-    elif not writers:
+    elif not any(getattr(arguments, name) for name in OUTPUTS):
         run.add(None, kinds.out)
-    return writers.get("events", lambda _: None)
 
 
 class _Kinds:
-    """For each of `OUTPUTS`, a method of its name that opens it."""
+    """For each of `OUTPUTS` but the counts, a method of its name that opens it."""
 
     def __init__(
         self, source: "Source", counter: "TrafficCounter", metres: bool, bag: Path
@@ -90,10 +91,6 @@ class _Kinds:
     def positions(self, path: Path) -> Any:
         rows, columns = self._tables.position_rows, self._tables.POSITION_COLUMNS
         return self._table(path, columns, lambda now: rows(now.frame, now.tracks))
-
-    def events(self, path: Path) -> Any:
-        row, columns = self._tables.event_row, self._tables.EVENT_COLUMNS
-        return self._table(path, columns, lambda now: (row(now.frame, e) for e in now.events))
 
     @contextlib.contextmanager
     def video(self, path: Path) -> Iterator[Writer]:

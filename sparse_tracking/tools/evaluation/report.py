@@ -3,16 +3,13 @@
 import itertools
 import json
 import logging
-import math
 from collections.abc import Sequence
 from pathlib import Path
-
-import jinja2
 
 from sparse_tracking import __version__
 from sparse_tracking.errors import InputError
 from sparse_tracking.io.files import new_partial, written_whole
-from sparse_tracking.io.outputs import tables
+from sparse_tracking.io.outputs import pages, tables
 from sparse_tracking.tools.evaluation import metrics, summary
 from sparse_tracking.tools.evaluation.history import MISSED_BELOW, Json
 
@@ -82,14 +79,8 @@ def _write_page(path: Path, runs: Sequence[Json], common: Json) -> None:
     rows, means = summary.by_sequence(runs), summary.means(runs)
     curved = [row for row in means if "success_curve" in row]
     trackers = list(dict.fromkeys(run["tracker"] for run in runs))
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    page = environment.get_template("report.html").render(
+    page = pages.render(
+        Path(__file__).with_name("report.html"),
         **common,
         rows=rows,
         means=means,
@@ -100,7 +91,7 @@ def _write_page(path: Path, runs: Sequence[Json], common: Json) -> None:
         metrics=metrics,
         missed_below=MISSED_BELOW,
         line=_line,
-        ticks=_ticks,
+        ticks=pages.ticks,
         lanes=_lanes,
     )
     with written_whole(path) as scratch:
@@ -173,11 +164,3 @@ def _line(
     )
     # "h0" gives a lone point a length, and so a dot.
     return "".join(f"M{' '.join(piece)}h0" for piece in pieces if piece)
-
-
-def _ticks(span: Sequence[float]) -> list[float]:
-    """Return about five round values within `span`."""
-    rough = (span[1] - span[0]) / 6
-    unit = 10 ** math.floor(math.log10(rough))
-    step = next(unit * factor for factor in (1, 2, 5, 10) if unit * factor >= rough)
-    return [step * n for n in range(math.ceil(span[0] / step), math.floor(span[1] / step) + 1)]

@@ -1,13 +1,12 @@
 """The report's pictures, as data URIs."""
 
-import base64
-
 import cv2
 import numpy as np
 
 from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.imaging.images import Floats, Image
-from sparse_tracking.io.outputs.drawing import STATE_COLOURS, Picture, draw_outline, to_picture
+from sparse_tracking.io.outputs.drawing import STATE_COLOURS, draw_outline, to_picture
+from sparse_tracking.io.outputs.pages import data_uri
 from sparse_tracking.sparse.models.protocol import Explanation
 
 _SIZE = (256, 192)
@@ -34,7 +33,7 @@ def failure_picture(image: Image, box: Box, state: str, truth: Box | None) -> st
     picture = np.asarray(cv2.warpAffine(region, to_thumbnail, _SIZE), np.uint8)
     for corners, colour in outlines:
         draw_outline(picture, (corners - origin) * zoom, colour)
-    return _data_uri(picture, "jpeg")
+    return data_uri(picture, "jpeg")
 
 
 def panel_pictures(explanation: Explanation) -> dict[str, str | list[str]]:
@@ -45,15 +44,9 @@ def panel_pictures(explanation: Explanation) -> dict[str, str | list[str]]:
         "templates": [_tile(explanation.templates[index]) for index in np.unique(chosen)],
         "patch": _tile(explanation.patch),
         "reconstruction": _tile(explanation.reconstruction),
-        "occlusion": _data_uri(mask, "png"),
+        "occlusion": data_uri(mask, "png"),
     }
 
 
 def _tile(pixels: Floats) -> str:
-    return _data_uri(to_picture(np.asarray(pixels))[..., 0], "png")
-
-
-def _data_uri(picture: Picture, kind: str) -> str:
-    quality = [cv2.IMWRITE_JPEG_QUALITY, 85] if kind == "jpeg" else []
-    data = cv2.imencode(f".{kind}", picture, quality)[1].tobytes()
-    return f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
+    return data_uri(to_picture(np.asarray(pixels))[..., 0], "png")

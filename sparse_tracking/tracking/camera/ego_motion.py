@@ -71,6 +71,11 @@ class EgoMotion:
         self._grey: Floats = np.zeros((0, 0), np.float32)
         self._corners, self._age = np.zeros((0, 2), np.float32), 0
 
+    @property
+    def texture(self) -> Texture | None:
+        """That of the last frame."""
+        return self._last
+
     def step(self, image: Image, moving: Sequence[Box] = (), abrupt: bool = False) -> Warp:
         """Return the warp from the last frame to `image`.
 

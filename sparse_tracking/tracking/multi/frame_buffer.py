@@ -50,6 +50,7 @@ class FrameBuffer:
 
     Attributes:
         clock: It has judged their stamps.
+        ego_motion: It has measured the camera's motion in them.
         period: The camera's seconds a frame, as last measured.
         usual_period: The same over the last few frames.
         usual_warp: The camera's motion in a frame, over the last few.
@@ -65,7 +66,7 @@ class FrameBuffer:
         self.period = self.usual_period = USUAL_PERIOD
         self.usual_warp, self.is_full, self.gap_end = AT_REST, False, 0
         self.moved, self._last_abrupt = 0.0, -1
-        self._ego_motion = EgoMotion()
+        self.ego_motion = EgoMotion()
 
     @property
     def newest(self) -> BufferedFrame | None:
@@ -93,7 +94,7 @@ class FrameBuffer:
         frames, last = self._frames, self.newest
         image = image.copy()  # First, as sampling is faster once the picture is in the cache.
         signature = signature_of(image, last.signature if last else None)
-        warp = self._ego_motion.step(image, vehicles, signature.abrupt)
+        warp = self.ego_motion.step(image, vehicles, signature.abrupt)
         self.clock.advance(stamp, recorded)
         frame = BufferedFrame(0, stamp, image, 0.0, signature, warp, self.clock.time)
         if last is not None:

@@ -11,6 +11,7 @@ from sparse_tracking.detection.messages import Detection, TileDetections
 from sparse_tracking.detection.viewed import admitted
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box, check_box, shifted
+from sparse_tracking.imaging.flow import FrameTexture
 from sparse_tracking.imaging.images import LONGEST_SIDE, Image, check_frame
 from sparse_tracking.imaging.view import View
 from sparse_tracking.tracking.multi.frame_buffer import USUAL_PERIOD, BufferedFrame, FrameBuffer
@@ -72,6 +73,15 @@ class TrackManager:
     def clock(self) -> Clock:
         """It has judged the frames' stamps."""
         return self._frames.clock
+
+    @property
+    def texture(self) -> FrameTexture | None:
+        """The newest frame's, by which a counter sees that the camera has moved."""
+        now, pixels = self._frames.newest, self._frames.ego_motion.texture
+        if now is None or pixels is None or now.signature is None:
+            return None
+        rows, columns = now.image.shape[:2]
+        return FrameTexture(pixels, (*self._origin, columns, rows), now.signature.abrupt)
 
     @property
     def stamps(self) -> list[int]:
@@ -221,7 +231,7 @@ class TrackManager:
         self._reid.restore_parked(now)
         for track in sorted(self._tracks.tentative, key=lambda track: -track.latest[1].size):
             wanted = settings.start_from_detections and track.life.is_confirmed(settings)
-            new = self._reid.is_new(track)
+            new = self._reid.is_new(track) and not (wanted and self._tracks.is_reflection(track))
             if wanted and new and self._tracks.make_room(settings.max_tracks, _is_spare):
                 track.confirm(next(self._ids), self._make_tracker())
             elif wanted and new:

@@ -37,6 +37,7 @@ class ManagedTrack:
         full_box: Its box when last seen unoccluded.
         speed: Its pixels a second then.
         refusals: While tentative, when each unseen track last refused it; None if not yet.
+        mirrored: While tentative, the frames in which it was a mirror image, less the others.
     """
 
     manual = False
@@ -50,7 +51,7 @@ class ManagedTrack:
         self.visual: VisualTracker | None = None
         self.first_time = frame.time
         self.refusals: dict[int, float | None] = {}
-        self.full_box, self.speed = box, 0.0
+        self.full_box, self.speed, self.mirrored = box, 0.0, 0
         self.labels, self.parking, self._frames = LabelFusion(), Parking(), frames
         self._restart_filter(frame, box)
 

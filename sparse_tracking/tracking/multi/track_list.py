@@ -11,6 +11,7 @@ from sparse_tracking.tracking.multi.fast_targets import match_distant
 from sparse_tracking.tracking.multi.frame_buffer import BufferedFrame, FrameBuffer
 from sparse_tracking.tracking.multi.inputs import MOST_USED
 from sparse_tracking.tracking.multi.lifecycle import Status, Trigger
+from sparse_tracking.tracking.multi.reflections import is_mirrored
 from sparse_tracking.tracking.multi.settings import ManagerSettings
 from sparse_tracking.tracking.multi.sources import DetectionSet
 from sparse_tracking.tracking.multi.track import DetectedTrack, ManagedTrack
@@ -18,6 +19,7 @@ from sparse_tracking.tracking.multi.track import DetectedTrack, ManagedTrack
 # Tracks detected in one pass are no duplicates for so many seconds. Tuned on traffic.
 _TOLD_APART = 2.5
 _CLUTTER = (3.0, 3.0)  # So many false blobs in so many seconds are clutter. Tuned on blobs.
+_MIRROR_FRAMES = 12  # The most frames for which a mirror image is remembered as one. Chosen.
 MOST_PARKED = 64  # The most hidden standing vehicles that are remembered. Chosen.
 
 
@@ -99,6 +101,14 @@ class TrackList:
         for detection in unmatched[: max(room, 0)]:
             self.all.append(DetectedTrack(found.frame, detection.box, self._frames, settings))
             self.all[-1].hit(found, detection)
+
+    def is_reflection(self, track: ManagedTrack) -> bool:
+        """Say whether a tentative track has mostly been the mirror image of the track above it."""
+        frame, box = track.latest
+        others = (t for t in self.all if t is not track and t.is_associable)
+        mirrored = is_mirrored(frame.image, box, (t.prediction(frame).box for t in others))
+        track.mirrored = min(track.mirrored + (1 if mirrored else -1), _MIRROR_FRAMES)
+        return track.mirrored > 0
 
     def prune(self, now: BufferedFrame, settings: ManagerSettings) -> list[Box]:
         """Decide every track's status, drop the ended ones, and return the boxes in sight."""

@@ -1,6 +1,7 @@
 """Lines and zones in a picture's pixels."""
 
 import dataclasses
+import functools
 import itertools
 import logging
 import math
@@ -16,6 +17,8 @@ Edge = tuple[Point, Point]
 
 _FARTHEST = 1e6
 """Pixels; far beyond any picture, and small enough to draw."""
+_SLIP = 2.0
+"""Pixels by which an edge that is drawn by hand may be off. Chosen."""
 _LOG = logging.getLogger(__name__)
 
 
@@ -31,7 +34,7 @@ class Shape:
     def __str__(self) -> str:
         return f"{self.kind} {self.name!r}"
 
-    @property
+    @functools.cached_property
     def edges(self) -> list[Edge]:
         """Its straight pieces."""
         return list(itertools.pairwise(self.points))
@@ -68,7 +71,7 @@ class Line(Shape):
         if self.points[0] == self.points[1]:
             raise InputError(f"{self} has no length: its ends are the same point")
 
-    @property
+    @functools.cached_property
     def directions(self) -> tuple[str, str]:
         """The names of crossings towards negative and towards positive `offset`."""
         (x1, y1), (x2, y2) = self.points
@@ -76,9 +79,13 @@ class Line(Shape):
 
     def offset(self, point: Point) -> float:
         """Return the distance from the endless line: positive to its right, or below it."""
+        return _area(self.points[0], self.points[1], point) / self._signed_length
+
+    @functools.cached_property
+    def _signed_length(self) -> float:
         a, b = self.points
         onwards = a[1] - b[1] if self.directions[0] == "left" else b[0] - a[0]
-        return _area(a, b, point) / math.copysign(math.dist(a, b), onwards)
+        return math.copysign(math.dist(a, b), onwards)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -99,13 +106,15 @@ class Zone(Shape):
             if _area(a, b, c) * _area(a, b, d) < 0 and _area(c, d, a) * _area(c, d, b) < 0:
                 raise InputError(f"{self} crosses itself; give its corners in order around it")
 
-    @property
+    @functools.cached_property
     def edges(self) -> list[Edge]:
         """Its sides."""
         return [(a, b) for a, b in itertools.pairwise((*self.points, self.points[0])) if a != b]
 
     def contains(self, point: Point) -> bool:
         """Return whether `point` is inside or on an edge."""
+        if self.least_distance(point) > 0:
+            return False
         y = point[1]
         passed = sum(
             (a[1] > y) != (b[1] > y) and (_area(a, b, point) > 0) == (b[1] > a[1])
@@ -117,9 +126,33 @@ class Zone(Shape):
         """Return how far `point` is from the nearest edge."""
         return min(_distance(edge, point) for edge in self.edges)
 
+    def least_distance(self, point: Point) -> float:
+        """Return a quick lower bound of the distance from outside; negative within its bounds."""
+        (x, y), (left, top, right, bottom) = point, self.bounds
+        return max(left - x, x - right, top - y, y - bottom)
+
+    @functools.cached_property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """Its left, top, right and bottom."""
+        xs, ys = zip(*self.points, strict=True)
+        return min(xs), min(ys), max(xs), max(ys)
+
+
+@functools.lru_cache(maxsize=2**16)
+def are_apart(one: Zone, other: Zone) -> bool:
+    """Say whether two zones have no more in common than an edge that was drawn twice by hand."""
+    low, high = np.maximum(one.bounds, other.bounds)[:2], np.minimum(one.bounds, other.bounds)[2:]
+    if (high - low).min() <= 2 * _SLIP:
+        return True
+    samples = itertools.product(*np.linspace(low, high, 24).T.tolist())
+    return not any(
+        all(zone.contains((x, y)) and zone.distance((x, y)) > _SLIP for zone in (one, other))
+        for x, y in samples
+    )
+
 
 ShapeT = TypeVar("ShapeT", bound=Shape)
-Shapes = Mapping[str, Any] | Iterable[str] | str | None
+Shapes = Mapping[str, Any] | Iterable[str | Shape] | str | None
 """Names with their coordinates, flat or in pairs; or texts `NAME=X1,Y1,...`, listed or with `;`."""
 
 
@@ -131,6 +164,9 @@ def read_shapes(kind: type[ShapeT], given: Shapes) -> list[ShapeT]:
         given = [text for text in (given or "").split(";") if text.strip()]
     shapes = []
     for text in given if isinstance(given, Iterable) else [given]:
+        if isinstance(text, kind):
+            shapes.append(text)
+            continue
         if not isinstance(text, str) or "=" not in text:
             raise InputError(f"a {kind.kind} is NAME=X1,Y1,X2,Y2..., not {text!r}")
         name, _, values = text.rpartition("=")
