@@ -2,6 +2,7 @@
 
 import collections
 import enum
+import math
 import statistics
 
 SECOND = 1_000_000_000
@@ -134,8 +135,11 @@ class Clock:
         steps.append(max(raw, SHORTEST_PERIOD))
         usual = statistics.median_low(steps)
         # A good clock's steps are whole numbers of periods, as frames may have been dropped.
+        if max(steps) - min(steps) <= _EXACT * min(steps):
+            self._exact, self.period = True, usual
+            return
         whole = max(
-            sum(abs(step / base - max(round(step / base), 1)) <= _EXACT for step in steps)
+            len([s for s in steps if abs(math.remainder(s, base)) <= _EXACT * base < s])
             for base in (usual, min(steps))
         )
         self._exact = len(steps) < _REMEMBERED / 2 or whole > 0.45 * len(steps)

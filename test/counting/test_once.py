@@ -34,7 +34,8 @@ def bus(x):
 
 def test_a_section_of_a_bus_is_no_second_bus():
     frames = [[bus(x), track(x + 45, 95, 2, "truck", (70, 45))] for x in range(0, 400, 10)]
-    assert ids(frames) == [1]
+    counter = TrafficCounter(GATE)
+    assert [event.track_id for event in run(counter, frames)] == [1] and counter.left_out == 1
     zone = TrafficCounter(zones={"z": (150, 0, 260, 0, 260, 200, 150, 200)})
     assert [event.event for event in run(zone, frames)] == ["enter", "exit"]
 

@@ -63,6 +63,7 @@ def write_page(
         Path(__file__).with_name("counts.html"),
         **about,
         timed=timed,
+        left_out=counter.left_out,
         picture=None if frame is None else pages.data_uri(to_picture(frame), "jpeg"),
         size=size,
         paths=study.paths,
@@ -86,7 +87,8 @@ def write_page(
         movements=movements,
         ticks=lambda top: [n for n in pages.ticks((0, max(top, 5))) if n == math.floor(n)],
     )
-    path.write_text(page, "utf-8", errors="replace")
+    # A camera's run takes a file that has shrunk for one that someone has emptied.
+    path.write_bytes(page.encode(errors="replace").ljust(path.stat().st_size))
 
 
 def _series(bins: Sequence[Bin], name: str, event: str, labels: Sequence[str]) -> dict[str, Any]:

@@ -48,17 +48,25 @@ class StoredFrame(list[StoredTrack]):
 class _Position(NamedTuple):
     """A row of positions, whose numbers are read only for an event."""
 
+    path: Path | None
     line: int
     cells: Sequence[str]
 
     @property
     def speed(self) -> float:
-        return math.hypot(*map(float, Row(self.line, [*self.cells]).numbers((3, 4))))
+        return math.hypot(*self._numbers(3, 4))
 
     @property
     def covariance(self) -> dict[int, float]:
-        variances = map(float, Row(self.line, [*self.cells]).numbers((5, 6)))
-        return dict(zip((10, 15), variances, strict=True))
+        return dict(zip((10, 15), self._numbers(5, 6), strict=True))
+
+    def _numbers(self, *places: int) -> list[float]:
+        try:
+            return [
+                *map(float, Row(self.line, [cell.strip() for cell in self.cells]).numbers(places))
+            ]
+        except InputError as error:
+            raise InputError(f"{self.path}: {error}") from error
 
 
 class StoredTracks:
@@ -119,7 +127,10 @@ class StoredTracks:
     def _add_positions(
         self, now: StoredFrame, number: int, stamp: int, place: tuple[int, int, Rows]
     ) -> None:
-        found = {whole_number(line, cells[2]): _Position(line, cells) for line, cells in place[2]}
+        found = {
+            whole_number(line, cells[2]): _Position(self._positions, line, cells)
+            for line, cells in place[2]
+        }
         now[:] = [StoredTrack(*track[:4], found.pop(track.id, None)) for track in now]
         if found or place[0] != number or (abs(place[1] - stamp) > SECOND and not self._even):
             raise InputError(

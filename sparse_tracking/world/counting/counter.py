@@ -76,6 +76,7 @@ class TrafficCounter:
         self.live: dict[int, Vehicle] = {}
         self._ended = collections.Counter[str]()
         self.ended: list[Vehicle] = []
+        self._withheld = 0
         self._drift: Drift | None = None
         self._scale = 1.0, 1.0  # From the newest frame's pixels to the first's.
         self._picture: tuple[int, ...] | None = None
@@ -87,6 +88,11 @@ class TrafficCounter:
     def vehicles(self) -> collections.Counter[str]:
         """How many tracks there have been, by their last class."""
         return self._ended + collections.Counter(one.label for one in self.live.values())
+
+    @property
+    def left_out(self) -> int:
+        """How many crossings were not counted, as they were those of a second box on a vehicle."""
+        return self._withheld + sum(len(one.withheld) for one in self.live.values())
 
     def total(self, name: str, event: str) -> int:
         """Return how often that has happened at a line or zone, in all classes."""
@@ -209,7 +215,7 @@ class TrafficCounter:
         if self._scale != (1, 1) or (self._drift and self._drift.shift):
             box = self._in_first_frame(box)
         if vehicle.last is None:
-            vehicle.pair(box, self.live.values())
+            vehicle.pair(box, self._elapsed / 1e9, self.live.values())
         vehicle.position = track.position
         return vehicle.step(box, self._elapsed / 1e9)
 
@@ -223,6 +229,7 @@ class TrafficCounter:
         del self.live[vehicle.id]
         self._ended[vehicle.label] += 1
         happened = vehicle.end()
+        self._withheld += len(vehicle.withheld)
         vehicle.forget_twin()
         return happened
 

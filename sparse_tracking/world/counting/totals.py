@@ -36,4 +36,6 @@ def in_full(counter: TrafficCounter) -> list[str]:
             f"exited {counter.total(name, EXIT)}; inside {counter.occupancy(name)}"
             + (f"; dwell {dwell[0]:.1f} s on average, {dwell[1]:.1f} s at most" if dwell else "")
         )
+    if counter.left_out:
+        texts.append(f"crossings left out, as of a second box on one vehicle: {counter.left_out}")
     return texts

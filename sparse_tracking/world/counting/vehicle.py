@@ -22,6 +22,8 @@ _PART, _SECTION = 0.8, 0.25
 for buses and trucks, whose sections a network boxes apart. Tuned on traffic."""
 _APART = 0.25
 """Two boxes that were apart in this share of their frames are two vehicles. Chosen."""
+_RECENT = 1.0
+"""Seconds within which a vehicle must have been seen for a new box to be on it. Chosen."""
 _COVERED = 0.3
 """With this share of its box in another, a vehicle may be hidden by that one. Chosen."""
 _LOOK_EVERY, _PLAINLY_EMPTY = 0.2, 3.0
@@ -41,6 +43,7 @@ class Vehicle:
         counted: The same of its crossings alone, from the moment at which each is certain.
         path: Some of its places.
         twin: An older or younger track that has so far been a second box on the same vehicle.
+        withheld: Its crossings that are taken for its twin's.
     """
 
     def __init__(self, number: int, lines: Sequence[Line], zones: Sequence[Zone]) -> None:
@@ -55,7 +58,7 @@ class Vehicle:
         self._lines, self._zones = [*map(LinePassage, lines)], [*map(ZonePassage, zones)]
         self._held: list[ZonePassage] = []
         self._waiting: list[Happening] = []  # Crossings that follow one which is not yet certain.
-        self._withheld: list[Happening] = []  # Crossings that are taken for its twin's.
+        self.withheld: list[Happening] = []
         self._odometer = self._due = self._stride = self._drawn = 0.0
         self._together = self._apart = 0
         self._cut, self._covered, self._looked = False, math.inf, -math.inf
@@ -78,7 +81,7 @@ class Vehicle:
         if self._odometer >= self._drawn:
             self.path = [*self.path[:: 1 + (len(self.path) >= _MOST_POINTS)], now.point]
             self._drawn = self._odometer + 3 * margin
-        return happened + self._check_twin() if self.twin or self._withheld else happened
+        return happened + self._check_twin() if self.twin or self.withheld else happened
 
     def note_cut(self) -> None:
         """Take no long step to its next box for driving, as the picture has changed at once."""
@@ -97,11 +100,12 @@ class Vehicle:
             self._covered = time
         return self._leave_zones() if time - self._covered > _PLAINLY_EMPTY else []
 
-    def pair(self, box: Box, others: Iterable["Vehicle"]) -> None:
+    def pair(self, box: Box, time: float, others: Iterable["Vehicle"]) -> None:
         """Look for a track on whose vehicle this new one may be a second box."""
         self.box = box
         for other in others:
-            if other is not self and not other.twin and self._overlaps(other):
+            recent = other.last and time - other.last.time <= _RECENT
+            if recent and not (other.twin and other.twin.twin) and self._overlaps(other):
                 self.twin, other.twin = other, self
                 other._together = other._apart = 0
                 return
@@ -150,7 +154,7 @@ class Vehicle:
         for one in waiting[: len(waiting) - len(self._waiting)]:
             kind = one.name, one.event
             if self.twin and (self._is_part() or self.twin.counted[kind] > self.counted[kind]):
-                self._withheld.append(one)
+                self.withheld.append(one)
             else:
                 own.append(one)
                 self.counted[kind] += 1
@@ -171,7 +175,7 @@ class Vehicle:
                 self.twin = twin.twin = None
         if self.twin:
             return []
-        released, self._withheld = self._withheld, []
+        released, self.withheld = self.withheld, []
         self.counted.update((one.name, one.event) for one in released)
         return released
 
