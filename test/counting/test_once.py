@@ -110,8 +110,8 @@ def test_a_zone_is_empty_once_what_hid_its_vehicle_has_gone():
 def test_footage_that_starts_again_counts_nothing():
     counter = TrafficCounter(GATE)
     assert not run(counter, [[track(100 + n)] for n in range(40)])
-    assert not counter.update([track(300)], 0)
-    assert counter.update([track(100)], STEP)[0].event == "left"
+    assert not run(counter, [[track(min(150 + 30 * n, 300))] for n in range(10)])
+    assert counter.update([track(100)], 10 * STEP)[0].event == "left"
 
 
 @pytest.mark.parametrize(("drift", "zoom", "said"), [(0.6, 1, "has moved"), (0, 1.5, "to 540x360")])

@@ -187,7 +187,9 @@ class TrafficCounter:
             for vehicle in self.live.values():
                 if leap or clock.interval is not Interval.USUAL:
                     vehicle.note_gap(self._elapsed / 1e9)
-                if leap or abrupt or clock.interval is Interval.RESTART:
+                if leap or clock.interval is Interval.RESTART:
+                    vehicle.note_restart(self._elapsed / 1e9)
+                elif abrupt:
                     vehicle.note_cut()
 
     def _follow_picture(self, texture: Any, tracks: Iterable[Any]) -> None:

@@ -19,7 +19,10 @@ _INLIER = 0.4  # Pixels of the texture within which a corner agrees with a warp.
 _STEADY = 0.3  # If this share of the corners has not jumped, the camera has not either. Chosen.
 _SURE = 0.5  # The share of the corners that must agree on a jump. Chosen.
 _WORN = 0.6  # With a smaller share of its corners in agreement, a key frame is renewed. Chosen.
-_STEP = 0.4  # Pixels of the texture by which the picture moves before the shapes follow. Chosen.
+_STEP = 0.4  # Pixels of the texture in whose steps the shapes follow the picture. Chosen.
+# Pixels by which the picture may move before the shapes first follow. Derived: less cannot take a
+# standing vehicle from clear of a line to clear of it on the other side.
+_HARMLESS = 2 * LEAST_JITTER
 _PATIENCE = 50  # Frames without a match after which the key frame is given up. Chosen.
 _LOG = logging.getLogger(__name__)
 
@@ -93,13 +96,13 @@ class Drift:
 
     def _adopt(self, factor: complex, shift: complex, step: float) -> None:
         self._exact, places = (factor, shift), self._places
-        if np.abs((factor - self.factor) * places + shift - self.shift).mean() > step:
+        moved = np.abs((factor - self.factor) * places + shift - self.shift).mean()
+        if moved > (step if self.shift else _HARMLESS):
             self.factor, self.shift = factor, shift
-            if np.abs((factor - 1) * places + shift).mean() > LEAST_JITTER:
-                self._say(
-                    "the camera has moved, and the lines and zones move with its picture; a later "
-                    "count from the track CSV cannot do that"
-                )
+            self._say(
+                "the camera has moved, and the lines and zones move with its picture; a later "
+                "count from the track CSV cannot do that"
+            )
 
     def _say(self, text: str) -> None:
         if text not in self._said:

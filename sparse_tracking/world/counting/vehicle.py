@@ -24,6 +24,8 @@ _APART = 0.25
 """Two boxes that were apart in this share of their frames are two vehicles. Chosen."""
 _RECENT = 1.0
 """Seconds within which a vehicle must have been seen for a new box to be on it. Chosen."""
+_SLIDING = 0.5
+"""Seconds that a track takes to settle on a vehicle when the footage starts again. Chosen."""
 _COVERED = 0.3
 """With this share of its box in another, a vehicle may be hidden by that one. Chosen."""
 _LOOK_EVERY, _PLAINLY_EMPTY = 0.2, 3.0
@@ -61,6 +63,7 @@ class Vehicle:
         self.withheld: list[Happening] = []
         self._odometer = self._due = self._stride = self._drawn = 0.0
         self._together = self._apart = 0
+        self._astray = -math.inf
         self._cut, self._covered, self._looked = False, math.inf, -math.inf
 
     def step(self, box: Box, time: float) -> list[Happening]:
@@ -70,9 +73,10 @@ class Vehicle:
         last, now = self.last, Fix((x + w / 2, y + h), time, margin)
         stride = math.dist(last.point, now.point) if last else 0.0
         happened, self._covered = [], math.inf
-        if self._cut and stride > 2 * self._stride + margin / _JITTER / 2:
+        if time < self._astray or (self._cut and stride > 2 * self._stride + margin / _JITTER / 2):
             happened, last = self.end(), None
             self._lines = [LinePassage(passage.shape) for passage in self._lines]
+            self._due = 0.0
         self.last, self._stride, self._cut = now, stride, False
         # A shape is looked at only when the vehicle may have come near it.
         self._odometer += stride + (abs(margin - last.margin) if last else 0.0)
@@ -86,6 +90,10 @@ class Vehicle:
     def note_cut(self) -> None:
         """Take no long step to its next box for driving, as the picture has changed at once."""
         self._cut = True
+
+    def note_restart(self, time: float) -> None:
+        """Take no step for driving for a while, as its track may slide onto another vehicle."""
+        self._cut, self._astray = True, time + _SLIDING
 
     def note_gap(self, time: float) -> None:
         """Note that it may have left unseen, as frames are missing."""
