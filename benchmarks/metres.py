@@ -6,39 +6,46 @@ and its published tracks are then placed by each set-up.
 
 import functools
 import time
+from unittest import mock
 
 import harness
 import numpy as np
 
-from sparse_tracking import MultiTracker
+from sparse_tracking import MultiTracker, Scan
 from sparse_tracking.imaging.boxes import overlap
 from sparse_tracking.io.sources.opening import open_source
+from sparse_tracking.tools.evaluation.peers import Peer
 from sparse_tracking.tracking.multi.association import assign, table
 from sparse_tracking.world.geometry.calibration import read_camera
 from sparse_tracking.world.geometry.camera import Camera
-from sparse_tracking.world.geometry.locator import ELLIPSE_95, Locator, TrackedBox
 from sparse_tracking.world.geometry.road import mounted, viewpoint_of
 from sparse_tracking.world.geometry.setup import Setup
+from sparse_tracking.world.objects.locator import Locator
+from sparse_tracking.world.objects.results import ELLIPSE_95
+from sparse_tracking.world.objects.views import TrackedBox
 
 DRIVES = {"kitti_0095": "traffic", "kitti_0003": "calibrated"}
 HEIGHT = 1.65
-RANGE, ERROR, DISTANCE, VELOCITY, SPEED, AGE = range(6)
+RANGE, ERROR, DISTANCE, VELOCITY, VELOCITY_DISTANCE, SPEED, AGE = range(7)
 
 
 @functools.cache
 def tracked(data, footage, every, delay):
-    """Return each frame's tracks."""
-    network = data / "peers" / "yolox_nano.onnx"
-    tracker = MultiTracker(network, detect_every=every, detect_delay=delay)
-    return list(map(tracker.update, open_source(data / footage)))
+    """Return each frame's tracks, with what the locator is given of them."""
+    network, frames = data / "peers" / "yolox_nano.onnx", []
+    tracker = MultiTracker(network, detect_every=every, detect_delay=delay, fov=80, camera_height=2)
+    with mock.patch.object(Locator, "place", autospec=True, side_effect=Locator.place) as place:
+        for frame in open_source(data / footage):
+            frames.append((tracker.update(frame), place.call_args.args[1]))
+    return frames
 
 
 def placed(frames, setup):
     """Yield each frame's tracks with their placement by `setup`."""
     locator = Locator()
-    for tracks in frames:
+    for tracks, boxes in frames:
         taken_by = functools.partial(setup.at, tracks.stamp, tracks.frame_shape)
-        yield tracks, locator.place(tracks, tracks.stamp, taken_by)
+        yield tracks, locator.place(boxes, tracks.stamp, taken_by)
 
 
 def scored(data, name, schedule, height, pitch):
@@ -59,11 +66,14 @@ def scored(data, name, schedule, height, pitch):
             truth, at = truths.get((number, true[theirs, 1])), positions.get(seen[ours].id)
             if truth is None or not 5 <= (far := np.hypot(*(truth[:2] - pose[:2, 3]))) <= 50:
                 continue
-            errors = [1e9] * 3
+            errors = [1e9] * 4
             if at is not None:
-                miss, covariance = at[:2] - truth[:2], np.reshape(at.covariance, (4, 4))[:2, :2]
-                distance = miss @ np.linalg.solve(covariance, miss)
-                errors = [np.hypot(*miss) / far, distance, np.hypot(*(at[3:5] - truth[3:5]))]
+                covariance, errors = np.reshape(at.covariance, (4, 4)), []
+                for miss, part, unit in (
+                    (at[:2] - truth[:2], covariance[:2, :2], far),
+                    (at[3:5] - truth[3:5], covariance[2:, 2:], 1),
+                ):
+                    errors += [np.hypot(*miss) / unit, miss @ np.linalg.solve(part, miss)]
             yield [far, *errors, np.hypot(*truth[3:5]), seen[ours].age]
 
 
@@ -78,8 +88,10 @@ def show(title, rows):
     groups = old[old[:, SPEED] <= 2, VELOCITY], old[old[:, SPEED] > 2, VELOCITY]
     velocities = " | ".join(f"{np.median(g):.2f}" if len(g) else "-" for g in groups)
     median, worst = np.percentile(rows[:, ERROR], (50, 90))
-    inside = np.mean(rows[:, DISTANCE] <= ELLIPSE_95)
-    print(f"| {title} | {len(rows)} | {median:.1%} | {worst:.1%} | {velocities} | {inside:.0%} |")
+    kinds = rows[:, SPEED] <= 2, rows[:, SPEED] > 2
+    distances = rows[:, DISTANCE], *(rows[kind, VELOCITY_DISTANCE] for kind in kinds)
+    inside = " / ".join(f"{np.mean(d <= ELLIPSE_95):.0%}" if len(d) else "-" for d in distances)
+    print(f"| {title} | {len(rows)} | {median:.1%} | {worst:.1%} | {velocities} | {inside} |")
 
 
 def accuracy(data):
@@ -127,16 +139,33 @@ def junction(data):
         )
 
 
-def cost(_):
+def cost(data):
     """Print the processor time for 30 tracks, of which one is replaced every 30 frames."""
     for rate in (30, 10):
         print(f"30 tracks at {rate} Hz: {np.mean(timed(rate)):.2f} ms a frame")
+    print(f"with a cloud of 120,000 points: {np.mean(timed(10, cloud())):.2f} ms a frame")
+    frames = [frame.image for frame in open_source(data / "calibrated/kitti_0003", end=5)]
+    peer = Peer("nanotrack", data / "peers")
+    peer.init(frames[0], (894, 206, 340, 160))
+    start = time.process_time()
+    for frame in frames:
+        peer.update(frame)
+    print(f"a NanoTrack update: {1e3 * (time.process_time() - start) / len(frames):.2f} ms")
 
 
-def timed(rate):
+def cloud():
+    """Return a spinning lidar's points on the road and on a wall all round, 12 m away."""
+    up, turn = np.meshgrid(np.radians(np.linspace(-45, 2, 64)), np.linspace(0, 2 * np.pi, 1875))
+    reach = np.minimum(12 / np.cos(up), 3.5 / np.maximum(-np.sin(up), 1e-3))
+    points = np.cos(up) * np.cos(turn), np.cos(up) * np.sin(turn), np.sin(up)
+    return (np.stack(points, axis=-1) * reach[..., None]).reshape(-1, 3).astype(np.float32)
+
+
+def timed(rate, points=None):
     """Return the milliseconds of each frame."""
     camera, viewpoint = Camera.from_fov(80, (1280, 720)), viewpoint_of(None, None, 3.5, 25.0)
     locator, random, times = Locator(), np.random.default_rng(0), []
+    mount = np.linalg.inv(mounted(0.0, 25.0))
     for frame in range(900):
         tracks = []
         for slot in range(30):
@@ -144,10 +173,10 @@ def timed(rate):
             x, y = 60 + 190 * (slot % 6) + 0.1 * age, 90 + 90 * (slot // 6)
             box = np.array([x, y, 0.25 * y + 10, 0.26 * y + 10]) + random.normal(0, 0.5, 4)
             tracks.append(TrackedBox(30 * life + slot, box.tolist(), "car", "tracking"))
-        start = time.process_time()
-        assert (
-            len(locator.place(tracks, frame * 10**9 // rate, lambda: (camera, viewpoint))[0]) == 30
-        )
+        start, stamp = time.process_time(), frame * 10**9 // rate
+        if points is not None:
+            locator.add_scan(Scan(stamp, points, mount))
+        assert len(locator.place(tracks, stamp, lambda: (camera, viewpoint)).positions) == 30
         times.append(1e3 * (time.process_time() - start))
     return times
 

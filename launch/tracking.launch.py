@@ -37,6 +37,8 @@ ARGUMENTS = {
     "detector": ("true", "Run the detector."),
     "locator": ("false", "Run the locator, for tracks in metres."),
     "world_frame": ("", "The frame of the locator's positions, such as odom."),
+    "base_frame": ("", "The frame that has the road at z = 0, where it is not found."),
+    "range_topics": ("", "For the locator: lidars' clouds or depth images, with commas."),
     "camera_height": ("", "Metres above the road, where TF does not say."),
     "camera_pitch": ("", "Degrees down from level, with `camera_height`."),
     "lines": ("", "Run the counter on these lines: NAME=X1,Y1,X2,Y2, with ; between."),
@@ -57,7 +59,8 @@ ARGUMENTS = {
 PASSED_AS_TEXT = (
     *("transport", "network", "network_rate", "detection_wait", "crop", "mask", "palette"),
     *("model", "gallery", "initial_box", "detect_every", "detect_delay"),
-    *("world_frame", "camera_height", "camera_pitch", "lines", "zones"),
+    *("world_frame", "base_frame", "range_topics", "camera_height", "camera_pitch"),
+    *("lines", "zones"),
 )
 
 
@@ -89,7 +92,7 @@ def nodes(context: LaunchContext) -> list[Node]:
         values["use_detections"] = is_on("detector")
     if given["network"] and not is_on("detector"):
         raise ValueError("the detector runs the network: leave out network:= or detector:=false")
-    for name in ("world_frame", "camera_height", "camera_pitch"):
+    for name in ("world_frame", "base_frame", "range_topics", "camera_height", "camera_pitch"):
         if given[name] and not is_on("locator"):
             raise ValueError(f"{name}:= is the locator's: add locator:=true")
     base, _, last = given["image"].rpartition("/")

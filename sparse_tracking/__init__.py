@@ -13,6 +13,7 @@ __version__ = "0.3.0"
 
 if TYPE_CHECKING:
     from sparse_tracking.api.detections import Detections
+    from sparse_tracking.api.fusion_tracker import FusionTracker
     from sparse_tracking.api.multi_tracker import MultiTracker
     from sparse_tracking.api.tracks import Track
     from sparse_tracking.errors import InputError
@@ -23,7 +24,8 @@ if TYPE_CHECKING:
     from sparse_tracking.tracking.result import TrackResult, TrackState
     from sparse_tracking.tracking.single.tracker import Tracker
     from sparse_tracking.world.counting.counter import Event, TrafficCounter
-    from sparse_tracking.world.geometry.locator import Position
+    from sparse_tracking.world.objects.results import Position, WorldObject
+    from sparse_tracking.world.objects.scans import Scan
 
 __all__ = [
     "Annotator",
@@ -31,14 +33,17 @@ __all__ = [
     "Detections",
     "Event",
     "Frame",
+    "FusionTracker",
     "InputError",
     "MultiTracker",
     "Position",
+    "Scan",
     "Track",
     "TrackResult",
     "TrackState",
     "Tracker",
     "TrafficCounter",
+    "WorldObject",
     "open_source",
 ]
 
@@ -49,14 +54,17 @@ _HOMES = {
     "Detections": "api.detections",
     "Event": "world.counting.counter",
     "Frame": "io.sources.frame",
+    "FusionTracker": "api.fusion_tracker",
     "InputError": "errors",
     "MultiTracker": "api.multi_tracker",
-    "Position": "world.geometry.locator",
+    "Position": "world.objects.results",
+    "Scan": "world.objects.scans",
     "Track": "api.tracks",
     "TrackResult": "tracking.result",
     "TrackState": "tracking.result",
     "Tracker": "tracking.single.tracker",
     "TrafficCounter": "world.counting.counter",
+    "WorldObject": "world.objects.results",
     "open_source": "io.sources.opening",
 }
 

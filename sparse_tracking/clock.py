@@ -29,7 +29,7 @@ class Interval(enum.Enum):
     GAP = enum.auto()
     """Over a second and three periods, in which frames were lost."""
     RESTART = enum.auto()
-    """The footage has looped, or the clock was set back."""
+    """The footage has looped, the clock was set back, or a step that was believed was false."""
 
 
 class Clock:
@@ -147,6 +147,8 @@ class Clock:
         self.period = usual if self._exact else sum(single) // len(single)
 
     def _mended(self, kind: str, fault: str) -> int:
+        if kind in ("slip", "bunch") and kind not in self.notes and "set" not in self.notes:
+            self.interval = Interval.RESTART
         self._note(kind, f"{fault}; such a step counts as {self.period / SECOND:.3g} s")
         return self.period
 

@@ -59,7 +59,7 @@ def test_a_real_gap_counts_also_where_frames_have_come_in_bunches():
 @pytest.mark.parametrize("recorded", [None, TRUE])
 def test_seconds_that_were_rounded_up_take_no_time(recorded):
     times, intervals, clock = judge(TRUE + (TRUE % 1 >= 0.5), recorded)
-    first = 14 if recorded is None else 0  # Alone, the first slip looks like a gap.
+    first = 26 if recorded is None else 0  # Alone, the first slip looks like a gap.
     assert np.diff(times[first:]) == pytest.approx(0.04, abs=1e-6)
     assert set(intervals[first:]) == {Interval.USUAL} and "slip" in clock.notes
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from sparse_tracking.api.detections import Detections, Stamp, as_messages, nanoseconds
 from sparse_tracking.api.pipeline import Pipeline
+from sparse_tracking.api.placing import Group, Placer
 from sparse_tracking.api.settings import RunSettings, tracker_factory
 from sparse_tracking.api.slips import without_effect
 from sparse_tracking.api.tracks import Tracks
@@ -26,11 +27,12 @@ from sparse_tracking.io.sources.frame import Frame
 from sparse_tracking.io.text import kind_of
 from sparse_tracking.tracking.multi.report import TrackReport
 from sparse_tracking.tracking.single.tracker import Tracker
-from sparse_tracking.world.geometry.camera import Array, Camera
-from sparse_tracking.world.geometry.locator import Locator, Placement, TrackedBox
+from sparse_tracking.world.geometry.camera import Array
 from sparse_tracking.world.geometry.poses import checked_pose
-from sparse_tracking.world.geometry.road import GeometryError, Viewpoint
+from sparse_tracking.world.geometry.road import GeometryError
 from sparse_tracking.world.geometry.setup import Setup
+from sparse_tracking.world.objects.locator import Locator
+from sparse_tracking.world.objects.results import Placement
 
 _LOG = logging.getLogger(__name__)
 
@@ -65,8 +67,11 @@ class MultiTracker:
         ground_points: For a fixed camera, in place of those two: four or more rows of `u, v, x, y`,
             each a pixel and its place in metres, or a CSV file of them.
         poses: A file of the optical frame's poses in TUM's format, for positions in its world.
+        world_frame: The frame of a bag's TF that positions are in, where it is not found.
+        base_frame: Likewise, the one that has the road at z = 0.
         metres: False gives no positions, and True warns wherever there are none. By default tracks
             have them where these arguments or a bag's `camera_info` and TF tell enough.
+        group: For `FusionTracker`: the cameras that this one is among, and its name if known.
 
     Raises:
         InputError: From any method, for input that cannot be used. Nothing has changed then.
@@ -95,7 +100,10 @@ class MultiTracker:
         camera_pitch: float | None = None,
         ground_points: File | ArrayLike | None = None,
         poses: File | None = None,
+        world_frame: str = "",
+        base_frame: str = "",
         metres: bool | None = None,
+        group: tuple[Group, str] | None = None,
     ) -> None:
         plan = _checked_plan(network, detections, detect_every, detect_delay)
         self._rate_given: bool = frame_rate is not None
@@ -120,14 +128,22 @@ class MultiTracker:
             ):
                 _LOG.warning("%s", slip)
         self._setup: Setup = Setup(
-            camera, fov, camera_height, camera_pitch, ground_points, poses, rectified=rectified
+            camera,
+            fov,
+            camera_height,
+            camera_pitch,
+            ground_points,
+            poses,
+            rectified=rectified,
+            world_frame=world_frame,
+            base_frame=base_frame,
         )
         self._metres: bool | None = metres if metres is not None else self._setup.given or None
-        self._crop: Any = parse_crop(view.crop)
-        self._locator: Locator = Locator(self._crop)
-        self._posed: bool = False
+        shared, name = group or (Group(), "camera")
         self._frame_rate: float = float(frame_rate)
-        open_detector = functools.partial(plan.open, settings=settings.net, view=view)
+        open_detector = functools.partial(
+            plan.open, settings=settings.net, view=view, loaded=shared.networks
+        )
         self._open_recording: Any = open_detector if plan.detections else None
         self._pipeline: Pipeline = Pipeline(
             model if callable(model) else tracker_factory(model, seed, gallery, settings.tracker),
@@ -139,7 +155,11 @@ class MultiTracker:
             delay=plan.delay,
             view=view,
             period=1 / self._frame_rate,
+            turn=shared.size % plan.every if plan.network else 0,
         )
+        self._placer: Placer = Placer(self._setup, parse_crop(view.crop), shared)
+        if name:
+            self.join_as(name)
         self._stamp: int | None = None
         self._given: tuple[int, int] = 0, 0  # The last stamp given, and the frames since.
         self._count: int = 0
@@ -195,7 +215,8 @@ class MultiTracker:
         clock = self._pipeline.manager.clock
         timed &= self._rate_given or not clock.assumed
         troubles = filter(None, self._pipeline.manager.trouble.split("; "))
-        for cause in (*troubles, *clock.notes.values()):
+        blindness = filter(None, [self._pipeline.manager.blindness])
+        for cause in (*troubles, *clock.notes.values(), *blindness):
             self._warn_once(frame, cause)
         placement = self._place(reports, frame, matrix)
         if placement.positions and not timed:
@@ -212,6 +233,10 @@ class MultiTracker:
                 class_ids[track.label] = max(class_ids.values(), default=-1) + 1
             tracks.class_ids[track.label] = class_ids[track.label]
         return tracks
+
+    def join_as(self, name: str) -> None:
+        """Give this camera its name among those of its `FusionTracker`."""
+        self._placer.join_as(name)
 
     def why_no_positions(self, frame: Frame) -> str:
         """Return why no frame of this one's footage can have positions; or nothing."""
@@ -236,23 +261,13 @@ class MultiTracker:
     def _place(self, reports: list[TrackReport], frame: Frame, pose: Array | None) -> Placement:
         if not self._metres and (reason := self.why_no_positions(frame)):
             return Placement(failure=GeometryError(reason))
-        if pose is not None and not self._posed:  # What is known so far is in another frame.
-            self._posed, self._locator = True, Locator(self._crop)
-
-        def taken_by() -> tuple[Camera, Viewpoint]:
-            if self._posed and pose is None:
-                raise GeometryError("a frame came without its pose")
-            return self._setup.at(frame.stamp, frame.image.shape, frame.rig, pose)
-
-        boxes = [
-            TrackedBox(t.id, t.result.box, t.result.vehicle_class.label, t.result.state.value)
-            for t in reports
-        ]
-        placement = self._locator.place(boxes, frame.stamp, taken_by)
+        placement = self._placer.place(self._pipeline.manager, reports, frame, pose)
         if placement.failure:
             self._warn_once(frame, f"no positions: {placement.failure}")
         if placement.unplaced:
             self._warn_once(frame, Locator.UNPLACED)
+        for trouble in self._placer.group.locator.troubles:
+            self._warn_once(frame, trouble)
         return placement
 
     def _known(self, stamp: Stamp | None, now: Any) -> Any:
@@ -270,6 +285,7 @@ class MultiTracker:
         """Log each kind of trouble once, whatever its numbers."""
         if (kind := kind_of(cause)) not in self._warned:
             self._warned.add(kind)
+            cause = f"{self._placer.name}: {cause}" if self._placer.group.size > 1 else cause
             (frame.source.warn if frame.source else _LOG.warning)(f"frame {frame.index}: {cause}")
 
 

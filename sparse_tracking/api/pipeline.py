@@ -37,6 +37,7 @@ class Pipeline:
         delay: What it found in a frame first acts this many frames later.
         view: The part of a frame that is picture; by default all of it, as it is.
         period: The seconds from frame to frame where stamps do not say.
+        turn: The frames by which the first pass is put off, so that cameras take turns.
 
     Attributes:
         manager: For starting and stopping tracks between frames.
@@ -55,6 +56,7 @@ class Pipeline:
         delay: int = USUAL_DELAY,
         view: ViewSettings | None = None,
         period: float = USUAL_PERIOD,
+        turn: int = 0,
     ) -> None:
         if box is not None:
             settings = dataclasses.replace(settings, start_from_detections=False)
@@ -62,7 +64,7 @@ class Pipeline:
         self.manager = TrackManager(make_tracker, settings, own_view, period=period)
         self.detections: list[Detection] = []
         self._detector = Detector(detector, detectors_view) if detector else None
-        self._first_box, self._every, self._delay = box, every, delay
+        self._first_box, self._every, self._delay, self._turn = box, every, delay, turn
         self.use_network(network)
         self._hints: list[TrackHint] = []
         self._on_the_way = collections.defaultdict[int, list[tuple[int, list[Detection], str]]](
@@ -72,7 +74,7 @@ class Pipeline:
 
     def use_network(self, network: ObjectDetector | None) -> None:
         """Set the network or the recording, before the first frame."""
-        self._network, self._schedule = network, Schedule(self._every, network)
+        self._network, self._schedule = network, Schedule(self._every, network, self._turn)
         self._finds_objects = network is not None
 
     def process(

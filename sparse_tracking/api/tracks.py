@@ -13,7 +13,7 @@ from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.imaging.flow import FrameTexture
 from sparse_tracking.tracking.recognition.verdict import VehicleClass
 from sparse_tracking.tracking.result import Indicators, TrackState
-from sparse_tracking.world.geometry.locator import Placement, Position
+from sparse_tracking.world.objects.results import Placement, Position
 
 if TYPE_CHECKING:
     from sparse_tracking.tracking.multi.report import TrackReport

@@ -2,7 +2,7 @@
 
 import dataclasses
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sparse_tracking.detection.messages import ObjectDetector
 from sparse_tracking.detection.network import open_network
@@ -38,11 +38,15 @@ class Plan:
         return self.detections
 
     def open(
-        self, source: "Source | None", settings: NetworkSettings, view: ViewSettings
+        self,
+        source: "Source | None",
+        settings: NetworkSettings,
+        view: ViewSettings,
+        loaded: dict[Any, Any] | None = None,
     ) -> ObjectDetector | None:
         """Return the network or the recording for `source`; None for the motion detector."""
         if self.network:
-            return Viewed(open_network(self.network, settings), View(view))
+            return Viewed(open_network(self.network, settings, loaded), View(view))
         if recording := self.recording_for(Path(source.path if source else "")):
             from sparse_tracking.detection.recorded import read_detections
 

@@ -51,16 +51,16 @@ class Looks(NamedTuple):
 
 
 class Schedule:
-    """Every `every`th frame from the first; of a recording, only frames that its detector saw.
+    """Every `every`th frame from the `turn`th; of a recording, only frames that its detector saw.
 
     Attributes:
         step: The usual number of frames from one that is due to the next.
     """
 
-    def __init__(self, every: int, detector: ObjectDetector | None = None) -> None:
+    def __init__(self, every: int, detector: ObjectDetector | None = None, turn: int = 0) -> None:
         self._looks: Looks | None = getattr(detector, "looks", None)
         own = self._looks.step if self._looks else 1
-        self._every, self._count = math.ceil(every / own), itertools.count()
+        self._every, self._count = math.ceil(every / own), itertools.count(-turn)
         self.step = self._every * own
 
     def is_due(self, index: int) -> bool:

@@ -10,11 +10,12 @@ from sparse_tracking.scene.terrain import FOCAL_LENGTH, SHAPE
 from sparse_tracking.world.geometry.camera import Camera
 
 
-def camera_info_of(source: Source) -> Any:
-    """Return that of a bag or of the generated scene; None for footage that has none."""
+def camera_info_of(source: Source, stamp: int = 0) -> Any:
+    """Return that of a bag at a stamp, or of the generated scene; None if there is none."""
     if isinstance(source, SceneSource):
         return pinhole_info(Camera.pinhole(FOCAL_LENGTH, SHAPE[::-1]))
-    if (recorded := getattr(source.rig, "info", None)) is None:
+    calibrations = getattr(source.rig, "calibrations", None)
+    if (recorded := calibrations and calibrations.info(stamp)) is None:
         return None
     fields = dict(vars(recorded))
     region = fields.pop("roi")

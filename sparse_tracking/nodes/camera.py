@@ -37,13 +37,14 @@ class CameraNode(ManagedNode, Generic[CameraSettingsT]):
         settings: The parameters' current values.
         active: Whether frames are being taken.
         index: The number of the frame at hand, from 0 when the node became active.
+        fault: Why the node's results are not to be trusted; empty if they are.
     """
 
     settings: CameraSettingsT
 
     def __init__(self, name: str, **options: Any) -> None:
         super().__init__(name, **options)
-        self.active, self.index = False, -1
+        self.active, self.index, self.fault = False, -1, ""
         self.health = Health()
         self._followers: list[Follower] = []
         self._peers: dict[str, Follower] = {}
@@ -123,6 +124,16 @@ class CameraNode(ManagedNode, Generic[CameraSettingsT]):
             in_step, depth = True, lockstep.DEPTH
         self._peers[topic] = self.follow(kind, topic, receive, depth, backlog=in_step, raw=True)
 
+    @property
+    def image_topic(self) -> str:
+        """The camera's, after remapping."""
+        return self._intake.camera.name
+
+    def age_of(self, header: Any) -> float | None:
+        """Return the seconds since a frame's stamp, by the node's clock; None if it has none."""
+        stamp = stamp_of(header)
+        return (self.get_clock().now().nanoseconds - stamp) / SECOND if stamp else None
+
     def configure(self) -> None:
         """Check the transport, and prepare."""
         bridge_for("mono8")  # Imports cv_bridge now, not while the first frame waits.
@@ -178,9 +189,7 @@ class CameraNode(ManagedNode, Generic[CameraSettingsT]):
             self._turns.expect_nothing()
             self._refuse(error)
             return
-        stamp = stamp_of(shot.header)
-        age = (self.get_clock().now().nanoseconds - stamp) / SECOND if stamp else None
-        self.health.note_update(time.perf_counter() - began, age)
+        self.health.note_update(time.perf_counter() - began, self.age_of(shot.header))
 
     def _refuse(self, error: InputError) -> None:
         self.health.counts["malformed"] += 1
@@ -209,10 +218,14 @@ class CameraNode(ManagedNode, Generic[CameraSettingsT]):
                 self.warnings.warn("stream", trouble)
             if own_trouble:
                 self.warnings.warn("work", own_trouble)
-            troubles = filter(None, (trouble, own_trouble, self._intake.flaw))
+            troubles = filter(None, (trouble, self.fault, own_trouble, self._intake.flaw))
+            if self.fault:
+                self.warnings.warn("fault", self.fault)
             values["reliability"] = "reliable" if self._intake.reliable else "best_effort"
             values.update({"oversized messages": self._oversized, **own_figures})
-            self.publish_status(". Also: ".join(troubles) or "ok", values, name)
+            self.publish_status(
+                ". Also: ".join(troubles) or "ok", values, name, failed=bool(self.fault)
+            )
         else:
             self.publish_status("not active", values)
 

@@ -21,12 +21,14 @@ class TrackConsumer(ManagedNode):
 
     def __init__(self, name: str, **options: Any) -> None:
         super().__init__(name, **options)
-        self.followers: list[Follower] = []
+        self.followers: list[Any] = []
         self.steady = Clock(clock_type=ClockType.STEADY_TIME)
         self.create_timer(1.0, self.report, clock=self.steady)
         self.create_timer(0.2, self._refresh, clock=self.steady)
 
-    def subscribe(self, take: Callable[[Any], None], depth: int, *others: Follower) -> None:
+    def subscribe(
+        self, take: Callable[[Any], None], depth: int, *others: Follower, topic: str = "tracks"
+    ) -> None:
         """Hand each `TrackArray` to `take`, and keep the `others` too, until deactivated."""
 
         def receive(message: Any, _: int | None) -> None:
@@ -34,8 +36,8 @@ class TrackConsumer(ManagedNode):
             take(message)
 
         self._heard, backlog = time.monotonic(), self.settings.lossless
-        tracks = Follower(self, msg.TrackArray, "tracks", receive, depth, backlog=backlog)
-        self.followers = [tracks, *others]
+        tracks = Follower(self, msg.TrackArray, topic, receive, depth, backlog=backlog)
+        self.followers += [tracks, *others]
         self.get_logger().info(f"active, reading {tracks.name}")
 
     def on_deactivate(self, state: Any) -> Any:

@@ -1,41 +1,40 @@
-"""`locator_node`: gives each track its place and velocity in metres."""
+"""`locator_node`: one list of objects in metres, from any cameras' tracks and range sensors."""
 
-import collections
+import dataclasses
 import functools
 import time
-from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-from sensor_msgs.msg import CameraInfo
+from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
 from sparse_tracking import msg  # type: ignore[attr-defined]
-from sparse_tracking.errors import InputError
+from sparse_tracking.clock import SECOND, Interval
 from sparse_tracking.imaging.view import parse_crop
 from sparse_tracking.io.outputs.track_messages import box_of
-from sparse_tracking.io.sources.encodings import stamp_of
-from sparse_tracking.nodes import lockstep, parameters
+from sparse_tracking.nodes import located_messages, lockstep, parameters
+from sparse_tracking.nodes.camera_input import CameraInput, Waiting
 from sparse_tracking.nodes.consumer import TrackConsumer
-from sparse_tracking.nodes.following import Follower, Quality
-from sparse_tracking.nodes.located_messages import Markers, located_track
-from sparse_tracking.nodes.locator_settings import LocatorSettings
+from sparse_tracking.nodes.following import Quality
+from sparse_tracking.nodes.locator_settings import LocatorSettings, names_in
 from sparse_tracking.nodes.managed import SUCCESS
+from sparse_tracking.nodes.range_input import RangeInput
 from sparse_tracking.nodes.viewpoints import NotYetError, Viewpoints
 from sparse_tracking.world.geometry.camera import Camera
-from sparse_tracking.world.geometry.locator import Locator, Position, TrackedBox
-from sparse_tracking.world.geometry.road import GeometryError, Viewpoint
+from sparse_tracking.world.geometry.road import Viewpoint
+from sparse_tracking.world.objects.locator import Locator
+from sparse_tracking.world.objects.results import Objects, Placement
 
 _DEPTH = 10
 _MOST_WAITING = 1000
 _RETRY_SECONDS = 0.005
-_BEARING_PIXELS = 3.0
-"""By so much the tracker's bearing may differ from ours, for the same calibration."""
+_LONGEST_PAUSE = 0.15
+"""Seconds after which `objects` is published again, though no frame has come."""
 
 
 class LocatorNode(TrackConsumer):
-    """Takes `tracks`, `camera_info` and TF, and gives `located_tracks` and `markers`.
+    """Takes `tracks`, `camera_info`, ranges and TF, and gives `objects` and `located_tracks`.
 
     `options` are those of rclpy's `Node`.
 
@@ -51,34 +50,44 @@ class LocatorNode(TrackConsumer):
         lossless = self.settings.lossless
         self._depth = lockstep.DEPTH if lossless else _DEPTH
         quality = Quality(True, lossless).profile(self._depth)
-        self._located = self.create_publisher(msg.LocatedTrackArray, "located_tracks", quality)
+        namespaces = names_in(self.settings.cameras) or [""]
+        self._cameras = [CameraInput(self, namespace, self._depth) for namespace in namespaces]
+        self._ranges = [RangeInput(self, topic) for topic in names_in(self.settings.range_topics)]
+        self._object_topic = self.create_publisher(msg.WorldObjectArray, "objects", quality)
+        self._obstacle_topic = self.create_publisher(PointCloud2, "obstacles", _DEPTH)
         self._marker_topic = self.create_publisher(MarkerArray, "markers", _DEPTH)
-        self._markers = Markers()
+        self._markers = located_messages.Markers()
         self._viewpoints: Viewpoints | None = None
-        self._waiting = collections.deque[tuple[float, Any]]()
         self._counts = {"located frames": 0, "frames without positions": 0, "unplaced boxes": 0}
-        self._trouble, self._failing = "", False
+        self._failures: dict[str, str] = {}  # Since the last report, by camera.
         self._retry = self.create_timer(_RETRY_SECONDS, self._advance, clock=self.steady)
         self._retry.cancel()
+        self.create_timer(_LONGEST_PAUSE / 3, self._keep_publishing, clock=self.steady)
         self.start()
 
     def configure(self) -> None:
         """Listen to TF, and forget any earlier tracks."""
-        self._locator = Locator(parse_crop(self.settings.crop))
+        self._locator = Locator()
+        for camera in self._cameras:
+            camera.reset()
+            self._locator.add_camera(camera.name, parse_crop(self.settings.crop))
         self._viewpoints = Viewpoints(self, self.settings)
-        self._stamp, self._located_stamp = 0, -1
-        self._camera: Camera | str | None = None  # A text says why the calibration is of no use.
+        self._objects = self._locator.objects()
+        self._framed = self._published = time.monotonic()
 
     def on_activate(self, state: Any) -> Any:
         """Subscribe."""
-        self._info = Follower(self, CameraInfo, "camera_info", self._calibrate, 1, backlog=True)
-        self.subscribe(self._receive, self._depth, self._info)
+        for camera in self._cameras:
+            take = functools.partial(self._receive, camera)
+            self.subscribe(take, self._depth, *camera.subscribe(), topic=camera.topic)
+        self.followers += self._ranges
         return SUCCESS
 
     def on_deactivate(self, state: Any) -> Any:
         """Unsubscribe, and take the markers away."""
         super().on_deactivate(state)
-        self._waiting.clear()
+        for camera in self._cameras:
+            camera.waiting.clear()
         self._retry.cancel()
         self._clear_markers()
         return SUCCESS
@@ -98,101 +107,131 @@ class LocatorNode(TrackConsumer):
     def _change(self, settings: LocatorSettings) -> None:
         self.settings = settings
 
-    def _calibrate(self, info: Any, _: int | None) -> None:
-        try:
-            camera = Camera.from_info(info, rectified=self.settings.rectified)
-        except InputError as error:
-            self._camera = str(error)
-            return
-        usable = camera is not None and min(camera.size) > 0
-        self._camera = camera if usable else "there is no calibration: camera_info holds zeros"
-
-    def _receive(self, tracks: Any) -> None:
+    def _receive(self, camera: CameraInput, tracks: Any) -> None:
         assert self._viewpoints is not None
-        stamp = stamp_of(tracks.header)
-        if stamp < self._stamp:
+        if camera.receive(tracks).clock.interval is Interval.RESTART:
             self._viewpoints.forget()
-        self._stamp = stamp
-        self._waiting.append((time.monotonic() + self.settings.transform_wait, tracks))
         self._advance()
 
     def _advance(self) -> None:
-        """Answer the tracks in order, as far as their transforms have come or are overdue."""
-        while self._waiting:
-            deadline, tracks = self._waiting.popleft()
-            boxes = [
-                TrackedBox(t.id, box_of(t.box), t.vehicle_class.label, t.state)
-                for t in tracks.tracks
-            ]
-            positions, _, unplaced, failure = self._locator.place(
-                boxes, stamp_of(tracks.header), functools.partial(self._taken_by, tracks)
-            )
-            in_time = time.monotonic() < deadline and len(self._waiting) < _MOST_WAITING
-            if isinstance(failure, NotYetError) and in_time:
-                self._waiting.appendleft((deadline, tracks))
+        """Place the frames in the order of their stamps, as far as all is here or is overdue."""
+        while busy := [camera for camera in self._cameras if camera.waiting]:
+            busy.sort(key=lambda camera: (camera.waiting[0].stamp, camera.name))
+            # Live, a camera that waits for its transform does not hold up the others.
+            if not any(map(self._try, busy[:1] if self.settings.lossless else busy)):
                 self._retry.reset()
                 return
-            self._failing = failure is not None
-            if failure:
-                self._trouble = f"no positions: {failure}"
-                self.warnings.warn("positions", self._trouble)
-            if unplaced and not self._counts["unplaced boxes"]:
-                self.get_logger().info(Locator.UNPLACED)
-            self._counts["unplaced boxes"] += unplaced
-            self._counts["frames without positions" if failure else "located frames"] += 1
-            self._publish(tracks, positions)
         self._retry.cancel()
 
-    def _taken_by(self, message: Any) -> tuple[Camera, Viewpoint]:
+    def _try(self, camera: CameraInput) -> bool:
+        """Place a camera's oldest frame, unless it is to wait."""
         assert self._viewpoints is not None
-        if self._camera is None:
-            raise NotYetError(f"there is no calibration: nothing came on {self._info.name}")
-        if isinstance(self._camera, str):
-            raise GeometryError(self._camera)
-        viewpoint = self._viewpoints.at(message.header)
-        _check_resolution(self._camera, message.tracks)
-        stamp = stamp_of(message.header)
-        repeated, self._located_stamp = stamp == self._located_stamp, stamp
-        if repeated and not stamp:
-            raise GeometryError("the images have no stamps, so no velocity can be told")
-        return self._camera, viewpoint
-
-    def _publish(self, tracks: Any, positions: Mapping[int, Position]) -> None:
-        assert self._viewpoints is not None
-        located = msg.LocatedTrackArray(
-            header=Header(stamp=tracks.header.stamp, frame_id=self._viewpoints.frame),
-            tracks=[located_track(t, positions[t.id]) for t in tracks.tracks if t.id in positions],
+        frame = camera.waiting[0]
+        in_time = time.monotonic() < frame.arrival + self.settings.transform_wait
+        in_time &= len(camera.waiting) < _MOST_WAITING
+        if in_time and (camera.awaits_measurements(frame) or self._awaits_others(frame)):
+            return False
+        posed = [one for one in self._cameras if one.frame_id]
+        for scan in (scan for sensor in self._ranges for scan in sensor.scans()):
+            for one in posed:
+                mount = self._viewpoints.mount(one.frame_id, scan.frame_id, scan.scan.stamp)
+                self._locator.add_scan(dataclasses.replace(scan.scan, mount=mount, camera=one.name))
+        given = camera.measurements(frame)
+        if given and given.picture.width > 0:
+            self._locator.add_camera(camera.name, box_of(given.picture))
+        placement = self._locator.place(
+            camera.boxes(frame),
+            frame.stamp,
+            functools.partial(self._taken_by, camera, frame),
+            camera=camera.name,
+            clock=frame.clock,
+            blind=given.fault if given else "",
         )
-        self._located.publish(located)
+        if isinstance(placement.failure, NotYetError) and in_time:
+            return False
+        camera.waiting.popleft()
+        self._count(camera, placement)
+        self._publish(camera, frame.tracks, placement)
+        return True
+
+    def _awaits_others(self, frame: Waiting) -> bool:
+        """Say whether a lossless replay still lacks what is older than a frame."""
+        ranges = any(sensor.stamp < frame.stamp for sensor in self._ranges)
+        cameras = any(not one.waiting and one.stamp < frame.stamp for one in self._cameras)
+        return self.settings.lossless and (ranges or cameras)
+
+    def _taken_by(self, camera: CameraInput, frame: Waiting) -> tuple[Camera, Viewpoint]:
+        assert self._viewpoints is not None
+        taken = camera.camera(frame), self._viewpoints.at(frame.tracks.header)
+        camera.check_stamp(frame)
+        return taken
+
+    def _count(self, camera: CameraInput, placement: Placement) -> None:
+        if placement.failure:
+            whose = f" from {camera.name}" * (len(self._cameras) > 1)
+            self._failures[camera.name] = f"no positions{whose}: {placement.failure}"
+            self.warnings.warn(f"positions of {camera.name}", self._failures[camera.name])
+        if placement.unplaced and not self._counts["unplaced boxes"]:
+            self.get_logger().info(Locator.UNPLACED)
+        self._counts["unplaced boxes"] += placement.unplaced
+        self._counts["frames without positions" if placement.failure else "located frames"] += 1
+
+    def _publish(self, camera: CameraInput, tracks: Any, placement: Placement) -> None:
+        assert self._viewpoints is not None
+        header = Header(stamp=tracks.header.stamp, frame_id=self._viewpoints.frame)
+        placed = [(t, at) for t in tracks.tracks if (at := placement.positions.get(t.id))]
+        located = [located_messages.located_track(*pair) for pair in placed]
+        camera.located.publish(msg.LocatedTrackArray(header=header, tracks=located))
+        self._objects, self._framed = self._locator.objects(), time.monotonic()
+        header = self._publish_objects(self._objects)
+        if self._objects.valid and self._obstacle_topic.get_subscription_count():
+            self._obstacle_topic.publish(located_messages.obstacles(header, self._objects))
         if self._marker_topic.get_subscription_count():
-            self._marker_topic.publish(self._markers.update(located, positions))
+            shown = [(t.id, t.state, t.vehicle_class.label, at) for t, at in placed]
+            if len(self._cameras) > 1:
+                shown = [(one.id, one.state, one.label, one.position) for one in self._objects]
+            self._marker_topic.publish(self._markers.update(header, shown))
+
+    def _now(self) -> Objects:
+        """Return the objects, moved on by the time since the last frame."""
+        late = round((time.monotonic() - self._framed) * SECOND)
+        return self._locator.objects(self._objects.stamp + late)
+
+    def _keep_publishing(self) -> None:
+        overdue = self.followers and time.monotonic() - self._published > _LONGEST_PAUSE
+        if overdue and not self.settings.lossless:
+            self._publish_objects(self._now())
+
+    def _publish_objects(self, objects: Objects) -> Any:
+        assert self._viewpoints is not None
+        message = located_messages.object_array(self._viewpoints.frame, objects)
+        self._object_topic.publish(message)
+        self._published = time.monotonic()
+        return message.header
 
     def _clear_markers(self) -> None:
         header = Header(frame_id=self._viewpoints.frame if self._viewpoints else "")
-        deletions = self._markers.update(msg.LocatedTrackArray(header=header), {})
-        if deletions.markers:
+        if (deletions := self._markers.update(header, [])).markers:
             self._marker_topic.publish(deletions)
 
     def report(self) -> None:
-        """Publish the counts, and why there are no positions if there are none."""
+        """Publish the counts, and why a sensor's data are not in the list if they are not."""
         if not self.followers:
             self.publish_status("not active", self._counts)
             return
         if silence := self.silence:
             self._clear_markers()
-        troubles = ". Also: ".join(filter(None, (self._trouble, silence)))
-        self.publish_status(troubles or "ok", self._counts, self.followers[0].name)
-        if not self._failing:
-            self._trouble = ""
-
-
-def _check_resolution(camera: Camera, tracks: list[Any]) -> None:
-    """Compare our bearings with the tracker's, which has seen the image and scaled them to it."""
-    theirs = np.array([(t.bearing.x, t.bearing.y, t.bearing.z) for t in tracks]).reshape(-1, 3)
-    ours = camera.rays([box_of(track.box).centre for track in tracks])
-    apart = np.linalg.norm(ours - theirs, axis=1)[theirs.any(axis=1)]
-    if (apart * camera.focal_length > _BEARING_PIXELS).any():
-        raise GeometryError(
-            f"the calibration is for another resolution ({camera.size[0]}x{camera.size[1]}) than "
-            "the images, or `rectified` is not as the tracker has it"
+        objects = self._objects if self.settings.lossless else self._now()
+        left_out = [*self._locator.troubles, *filter(None, (one.trouble for one in self._ranges))]
+        for trouble in self._locator.troubles:
+            self.warnings.warn(trouble[:40], trouble)
+        said = " ".join([*self._failures.values(), *left_out])
+        unsaid = [s for s in objects.sensors if not s.valid and s.reason not in said]
+        troubles = [*self._failures.values(), silence, *left_out]
+        troubles += [f"{sensor.name}: {sensor.reason}" for sensor in unsaid]
+        ages = {f"age of {sensor.name} (s)": f"{sensor.age:.2f}" for sensor in objects.sensors}
+        text = ". Also: ".join(filter(None, troubles)) or "ok"
+        self.publish_status(
+            text, self._counts | ages, self.followers[0].name, failed=not objects.valid
         )
+        self._failures.clear()

@@ -9,10 +9,18 @@ from sparse_tracking.settings import Settings, setting
 class LocatorSettings(Settings):
     """Which frames the locator works in, and what TF does not say."""
 
+    cameras: str = setting(
+        "",
+        "The namespaces of several cameras, each with its `tracks`, `camera_info` and "
+        "`located_tracks`. Empty for one, in the node's own.",
+    )
+    range_topics: str = setting(
+        "", "Topics of `PointCloud2`s, or of depth `Image`s with a `camera_info` beside them."
+    )
     world_frame: str = setting(
         "",
-        "The frame of the positions, with z up; `odom` is best, as it never jumps. Empty: `odom`, "
-        "or with a `camera_height` no TF is used, and the frame is `road`, under the camera.",
+        "The frame of the positions, with z up; `odom` is best, as it never jumps. Empty: the "
+        "`odom` or else `map` above the camera; with a `camera_height`, `road`, under the camera.",
     )
     base_frame: str = setting(
         "",
@@ -29,7 +37,9 @@ class LocatorSettings(Settings):
         0.2, "The most seconds that tracks wait for their transform.", 0.0, 60.0, live=True
     )
     rectified: bool = setting(False, "The images are undistorted already, as for the tracker.")
-    crop: str = setting("", "The tracker's. A box that ends at its edge is taken to be cut.")
+    crop: str = setting(
+        "", "For tracks that are not our tracker's: the part of a frame that is picture."
+    )
     lossless: bool = setting(
         False, "For replay: take the tracks that came before this node, and keep its own likewise."
     )
@@ -37,3 +47,8 @@ class LocatorSettings(Settings):
     timeout: float = setting(
         3.0, "Seconds without tracks after which the node warns.", 0.1, 3600.0, live=True
     )
+
+
+def names_in(text: str) -> list[str]:
+    """Return those of a list with commas, each once."""
+    return list(dict.fromkeys(text.strip("[] ").replace(",", " ").split()))

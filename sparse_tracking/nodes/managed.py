@@ -59,12 +59,15 @@ class ManagedNode(LifecycleNode):
         """Unsubscribe."""
         return self.on_deactivate(state)
 
-    def publish_status(self, text: str, values: Mapping[str, object], hardware: str = "") -> None:
-        """Publish on `/diagnostics`. Any `text` but `ok` is a warning."""
+    def publish_status(
+        self, text: str, values: Mapping[str, object], hardware: str = "", *, failed: bool = False
+    ) -> None:
+        """Publish on `/diagnostics`. Any `text` but `ok` is a warning, or if `failed` an error."""
         status = DiagnosticStatus(
             name=self.get_fully_qualified_name().lstrip("/"), message=text, hardware_id=hardware
         )
         status.level = DiagnosticStatus.OK if text == "ok" else DiagnosticStatus.WARN
+        status.level = DiagnosticStatus.ERROR if failed else status.level
         status.values = [KeyValue(key=key, value=str(value)) for key, value in values.items()]
         message = DiagnosticArray(status=[status])
         message.header.stamp = self.get_clock().now().to_msg()

@@ -17,7 +17,7 @@ from sparse_tracking.errors import InputError
 from sparse_tracking.io.sources.addresses import redacted
 from sparse_tracking.settings import Entry, Settings, SettingsT, entries, override
 
-_LISTS = ("initial_box", "classes", "crop", "net.labels", "net.names")
+_LISTS = ("initial_box", "classes", "crop", "net.labels", "net.names", "cameras", "range_topics")
 """Text settings that may also be given as arrays."""
 _SHAPES = ("lines", "zones")
 """The same, for those whose items hold commas."""

@@ -183,6 +183,7 @@ class PlayerNode(Node):
                 self._clocks.publish(ClockMessage(clock=message.header.stamp))
             self._awaited = stamp.nanoseconds if self.settings.lossless else None
             if self._info is not None:
+                self._info = camera_info_of(self._source, frame.stamp)
                 self._info.header = message.header
                 self._infos.publish(self._info)
             self._images.publish(message)

@@ -18,7 +18,7 @@ from sparse_tracking.detection.network.settings import NetworkSettings
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box, check_box
 from sparse_tracking.imaging.images import LONGEST_SIDE, Image
-from sparse_tracking.imaging.view import View
+from sparse_tracking.imaging.view import View, parse_crop
 from sparse_tracking.io.outputs.annotator import Annotator
 from sparse_tracking.io.outputs.track_messages import box_of, detection_of, track_array
 from sparse_tracking.io.sources.encodings import stamp_of
@@ -26,18 +26,23 @@ from sparse_tracking.nodes import parameters
 from sparse_tracking.nodes.bearings import bearings
 from sparse_tracking.nodes.camera import CameraNode
 from sparse_tracking.nodes.camera_settings import CameraSettings
+from sparse_tracking.nodes.detector_watch import DetectorWatch
 from sparse_tracking.nodes.images import to_message
 from sparse_tracking.nodes.turns import ReplaySchedule
 from sparse_tracking.settings import Settings, override, setting
 from sparse_tracking.sparse.models.registry import MODEL_NAMES
 from sparse_tracking.tracking.multi.manager import TrackManager
+from sparse_tracking.tracking.multi.report import TrackReport
 from sparse_tracking.tracking.multi.settings import ManagerSettings
 from sparse_tracking.tracking.result import TrackState
 from sparse_tracking.tracking.settings import TrackerSettings, resolve
+from sparse_tracking.world.geometry.camera import is_rectified
 
 _TYPES = types.SimpleNamespace(**vars(msg), Vector3=Vector3)
 _MOST_DETECTION_BYTES = 2**16
 _CLICKABLE_SECONDS = 2.0
+_LATE, _OTHER_CLOCK = 1.0, 60.0
+"""Seconds of age from which a frame is late, and from which its stamp is of another clock."""
 _PROMPT_SHARE = 1 / 3
 """Of a frame's time, spent before publishing. Steps after that add nothing to the latency."""
 
@@ -85,7 +90,8 @@ class TrackerNodeSettings(CameraSettings):
     )
     rectified: bool = setting(
         False,
-        "The images are undistorted already, so bearings use the projection matrix.",
+        "The images are undistorted already, so bearings use the projection matrix. Those of a "
+        "topic named `image_rect` are.",
         live=True,
     )
     keeper: ManagerSettings = dataclasses.field(default_factory=ManagerSettings)
@@ -116,6 +122,8 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
             defaults = TrackerNodeSettings(keeper=ManagerSettings(start_from_detections=False))
         self._change(parameters.adopt(self, defaults, self._change))
         self._tracks = self.create_result_publisher(msg.TrackArray, "tracks")
+        beside = f"{self.resolve_topic_name('tracks')}/measurements"
+        self._measurements = self.create_result_publisher(msg.TrackMeasurementArray, beside)
         self._debug_image = self.create_publisher(ImageMessage, "debug_image", 1)
         self.create_subscription(PointStamped, "clicked_point", self._click, 4)
         self.create_service(srv.StartTrack, "start_track", self._start_track)
@@ -136,7 +144,7 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
         self._annotator = Annotator(enlarge=False)
         self._frame_id, self._noted = "", 0
         self._camera_info: Any = None
-        self._latest = Tracks()
+        self._latest, self._detectors = Tracks(), DetectorWatch()
         self._heard: dict[str, tuple[float, list[Detection]]] = {}
 
     def connect(self) -> None:
@@ -161,6 +169,8 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
         share = 0.0 if self.settings.lossless else self.settings.time_share
         manager, began = self._active_manager, time.perf_counter()
         budget, stamp = share * self.health.period, stamp_of(header)
+        read = self.settings.lossless or self._measurements.get_subscription_count() > 0
+        manager.measures_motion = read and self._camera_info is not None
         reports = manager.update(image, stamp, _PROMPT_SHARE * budget or None)
         while len(notes := list(manager.clock.notes.values())) > self._noted:
             self.get_logger().warning(notes[self._noted])
@@ -169,6 +179,9 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
         message = track_array(_TYPES, header, tracks, self.health.rate)
         if self._camera_info is not None and tracks:
             self._add_bearings(message, tracks, image.shape)
+        self.fault = manager.blindness or self._fault_of_timing(header, manager.clock.time)
+        if read:
+            self._publish_measurements(header, reports)
         self._tracks.publish(message)
         self._latest, self._frame_id = tracks, header.frame_id
         if self._debug_image.get_subscription_count():
@@ -193,6 +206,35 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
             raise InputError(f"{self.get_fully_qualified_name()} is not active")
         return self._manager
 
+    @property
+    def _rectified(self) -> bool:
+        return self.settings.rectified or is_rectified(self.image_topic)
+
+    def _fault_of_timing(self, header: Any, now: int) -> str:
+        """Return that the frames are late, or that a detector is; or nothing."""
+        if self.settings.lossless:
+            return ""
+        if _LATE < (age := self.age_of(header) or 0.0) < _OTHER_CLOCK:
+            return f"the frames are {age:.1f} s late"
+        return self._detectors.fault(now)
+
+    def _publish_measurements(self, header: Any, reports: list[TrackReport]) -> None:
+        settings, fault = self.settings, self.fault
+        if settings.keeper.start_from_detections and not (
+            self._detectors.has_heard or reports or settings.lossless
+        ):
+            fault = fault or "no detector has been heard"
+        message = msg.TrackMeasurementArray(header=header, fault=fault, rectified=self._rectified)
+        if crop := parse_crop(settings.crop):
+            sides = zip(("x", "y", "width", "height"), map(float, crop), strict=True)
+            message.picture = msg.BoundingBox(**dict(sides))
+        for track in reports:
+            motion = {"has_motion": True, **track.motion._asdict()} if track.motion else {}
+            message.tracks.append(
+                msg.TrackMeasurement(id=track.id, measured=track.measured, **motion)
+            )
+        self._measurements.publish(message)
+
     def _change(self, settings: TrackerNodeSettings) -> None:
         self.settings = settings
         if self._manager is not None:
@@ -209,6 +251,7 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
             detections = list(map(detection_of, message.detections))
             if tiled and message.region.width > 0:
                 detections = TileDetections(detections, box_of(message.region))
+            self._detectors.hear(topic, self._active_manager.clock.time)
             self._heard[source] = time.monotonic(), detections
             self._active_manager.add_detections(stamp_of(message.header), detections, source)
 
@@ -221,7 +264,7 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
     def _add_bearings(self, message: Any, tracks: Tracks, shape: tuple[int, ...]) -> None:
         centres = [track.box.centre for track in tracks]
         try:
-            rays = bearings(self._camera_info, centres, shape, rectified=self.settings.rectified)
+            rays = bearings(self._camera_info, centres, shape, rectified=self._rectified)
         except InputError as error:
             self.warnings.warn("bearing", f"tracks have no bearing: {error}")
             return

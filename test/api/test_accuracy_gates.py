@@ -19,16 +19,18 @@ def true_boxes(folder):
     return rows[rows[:, 1] > 0, :6] - (1, 0, 1, 1, 0, 0)
 
 
-def test_positions_on_a_drive_are_near_the_truth(data):
-    pytest.importorskip("onnxruntime", reason="the extra [network] is not installed")
-    drive, network = data / "calibrated/kitti_0003", open_network(data / "peers/yolox_nano.onnx")
-    frames, boxes = list(open_source(drive)), true_boxes(drive)
+def position_errors(data, footage):
+    drive, network = (
+        data / "calibrated" / footage.name,
+        open_network(data / "peers/yolox_nano.onnx"),
+    )
+    frames, boxes = list(open_source(footage)), true_boxes(footage)
     found = Recorded({f.index: network.find(f.image, f.index) for f in frames[::2]})
     rows = np.loadtxt(drive / "positions.csv", delimiter=",", skiprows=1)
     places = {(row[0] - 1, row[1]): row[2:4] for row in rows}
     camera = {"camera": drive / "camera.yaml", "camera_height": 1.65, "poses": drive / "poses.txt"}
     errors = []
-    for seed in SEEDS:
+    for seed in SEEDS[:2]:
         tracker = MultiTracker(found, detect_every=2, seed=seed, **camera)
         for frame in frames:
             tracks, true = tracker.update(frame), boxes[boxes[:, 0] == frame.index]
@@ -42,8 +44,15 @@ def test_positions_on_a_drive_are_near_the_truth(data):
                     ):
                         at = track.position[:2] if track.position else np.inf
                         errors.append(np.hypot(*place - at) / far)
+    return errors
+
+
+def test_positions_on_the_drives_are_near_the_truth(data):
+    pytest.importorskip("onnxruntime", reason="the extra [network] is not installed")
+    drives = data / "calibrated/kitti_0003", data / "traffic/kitti_0095"
+    errors = [error for footage in drives for error in position_errors(data, footage)]
     median, p90 = np.percentile(errors, (50, 90), method="nearest")
-    assert len(errors) > 200 * len(SEEDS)
+    assert len(errors) > 1500
     assert median < 0.048 and p90 < 0.15, f"the errors are now {median:.3f} and {p90:.3f}"
 
 

@@ -3,8 +3,10 @@ import pytest
 from street import CAMERA, HEIGHT, STEP, car_box, drive, pose_at
 
 from sparse_tracking.world.geometry.camera import Camera
-from sparse_tracking.world.geometry.locator import ELLIPSE_95, Locator, TrackedBox
 from sparse_tracking.world.geometry.road import GeometryError, viewpoint_of
+from sparse_tracking.world.objects.locator import Locator
+from sparse_tracking.world.objects.results import ELLIPSE_95
+from sparse_tracking.world.objects.views import TrackedBox
 
 STILL = pose_at(0)
 

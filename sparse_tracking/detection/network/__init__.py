@@ -13,12 +13,15 @@ if TYPE_CHECKING:
 __all__ = ["NetworkSettings", "open_network"]
 
 
-def open_network(name: str, settings: NetworkSettings | None = None) -> "ObjectDetector":
+def open_network(
+    name: str, settings: NetworkSettings | None = None, loaded: dict[Any, Any] | None = None
+) -> "ObjectDetector":
     """Load a network and try it on one picture, so that what is wrong shows at once.
 
     Args:
         name: An ONNX file; `detr`; or a folder that holds DETR's `model.safetensors`.
         settings: How to run it, and what its file cannot say.
+        loaded: Keeps the graphs, for cameras that share them.
 
     Returns:
         A detector for one camera or clip: it learns the polarity of what it is shown.
@@ -30,7 +33,10 @@ def open_network(name: str, settings: NetworkSettings | None = None) -> "ObjectD
 
     settings = settings or NetworkSettings()
     try:
-        model = open_model(str(name), settings)
+        loaded = {} if loaded is None else loaded
+        model = loaded[name, settings] = loaded.get((name, settings)) or open_model(
+            str(name), settings
+        )
         reported = tell_classes(model.names, model.settings.labels)
         return Network(model, Watch(reported))
     except InputError as error:

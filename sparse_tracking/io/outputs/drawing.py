@@ -12,7 +12,7 @@ from sparse_tracking.io.outputs.captions import Colour, Picture
 from sparse_tracking.world.counting.counter import known_speed
 
 if TYPE_CHECKING:
-    from sparse_tracking.world.geometry.locator import Position
+    from sparse_tracking.world.objects.results import Position
 
 STATE_COLOURS: dict[str, Colour] = {
     "tracking": (80, 220, 60),

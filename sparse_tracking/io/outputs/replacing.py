@@ -24,6 +24,7 @@ _BINNED = r"\n((-?\d+\.\d{3},){2}|,,,,|\Z)"
 _BEGINNINGS = {
     "out": ",".join(tables.TRACK_COLUMNS) + _STAMPED,
     "positions": ",".join(tables.POSITION_COLUMNS) + _STAMPED,
+    "objects": ",".join(tables.OBJECT_COLUMNS) + _STAMPED,
     "events": ",".join(tables.EVENT_COLUMNS) + _STAMPED,
     "summary": ",".join(tables.SUMMARY_COLUMNS) + _BINNED,
     "movements": ",".join(tables.MOVEMENT_COLUMNS) + _BINNED,

@@ -37,6 +37,7 @@ class Snapshot(NamedTuple):
     tracks: "Tracks"
     events: Sequence[Event]
     counts: dict[tuple[str, str], int]
+    placed: Sequence[Any] | None = None  # What the scene in 3D shows, if not the tracks.
 
 
 def import_rerun() -> Any:
@@ -110,7 +111,7 @@ class RerunLog:
         for one in now.events:
             log("events", rr.TextLog(f"{one.name} {one.event}: {one.track_id} {one.label}"))
         if viewpoint := now.tracks.placement.viewpoint:
-            self._log_world(shown, viewpoint)
+            self._log_world(shown if now.placed in (None, now.tracks) else now.placed, viewpoint)
 
     def _boxes(self, things: Sequence[Any], colours: Any, names: list[str], labelled: bool) -> Any:
         boxes = np.array([thing.box for thing in things], np.float32).reshape(-1, 4)

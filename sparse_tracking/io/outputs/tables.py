@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import io
+import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from sparse_tracking.api.tracks import Track
     from sparse_tracking.detection.messages import Detection
     from sparse_tracking.world.counting.counter import Event
+    from sparse_tracking.world.objects.results import Objects, WorldObject
 
 TRACK_COLUMNS = (
     *("frame", "stamp", "track_id", "state", "x", "y", "w", "h"),
@@ -27,6 +29,10 @@ POSITION_COLUMNS = (
     *("frame", "stamp", "track_id", "x", "y", "z", "vx", "vy", "state", "label"),
     *("range", "heading", "length", "width", "height"),
     *("var_x", "cov_xy", "var_y", "var_vx", "cov_vxvy", "var_vy"),
+)
+OBJECT_COLUMNS = (
+    *("frame", "stamp", "object_id", *POSITION_COLUMNS[3:]),
+    *("gap", "gap_deviation", "closing_speed", "closing_deviation", "time_to_collision"),
 )
 EVENT_COLUMNS = ("frame", "stamp", "track_id", "label", "name", "event", "speed", "dwell")
 _BIN_COLUMNS = ("start", "end", "clock", "footage")
@@ -66,14 +72,29 @@ def track_row(frame: Frame, track: "Track") -> Row:
 
 def position_rows(frame: Frame, tracks: Iterable["Track"]) -> Iterator[Row]:
     """Yield a row of `POSITION_COLUMNS` for each track that has a position."""
-    for track, at in ((track, track.position) for track in tracks if track.position):
-        yield (
-            *(frame.index, _seconds(frame.stamp), track.id),
-            *(f"{value:.3f}" for value in (at.x, at.y, at.z, at.vx, at.vy)),
-            *(str(track.state), as_text(track.label)),
-            *(f"{value:.3f}" for value in (at.range, at.heading, at.length, at.width, at.height)),
-            *(f"{at.covariance[index]:.6g}" for index in (0, 1, 5, 10, 11, 15)),
-        )
+    for track in tracks:
+        if track.position:
+            yield (frame.index, _seconds(frame.stamp), *_placed(track))
+
+
+def object_rows(number: int, objects: "Objects") -> Iterator[Row]:
+    """Yield a row of `OBJECT_COLUMNS` for each object of the frame with that number."""
+    for one in objects:
+        approach = (getattr(one, name) for name in OBJECT_COLUMNS[len(POSITION_COLUMNS) :])
+        cells = ("" if math.isnan(value) else f"{value:.3f}" for value in approach)
+        yield (number, _seconds(objects.stamp), *_placed(one), *cells)
+
+
+def _placed(one: "Track | WorldObject") -> Row:
+    at = one.position
+    assert at is not None
+    return (
+        one.id,
+        *(f"{value:.3f}" for value in (at.x, at.y, at.z, at.vx, at.vy)),
+        *(str(one.state), as_text(one.label)),
+        *(f"{value:.3f}" for value in (at.range, at.heading, at.length, at.width, at.height)),
+        *(f"{at.covariance[index]:.6g}" for index in (0, 1, 5, 10, 11, 15)),
+    )
 
 
 def event_row(frame: int, event: "Event") -> Row:

@@ -9,8 +9,8 @@ import numpy as np
 from sparse_tracking.api.tracks import Track
 from sparse_tracking.io.outputs.annotator import id_colour
 from sparse_tracking.io.outputs.captions import Colour, Picture
-from sparse_tracking.world.geometry.locator import ELLIPSE_95, Position
 from sparse_tracking.world.geometry.road import Viewpoint
+from sparse_tracking.world.objects.results import ELLIPSE_95, Position
 
 _BACKGROUND, _GRID, _TEXT = (32, 32, 32), (72, 72, 72), (190, 190, 190)
 _SPANS = (10, 25, 50, 100, 150, 250, 500, 1000)

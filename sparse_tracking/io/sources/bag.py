@@ -4,7 +4,7 @@ import collections
 import functools
 import itertools
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -63,12 +63,15 @@ class BagSource(Source):
     """One image topic of a bag, whose files are read one after another.
 
     Stamps are those of the headers; or the times of recording, where a driver left them unset.
+    `ranges` are topics that are no camera.
 
     Attributes:
         channels: All of the bag's that have messages.
     """
 
-    def __init__(self, path: Path, files: list[Path], topic: str | None = None) -> None:
+    def __init__(
+        self, path: Path, files: list[Path], topic: str | None = None, ranges: Collection[str] = ()
+    ) -> None:
         super().__init__(path)
         self.files = [*files, path / "metadata.yaml"] if path.is_dir() else files
         self._parts: list[BagPart] = []
@@ -88,7 +91,7 @@ class BagSource(Source):
                 self.warn(f"{name} is listed in metadata.yaml, but missing")
         counts = sum((part.counts for part in self._parts), collections.Counter[Channel]())
         self.channels = sorted(counts)
-        self._channel = self._choose(counts, topic)
+        self._channel = self._choose(counts, topic, {name.strip("/") for name in ranges})
         self.topic = self._channel.topic
         self.total = self._count = counts[self._channel]
         self._probe()
@@ -126,17 +129,18 @@ class BagSource(Source):
             )
 
     def _video_frames(self, decoder: PacketDecoder) -> Iterator[Pending]:
-        for stamp, message, _ in self._stamped():
+        time = None
+        for stamp, message, time in self._stamped():
             if message is None:
-                yield Pending(stamp, functools.partial(self._decode, message))
+                yield Pending(stamp, functools.partial(self._decode, message), time)
                 continue
             try:
                 frames = decoder.account(message, stamp)
             except InputError as error:
-                yield Pending(stamp, functools.partial(_refuse, error))
+                yield Pending(stamp, functools.partial(_refuse, error), time)
             else:
-                yield from (Pending(frame.stamp, frame.image) for frame in frames)
-        yield from (Pending(frame.stamp, frame.image) for frame in decoder.flush())
+                yield from (Pending(frame.stamp, frame.image, time) for frame in frames)
+        yield from (Pending(frame.stamp, frame.image, time) for frame in decoder.flush())
 
     def _stamped(self) -> Iterator[tuple[int, Any, int]]:
         stamp = self._first_stamp
@@ -191,7 +195,9 @@ class BagSource(Source):
         self._first_stamp = stamps[0] if stamps else 0
         self.rate = typical_rate(sorted(times if self._use_recording_time else stamps))
 
-    def _choose(self, counts: collections.Counter[Channel], topic: str | None) -> Channel:
+    def _choose(
+        self, counts: collections.Counter[Channel], topic: str | None, ranges: set[str]
+    ) -> Channel:
         images = sorted(
             channel for channel in counts if channel.kind in (*_DECODERS, *PACKET_TYPES)
         )
@@ -211,7 +217,9 @@ class BagSource(Source):
                 cause = f"{topic} holds {named[0].kind}" if named else f"no messages on {topic}"
                 raise InputError(f"{self.path}: {cause}; its image topics are {listing}")
             return usable[0]
-        cameras = [c for c in images if not _NO_CAMERA.search(c.topic)] or images
+        cameras = [
+            c for c in images if not _NO_CAMERA.search(c.topic) and c.topic.strip("/") not in ranges
+        ] or images
         if len(cameras) > 1:
             raise InputError(
                 f"{self.path}: it has several image topics; choose one with --topic: {listing}"

@@ -1,12 +1,17 @@
-"""What a bag says of its camera: `camera_info`, `/tf` and `/tf_static`."""
+"""What a bag says of its cameras: `camera_info`, `/tf` and `/tf_static`."""
 
+import bisect
 import functools
 import types
 from typing import Any
 
+import numpy as np
+
 from sparse_tracking.errors import InputError
 from sparse_tracking.io.sources.bag import TF_TYPES, BagSource
-from sparse_tracking.world.geometry.camera import Camera
+from sparse_tracking.io.sources.encodings import stamp_of
+from sparse_tracking.io.sources.salvage import Channel
+from sparse_tracking.world.geometry.camera import Camera, is_rectified
 from sparse_tracking.world.geometry.frames import TransformTree
 from sparse_tracking.world.geometry.rig import Rig
 
@@ -20,15 +25,15 @@ class BagRig(Rig):
         self.frame_id, self._bag = bag.frame_id, bag
 
     @functools.cached_property
-    def info(self) -> Any:
-        """The `CameraInfo`, with the field names of ROS 2; None if there is none."""
-        return _camera_info_in(self._bag)
+    def calibrations(self) -> "Calibrations":
+        """Those of its `camera_info`."""
+        return Calibrations(self._bag, self._bag.topic, self.frame_id)
 
     @functools.cached_property
     def transforms(self) -> TransformTree:
-        """All of the bag's."""
+        """All that this camera's robot has published."""
         bag, tree = self._bag, TransformTree()
-        for channel in (channel for channel in bag.channels if channel.kind in TF_TYPES):
+        for channel in transform_channels(bag):
             for _, message in bag.messages(channel):
                 if message is None:
                     bag.warn(f"skipped malformed messages on {channel.topic}")
@@ -36,32 +41,81 @@ class BagRig(Rig):
                     tree.add(transform, static=channel.topic.endswith("tf_static"))
         return tree
 
-    def camera(self, *, rectified: bool = False) -> Camera | None:
-        """Return the calibration. image_proc calls its undistorted images `image_rect`."""
-        rectified = rectified or "image_rect" in self._bag.topic
+    def camera(self, stamp: int = 0, *, rectified: bool = False) -> Camera | None:
+        """Return the calibration at a stamp."""
+        return self.calibrations.camera(stamp, rectified=rectified)
+
+
+def transform_channels(bag: BagSource) -> list[Channel]:
+    """Return the TF topics of the camera's robot: another's are in another namespace."""
+    channels = [channel for channel in bag.channels if channel.kind in TF_TYPES]
+
+    def namespace(channel: Channel) -> str:
+        return f"/{channel.topic.lstrip('/')}".rpartition("/")[0] + "/"
+
+    above = [one for one in channels if f"/{bag.topic.lstrip('/')}".startswith(namespace(one))]
+    if not above and len(set(map(namespace, channels))) > 1:
+        listed = ", ".join(channel.topic for channel in channels)
+        bag.warn(f"none of {listed} is in a namespace above {bag.topic}, so none is used")
+        return []
+    # Where two name the same link, the nearer to the camera is added last, and holds.
+    return sorted(above or channels, key=lambda channel: len(namespace(channel)))
+
+
+class Calibrations:
+    """Each change of the `camera_info` beside an image topic, or else of the only one in its frame.
+
+    A driver sends zeros until it has its calibration, and those are passed over.
+    """
+
+    def __init__(self, bag: BagSource, topic: str, frame_id: str) -> None:
+        self._bag, self._rectified = bag, is_rectified(topic)
+        self._stamps: list[int] = []
+        self._infos: list[Any] = []
+        self._camera = functools.lru_cache(maxsize=4)(self._made)
+        channel = _channel_beside(bag, topic, frame_id)
+        for time, message in bag.messages(channel) if channel else ():
+            if message is None:
+                continue
+            matrices = {
+                n: getattr(message, n if hasattr(message, n) else n.upper()) for n in "dkrp"
+            }
+            info = types.SimpleNamespace(**matrices, **{n: getattr(message, n) for n in _FIELDS})
+            if (info.k[0] or info.p[0]) and not (self._infos and _same(info, self._infos[-1])):
+                self._stamps.append(stamp_of(message.header) or time)
+                self._infos.append(info)
+
+    def info(self, stamp: int) -> Any:
+        """Return any `CameraInfo` at a stamp, with the field names of ROS 2."""
+        return self._infos[self._place(stamp)] if self._infos else None
+
+    def camera(self, stamp: int, *, rectified: bool = False) -> Camera | None:
+        """Return the same as a camera, which is the same object until it changes."""
+        return self._camera(self._place(stamp), rectified) if self._infos else None
+
+    def _place(self, stamp: int) -> int:
+        return max(bisect.bisect_right(self._stamps, stamp) - 1, 0)
+
+    def _made(self, place: int, rectified: bool) -> Camera | None:
         try:
-            return Camera.from_info(self.info, rectified=rectified) if self.info else None
+            return Camera.from_info(self._infos[place], rectified=rectified or self._rectified)
         except InputError as error:
             self._bag.warn(f"ignored its camera_info: {error}")
             return None
 
 
-def _camera_info_in(bag: BagSource) -> Any:
-    """Return the first calibration beside the image topic, or else the only one in its frame."""
-    firsts = {
-        channel.topic: next((info for _, info in bag.messages(channel) if info is not None), None)
-        for channel in bag.channels
-        if channel.kind == "sensor_msgs/msg/CameraInfo"
-    }
+def _same(one: Any, other: Any) -> bool:
+    return all(np.array_equal(getattr(one, n), getattr(other, n)) for n in "kpdr") and all(
+        getattr(one, name) == getattr(other, name) for name in _FIELDS
+    )
+
+
+def _channel_beside(bag: BagSource, topic: str, frame_id: str) -> Channel | None:
+    channels = {c.topic: c for c in bag.channels if c.kind == "sensor_msgs/msg/CameraInfo"}
     # Above the image's own name, which a transport's may follow.
-    folders = bag.topic.split("/")
-    beside = ("/".join([*folders[:-up], "camera_info"]) for up in (1, 2))
-    found = [firsts[topic] for topic in beside if firsts.get(topic)][:1]
-    found = found or [i for i in firsts.values() if i and i.header.frame_id == bag.frame_id]
-    if len(found) != 1:
-        return None
-    info = found[0]
-    matrices = {
-        name: getattr(info, name if hasattr(info, name) else name.upper()) for name in "dkrp"
-    }
-    return types.SimpleNamespace(**matrices, **{name: getattr(info, name) for name in _FIELDS})
+    for up in (1, 2):
+        if (beside := "/".join([*topic.split("/")[:-up], "camera_info"])) in channels:
+            return channels[beside]
+    firsts = {c: next((m for _, m in bag.messages(c) if m), None) for c in channels.values()}
+    found = [c for c, first in firsts.items() if first and first.header.frame_id == frame_id]
+    return found[0] if len(found) == 1 else None

@@ -57,7 +57,7 @@ class Frame:
     @property
     def camera(self) -> "Camera | None":
         """Its calibration, from a bag's `camera_info`."""
-        return self.rig.camera() if self.rig else None
+        return self.rig.camera(self.stamp) if self.rig else None
 
     @property
     def pose(self) -> "Array | None":

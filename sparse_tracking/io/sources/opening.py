@@ -9,6 +9,7 @@ import re
 import stat
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from sparse_tracking.errors import InputError
 from sparse_tracking.io.sources.addresses import is_address, redacted
@@ -16,6 +17,7 @@ from sparse_tracking.io.sources.folder import FolderSource, StackSource, files_i
 from sparse_tracking.io.sources.frame import Source
 from sparse_tracking.io.sources.live import LiveSource
 from sparse_tracking.io.sources.pictures import PICTURE_SUFFIXES
+from sparse_tracking.io.sources.readings import Readings
 from sparse_tracking.io.sources.seqinfo import stated_in
 from sparse_tracking.io.sources.series import clock_stamp, joined, starting_at
 from sparse_tracking.io.sources.video import VIDEO_SUFFIXES, VideoSource
@@ -35,6 +37,13 @@ _SLOWEST, _FASTEST = 1e-3, 1e4
 _LOG = logging.getLogger(__name__)
 
 
+class _Topic(NamedTuple):
+    """The image topic that is asked for, and the topics that are not to be taken for it."""
+
+    name: str | None = None
+    ranges: Sequence[str] = ()
+
+
 def open_source(
     path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
     topic: str | None = None,
@@ -45,7 +54,9 @@ def open_source(
     timeout: float | None = None,
     certificate: str | os.PathLike[str] | None = None,
     clock_time: str | datetime.datetime | None = None,
-) -> Source:
+    topics: Sequence[str] = (),
+    range_topics: Sequence[str] = (),
+) -> Any:
     """Open a video, a folder of pictures, a sequence folder, a TIFF stack, a bag or a camera.
 
     Args:
@@ -58,7 +69,34 @@ def open_source(
         timeout: Seconds that a camera may give no frame.
         certificate: A PEM file to trust for `https://` and `rtsps://`, in place of the system's.
         clock_time: The date and time of a recording's first frame, from which its stamps count.
+        topics: In place of `topic`, those of several cameras.
+        range_topics: A bag's point clouds and depth images.
+
+    Returns:
+        A `Source` of frames; or with `topics` or `range_topics`, `Readings` of frames and scans.
     """
+    if isinstance(topics, str) or isinstance(range_topics, str) or (topic and topics):
+        raise InputError("topics and range_topics are lists of names; give topic or topics")
+    names: list[str | None] = list({name.strip("/"): name for name in topics}.values()) or [topic]
+    cameras = [
+        _open_camera(
+            path, _Topic(name, range_topics), start, end, rate, timeout, certificate, clock_time
+        )
+        for name in names
+    ]
+    return Readings(cameras, range_topics) if topics or range_topics else cameras[0]
+
+
+def _open_camera(
+    path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
+    topic: _Topic,
+    start: float | None,
+    end: float | None,
+    rate: float | None,
+    timeout: float | None,
+    certificate: str | os.PathLike[str] | None,
+    clock_time: str | datetime.datetime | None,
+) -> Source:
     paths = [path] if isinstance(path, str | os.PathLike) else list(path)
     name = os.fspath(paths[0]) if paths else ""
     if not name.strip():
@@ -74,9 +112,9 @@ def open_source(
         source = LiveSource(name, rate, timeout, trusted)
     else:
         source = _open_recording(Path(name), topic, rate)
-    if topic and not source.topic:
+    if topic.name and not source.topic:
         raise InputError(
-            f"{source.path}: --topic {topic} is for bags, and this is none; leave it out"
+            f"{source.path}: --topic {topic.name} is for bags, and this is none; leave it out"
         )
     if clock_time is not None:
         source = starting_at(source, clock_stamp(clock_time))
@@ -106,7 +144,7 @@ def _is_camera(name: str) -> bool:
     return stat.S_ISCHR(status.st_mode) and os.major(status.st_rdev) == _V4L2_MAJOR
 
 
-def _open_recording(path: Path, topic: str | None, rate: float | None) -> Source:
+def _open_recording(path: Path, topic: _Topic, rate: float | None) -> Source:
     try:
         source = _open_folder(path, topic, rate) if path.is_dir() else _open_file(path, topic, rate)
     except OSError as error:
@@ -131,7 +169,7 @@ def _open_videos(names: list[str], rate: float | None) -> Source:
         if Path(name).is_dir():
             raise InputError(f"{name}: a folder cannot be listed among other sources")
     files = [Path(name) for name in names]
-    return joined(files[0], files, lambda file: _open_recording(file, None, rate))
+    return joined(files[0], files, lambda file: _open_recording(file, _Topic(), rate))
 
 
 def truth_file_in(folder: Path) -> Path | None:
@@ -151,7 +189,7 @@ def is_one_recording(bags: list[Path]) -> bool:
     return len({recording_of(bag.name) for bag in bags}) == 1
 
 
-def _open_file(path: Path, topic: str | None, rate: float | None) -> Source:
+def _open_file(path: Path, topic: _Topic, rate: float | None) -> Source:
     size = path.stat().st_size
     if not path.is_file():
         raise InputError(f"{path}: not a regular file or a folder")
@@ -168,7 +206,7 @@ def _open_file(path: Path, topic: str | None, rate: float | None) -> Source:
     return VideoSource(path, rate)
 
 
-def _open_folder(folder: Path, topic: str | None, rate: float | None) -> Source:
+def _open_folder(folder: Path, topic: _Topic, rate: float | None) -> Source:
     bags = bag_files_in(folder)
     if bags and (folder / "metadata.yaml").is_file():
         return _open_bag(folder, bags, topic, rate)
@@ -191,7 +229,7 @@ def _open_folder(folder: Path, topic: str | None, rate: float | None) -> Source:
                 f"{folder}: it holds several videos that are not named as one recording; name one, "
                 f"such as {videos[0]}, or list its files"
             )
-        return joined(folder, videos, lambda file: _open_recording(file, None, rate))
+        return joined(folder, videos, lambda file: _open_recording(file, _Topic(), rate))
     if not videos:
         raise InputError(f"{folder}: the folder holds no pictures, video or bag files")
     source = _open_file(videos[0], topic, rate)
@@ -213,10 +251,10 @@ def _rate_in_seqinfo(folder: Path) -> float | None:
     return None
 
 
-def _open_bag(path: Path, files: list[Path], topic: str | None, rate: float | None) -> Source:
+def _open_bag(path: Path, files: list[Path], topic: _Topic, rate: float | None) -> Source:
     from sparse_tracking.io.sources.bag import BagSource  # Importing rosbags takes a while.
 
-    source = BagSource(path, files, topic)
+    source = BagSource(path, files, *topic)
     if rate is not None:
         source.warn("--fps has no effect on a bag, whose frames have their own stamps")
     return source

@@ -69,11 +69,17 @@ def plan_from(arguments: argparse.Namespace) -> "Plan":
 def tracker_from(arguments: argparse.Namespace, **keywords: Any) -> "MultiTracker":
     """Return the tracker that a command's options ask for. `keywords` overrule and add to them."""
     from sparse_tracking.api.multi_tracker import MultiTracker
+
+    return MultiTracker(**keywords_from(arguments, **keywords))
+
+
+def keywords_from(arguments: argparse.Namespace, **keywords: Any) -> dict[str, Any]:
+    """Return that tracker's arguments."""
     from sparse_tracking.api.settings import RunSettings
 
     given = {name: getattr(arguments, name) for name in _KEYWORDS if hasattr(arguments, name)}
     settings = RunSettings.of(dict(arguments.settings), given.get("detect_delay", 0))
-    return MultiTracker(**{**given, "settings": settings, **keywords})
+    return {**given, "settings": settings, **keywords}
 
 
 def inputs(arguments: argparse.Namespace, source: "Source") -> list[Path | None]:

@@ -36,6 +36,7 @@ class _Output:
     opener: Opener
     bulky: bool = False
     folder: bool = False
+    group: str = ""
     seen: os.stat_result | None = None
     reserve: float = 0
     stack: contextlib.ExitStack = dataclasses.field(default_factory=contextlib.ExitStack)
@@ -59,10 +60,11 @@ class Run:
         signals: Those that have come.
         count: How many items have been written.
         status: The exit status.
+        group: That of the outputs which are added next. One with none gets every item.
     """
 
     def __init__(self, camera: Any = None) -> None:
-        self._camera, self._cut = camera, ""
+        self._camera, self._cut, self.group = camera, "", ""
         self._outputs: list[_Output] = []
         self._stack = contextlib.ExitStack()
         self.count = self.status = 0
@@ -89,6 +91,11 @@ class Run:
                 _LOG.error("%s", "; ".join(filter(None, (self._cut or "cut short", kept))))
 
     @property
+    def has_outputs(self) -> bool:
+        """Whether any has been added."""
+        return bool(self._outputs)
+
+    @property
     def written(self) -> str:
         """The files, under the names that they have now."""
         return ", ".join(str(output.file) for output in self._outputs if output.file)
@@ -104,7 +111,7 @@ class Run:
             bulky: It ends before the disk is quite full.
             folder: It is a new folder.
         """
-        self._outputs.append(output := _Output(path, None, opener, bulky, folder))
+        self._outputs.append(output := _Output(path, None, opener, bulky, folder, self.group))
         try:
             self._open(output)
         except (OSError, InputError) as error:
@@ -131,11 +138,12 @@ class Run:
                 self._cut = f"interrupted by {signal.Signals(number).name}"
                 self.status = 128 + number
 
-    def write(self, item: Any) -> None:
-        """Give an item to every output that still works."""
+    def write(self, item: Any, group: str = "") -> None:
+        """Give an item to every output of its `group` that still works."""
         self.count += 1
         for output in self._outputs:
-            self._append(output, item)
+            if output.group in ("", group):
+                self._append(output, item)
 
     def _open(self, output: _Output) -> None:
         path, folder = output.path, output.folder

@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from sparse_tracking.api.tracks import Tracks
 
 _OPTIONS = ("camera", "fov", "camera_height", "camera_pitch", "ground_points", "poses")
-_SHOWING = ("positions", "video", "events", "summary", "page", "rrd", "view")
+_FRAMES = ("world_frame", "base_frame")
+_SHOWING = ("positions", "objects", "video", "events", "summary", "page", "rrd", "view")
 _LOG = logging.getLogger(__name__)
 
 
@@ -40,6 +41,14 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--poses", type=Path, metavar="F.txt", help="the optical frame's poses, in TUM's format"
     )
+    for name, meaning in (
+        ("--world-frame", "the frame of a bag's TF that positions are in; by default odom or map"),
+        (
+            "--base-frame",
+            "the one that has the road at z = 0; by default base_footprint or base_link",
+        ),
+    ):
+        group.add_argument(name, default="", metavar="FRAME", help=meaning)
 
 
 def inputs(arguments: argparse.Namespace) -> list[Path | None]:
@@ -57,14 +66,18 @@ class Metres:
 
     def __init__(self, arguments: argparse.Namespace) -> None:
         said = {name: getattr(arguments, name) for name in _OPTIONS}
-        self.asked = bool(arguments.positions) or any(one is not None for one in said.values())
-        self._shown = any(getattr(arguments, name) for name in _SHOWING)
+        said |= {name: frame for name in _FRAMES if (frame := getattr(arguments, name))}
+        others = any(getattr(arguments, n) for n in {*OUTPUTS, "view"} - {"positions"})
+        # With several cameras and no output named, the objects go to standard output.
+        listed = arguments.positions or arguments.objects or (arguments.topics[1:] and not others)
+        self.asked = any([listed, arguments.range_topics, *(v is not None for v in said.values())])
+        self._shown = bool(listed) or any(getattr(arguments, name) for name in _SHOWING)
         if self.asked and not self._shown:
             shown_in = ", --".join(_SHOWING).replace("page", "report")
             _LOG.warning("metres show only in --%s, and none is given", shown_in)
         wanted = (self.asked or None) if self._shown else False
         self.keywords: dict[str, Any] = {**said, "rectified": arguments.rectified, "metres": wanted}
-        self._alone = not any(getattr(arguments, n) for n in {*OUTPUTS, "view"} - {"positions"})
+        self._alone = not others
         self._frames = self._failed = self._unplaced = 0
 
     def check(self, reason: str) -> bool:

@@ -16,6 +16,7 @@ from sparse_tracking.io.sources.addresses import is_address
 if TYPE_CHECKING:
     from sparse_tracking.imaging.view import ViewSettings
     from sparse_tracking.io.sources.frame import Source
+    from sparse_tracking.io.sources.readings import Readings
 
 _LOG = logging.getLogger(__name__)
 
@@ -32,10 +33,28 @@ def source_type(text: str) -> Path | str:
     return text if is_address(text) else Path(text)
 
 
-def add_source_options(parser: argparse.ArgumentParser, *, view: bool = True) -> None:
-    """Add the options that `source_from` reads, and with `view` those of `view_from`."""
+def add_source_options(
+    parser: argparse.ArgumentParser, *, view: bool = True, several: bool = False
+) -> None:
+    """Add the options that `source_from` reads; with `several`, those of `readings_from`.
+
+    With `view`, also those of `view_from`.
+    """
     group = parser.add_argument_group("footage")
-    group.add_argument("--topic", help="a bag's image topic, where it has several")
+    if several:
+        for name, meaning in (
+            ("topic", "a bag's image topic, where it has several; repeat it for more cameras"),
+            (
+                "range-topic",
+                "a bag's PointCloud2, or depth Image beside its camera_info; repeatable",
+            ),
+        ):
+            plural = f"{name.replace('-', '_')}s"
+            group.add_argument(
+                f"--{name}", dest=plural, action="append", default=[], metavar="TOPIC", help=meaning
+            )
+    else:
+        group.add_argument("--topic", help="a bag's image topic, where it has several")
     group.add_argument(
         "--start", type=float, metavar="S", help="begin this many seconds after the first frame"
     )
@@ -99,17 +118,30 @@ def view_from(arguments: argparse.Namespace) -> "ViewSettings":
 
 def source_from(arguments: argparse.Namespace, path: Path | str | None = None) -> "Source":
     """Open `path`, or else `arguments.source`."""
+    return _opened(arguments, path or arguments.source, topic=arguments.topic)  # type: ignore[no-any-return]
+
+
+def readings_from(arguments: argparse.Namespace) -> "Readings":
+    """Open `arguments.source` with all of its cameras and range sensors that are asked for."""
+    from sparse_tracking.io.sources.readings import Readings
+
+    topics = {"topics": arguments.topics, "range_topics": arguments.range_topics}
+    opened = _opened(arguments, arguments.source, **topics)
+    return opened if isinstance(opened, Readings) else Readings([opened])
+
+
+def _opened(arguments: argparse.Namespace, path: Any, **topics: Any) -> Any:
     from sparse_tracking.io.sources.opening import open_source
 
     return open_source(
-        path or arguments.source,
-        arguments.topic,
-        arguments.start,
-        arguments.end,
+        path,
+        start=arguments.start,
+        end=arguments.end,
         rate=arguments.fps,
         timeout=arguments.timeout,
         certificate=arguments.certificate,
         clock_time=arguments.clock_time,
+        **topics,
     )
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sparse_tracking.errors import InputError
+from sparse_tracking.io.outputs import tables
 from sparse_tracking.tools.cli import counting
 from sparse_tracking.tools.cli.keeping import Run
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from sparse_tracking.io.outputs.rerun_log import Snapshot
     from sparse_tracking.io.sources.frame import Frame, Source
     from sparse_tracking.world.counting.counter import Event, TrafficCounter
+    from sparse_tracking.world.objects.results import Objects
 
 OUTPUTS = ("out", "mot", "positions", "video", "out_bag", "rrd", *counting.OUTPUTS)
 """The arguments that name one. They are also the kinds that `replacing` knows."""
@@ -22,11 +24,13 @@ _BULKY = ("video", "out_bag", "rrd")
 
 
 class Tracked(NamedTuple):
-    """A frame and all that was found in it."""
+    """A frame and all that was found in it. The view from above shows what is `placed`."""
 
     frame: "Frame"
     tracks: "Tracks"
     events: Sequence["Event"]
+    objects: "Objects"
+    placed: Sequence[Any]
 
 
 Writer = Callable[[Tracked], None]
@@ -66,8 +70,30 @@ def open_writers(
     counts.add_outputs(run)
     if arguments.view:
         run.add(None, kinds.view)
-    elif not any(getattr(arguments, name) for name in OUTPUTS):
-        run.add(None, kinds.out)
+
+
+@contextlib.contextmanager
+def track_csv(path: Path | None) -> Iterator[Writer]:
+    """Open the track CSV; without a `path`, on standard output."""
+    with tables.growing_csv(path, tables.TRACK_COLUMNS) as append:
+        yield lambda now: append(tables.track_row(now.frame, track) for track in now.tracks)
+
+
+@contextlib.contextmanager
+def objects_csv(path: Path | None) -> Iterator[Writer]:
+    """Open the objects CSV. A stamp's rows wait for every camera that shares it."""
+    last: list[tuple[int, Objects]] = []
+
+    def write(now: Tracked) -> None:
+        if last and last[0][1].stamp != now.objects.stamp:
+            append(tables.object_rows(*last.pop()))
+        last[:] = [(now.frame.index, now.objects)]
+
+    with tables.growing_csv(path, tables.OBJECT_COLUMNS) as append:
+        try:
+            yield write
+        finally:
+            append(row for rest in last for row in tables.object_rows(*rest))
 
 
 class _Kinds:
@@ -76,20 +102,15 @@ class _Kinds:
     def __init__(
         self, source: "Source", counter: "TrafficCounter", metres: bool, bag: Path
     ) -> None:
-        from sparse_tracking.io.outputs import tables
+        self._source, self._counter, self._metres, self._bag = source, counter, metres, bag
 
-        self._source, self._counter, self._metres, self._tables = source, counter, metres, tables
-        self._bag = bag
-
-    def out(self, path: Path | None) -> Any:
-        row, columns = self._tables.track_row, self._tables.TRACK_COLUMNS
-        return self._table(path, columns, lambda now: (row(now.frame, t) for t in now.tracks))
+    out = staticmethod(track_csv)
 
     def mot(self, path: Path) -> Any:
-        return self._table(path, (), lambda now: self._tables.mot_rows(now.frame, now.tracks))
+        return self._table(path, (), lambda now: tables.mot_rows(now.frame, now.tracks))
 
     def positions(self, path: Path) -> Any:
-        rows, columns = self._tables.position_rows, self._tables.POSITION_COLUMNS
+        rows, columns = tables.position_rows, tables.POSITION_COLUMNS
         return self._table(path, columns, lambda now: rows(now.frame, now.tracks))
 
     @contextlib.contextmanager
@@ -103,7 +124,7 @@ class _Kinds:
         def write(now: Tracked) -> None:
             picture = annotator.draw(now.frame.image, now.tracks, self._counter)
             if self._metres:
-                picture = top_view.beside(picture, now.tracks, now.tracks.placement.viewpoint)
+                picture = top_view.beside(picture, now.placed, now.tracks.placement.viewpoint)
             append(picture, now.frame.stamp)
 
         with growing_video(path, self._source.rate, live=self._source.live) as append:
@@ -138,10 +159,10 @@ class _Kinds:
     def _table(
         self, path: Path | None, columns: Sequence[str], rows: Callable[[Tracked], Iterable[Any]]
     ) -> Iterator[Writer]:
-        with self._tables.growing_csv(path, columns) as append:
+        with tables.growing_csv(path, columns) as append:
             yield lambda now: append(rows(now))
 
     def _snapshot(self, now: Tracked) -> "Snapshot":
         from sparse_tracking.io.outputs.rerun_log import Snapshot
 
-        return Snapshot(now.frame, now.tracks, now.events, self._counter.totals())
+        return Snapshot(now.frame, now.tracks, now.events, self._counter.totals(), now.placed)

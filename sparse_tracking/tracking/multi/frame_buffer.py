@@ -12,6 +12,7 @@ from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.imaging.images import Image
 from sparse_tracking.tracking.camera.change import Signature, signature_of
 from sparse_tracking.tracking.camera.ego_motion import AT_REST, EgoMotion, Warp
+from sparse_tracking.tracking.camera.sight import Sight
 
 MOST_BYTES = 256 * 2**20  # Beyond this, neighbouring frames share one picture. Chosen.
 USUAL_PERIOD = 1 / DEFAULT_RATE  # Seconds; the unit of settings that count frames.
@@ -51,6 +52,7 @@ class FrameBuffer:
     Attributes:
         clock: It has judged their stamps.
         ego_motion: It has measured the camera's motion in them.
+        sight: It has judged their pictures.
         period: The camera's seconds a frame, as last measured.
         usual_period: The same over the last few frames.
         usual_warp: The camera's motion in a frame, over the last few.
@@ -62,7 +64,7 @@ class FrameBuffer:
     def __init__(self, period: float = USUAL_PERIOD) -> None:
         self._frames: collections.deque[BufferedFrame] = collections.deque()
         self._since_new_picture = 0.0
-        self.clock = Clock(period)
+        self.clock, self.sight = Clock(period), Sight()
         self.period = self.usual_period = USUAL_PERIOD
         self.usual_warp, self.is_full, self.gap_end = AT_REST, False, 0
         self.moved, self._last_abrupt = 0.0, -1
@@ -97,8 +99,10 @@ class FrameBuffer:
         warp = self.ego_motion.step(image, vehicles, signature.abrupt)
         self.clock.advance(stamp, recorded)
         frame = BufferedFrame(0, stamp, image, 0.0, signature, warp, self.clock.time)
+        repeats = last is not None and _repeats(last, frame)
+        self.sight.look(image, self.clock.time, repeats=repeats)
         if last is not None:
-            frame = frame._replace(number=last.number + 1, time=self._time(last, frame))
+            frame = frame._replace(number=last.number + 1, time=self._time(last, repeats))
             if self.clock.interval is Interval.RESTART or image.shape != last.image.shape:
                 frames.clear()
         frames.append(frame)
@@ -137,7 +141,7 @@ class FrameBuffer:
         abrupt = self._last_abrupt > last.number
         return frame.signature and frame.signature._replace(abrupt=abrupt)
 
-    def _time(self, last: BufferedFrame, now: BufferedFrame) -> float:
+    def _time(self, last: BufferedFrame, repeats: bool) -> float:
         step, longest = self.clock.step / SECOND, LONGEST_PERIOD / SECOND
         self.usual_period = self.clock.period / SECOND
         # Footage that is slower than a camera is tracked as if it had the usual period.
@@ -145,9 +149,13 @@ class FrameBuffer:
         if gap := self.clock.interval is Interval.GAP:
             self.gap_end = last.number + 1
         self._since_new_picture += step if gap else self.period
-        assert now.signature is not None and last.signature is not None
-        alike = np.array_equal(now.signature.grey, last.signature.grey)
-        if alike and self._since_new_picture <= longest and np.array_equal(now.image, last.image):
+        if repeats and self._since_new_picture <= longest:
             return last.time
         passed, self._since_new_picture = self._since_new_picture, 0.0
         return last.time + passed
+
+
+def _repeats(last: BufferedFrame, now: BufferedFrame) -> bool:
+    assert now.signature is not None and last.signature is not None
+    alike = np.array_equal(now.signature.grey, last.signature.grey)
+    return alike and np.array_equal(now.image, last.image)

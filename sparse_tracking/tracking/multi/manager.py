@@ -17,6 +17,7 @@ from sparse_tracking.imaging.view import View
 from sparse_tracking.tracking.multi.frame_buffer import USUAL_PERIOD, BufferedFrame, FrameBuffer
 from sparse_tracking.tracking.multi.inputs import InputQueue
 from sparse_tracking.tracking.multi.lifecycle import Status
+from sparse_tracking.tracking.multi.near_motion import with_motions
 from sparse_tracking.tracking.multi.reid import Reidentifier
 from sparse_tracking.tracking.multi.report import TrackReport, report
 from sparse_tracking.tracking.multi.scheduler import Scheduler
@@ -39,6 +40,7 @@ class TrackManager:
 
     Attributes:
         settings: May be replaced between frames.
+        measures_motion: Whether the nearest tracks get a `motion`, for their closing speeds.
         counts: Detections so far that were `ignored` (unusable, or too many) or `late` (about no
             buffered frame).
     """
@@ -56,7 +58,7 @@ class TrackManager:
         self.counts = {"ignored": 0, "late": 0}
         self._make_tracker, self._view, self._period = make_tracker, view, period
         self._origin = view.origin if view else (0, 0)
-        self._ids = itertools.count(1)
+        self._ids, self.measures_motion = itertools.count(1), False
         self.reset()
 
     @property
@@ -68,6 +70,11 @@ class TrackManager:
     def unserved(self) -> int:
         """How many tracks of the last frame came from their Kalman filter for want of a step."""
         return self._scheduler.unserved
+
+    @property
+    def blindness(self) -> str:
+        """Why the camera cannot see; empty if it can."""
+        return self._frames.sight.fault
 
     @property
     def clock(self) -> Clock:
@@ -95,6 +102,7 @@ class TrackManager:
         self._reid = Reidentifier(self._tracks)
         self._requests: dict[int, Box] = {}
         self._vehicles: list[Box] = []
+        self._reports: list[TrackReport] = []
 
     def update(
         self, image: Image, stamp: int, seconds: float | None = None, recorded: int | None = None
@@ -121,7 +129,11 @@ class TrackManager:
         unserved = (t.visual for t in tracks.all if t.urgency(now) is not None)
         self._scheduler.close([visual.wait(now) for visual in unserved if visual])
         self._vehicles = tracks.prune(now, self.settings)
-        return [report(t, now, self._frames, self._origin) for t in tracks.confirmed]
+        before = self._reports
+        self._reports = [report(t, now, self._frames, self._origin) for t in tracks.confirmed]
+        if self.measures_motion:
+            return with_motions(self._reports, before, self._frames, self._origin)
+        return list(self._reports)
 
     def catch_up(self, seconds: float) -> None:
         """Take the steps that the last `update` had no time for, beginning none after `seconds`."""

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from sparse_tracking.detection.messages import TrackHint
 from sparse_tracking.imaging.boxes import Box, clipped, shifted
+from sparse_tracking.imaging.image_motion import ImageMotion
 from sparse_tracking.tracking.multi.frame_buffer import BufferedFrame, FrameBuffer
 from sparse_tracking.tracking.multi.track import ManagedTrack
 from sparse_tracking.tracking.recognition.verdict import VehicleClass
@@ -30,6 +31,8 @@ class TrackReport:
         appearance: A grey picture of it when last clearly seen; empty if not searched for.
         age: Frames since the track started.
         manual: Whether a user started it.
+        measured: Whether a detection or a visual step has reached it since the last report.
+        motion: That of its picture since the frame before, where it was measured.
     """
 
     id: int
@@ -37,6 +40,8 @@ class TrackReport:
     appearance: NDArray[np.uint8] = dataclasses.field(compare=False, repr=False)
     age: int
     manual: bool = False
+    measured: bool = True
+    motion: ImageMotion | None = None
 
 
 def report(
@@ -73,7 +78,8 @@ def report(
     result = TrackResult(
         box, confidence, state, corners, velocity, own.occluded_share, own.indicators, named
     )
-    return TrackReport(track.id, result, picture, now.number - track.born, track.manual)
+    measured, track.trajectory.measurements = track.trajectory.measurements > 0, 0
+    return TrackReport(track.id, result, picture, now.number - track.born, track.manual, measured)
 
 
 def hints(tracks: Iterable[TrackReport]) -> list[TrackHint]:

@@ -23,12 +23,17 @@ class _Entry:
 
 
 class Trajectory:
-    """The estimates of one track in the recent frames, from its first `box` on."""
+    """The estimates of one track in the recent frames, from its first `box` on.
+
+    Attributes:
+        measurements: How many boxes it has taken since its reader last set this to 0.
+    """
 
     def __init__(self, frame: BufferedFrame, box: Box, settings: ManagerSettings) -> None:
         self._before, self._settings = (frame.time, kalman.first_seen(box, settings)), settings
         self._entries = collections.deque([_Entry(frame.time)])
         self._first = self._stale = frame.number
+        self.measurements = 1
         self._halted: Estimate | None = None
 
     def extend(self, frame: BufferedFrame, length: int) -> None:
@@ -54,6 +59,7 @@ class Trajectory:
                 entry.measurements = [m for m in entry.measurements if m[0] in kalman.DETECTED]
             self._stale = min(self._stale, number)
         entry = self._entries[number - self._first]
+        self.measurements += kind is not Kind.RESTART
         entry.measurements.append((kind, box, noise_scale))
         if entry.estimate is not None and number < self._stale:
             entry.estimate = kalman.corrected(

@@ -1,1 +1,1 @@
-"""Tracks in metres: cameras, the road, and a filter for each track in the world. No ROS."""
+"""Cameras, their poses and the road. No ROS."""

@@ -17,6 +17,11 @@ _PRECISE = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 50, 1e-4)
 _FISHEYES = ("equidistant", "fisheye")
 
 
+def is_rectified(topic: str) -> bool:
+    """Say whether an image topic is undistorted by its name, as image_proc's are."""
+    return "image_rect" in topic
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Camera:
     """A calibrated camera.

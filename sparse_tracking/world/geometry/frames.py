@@ -1,6 +1,6 @@
 """Coordinate frames as REP 105 has them: the camera's viewpoint from TF, live or recorded."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,9 @@ from sparse_tracking.world.geometry.road import GeometryError, Viewpoint, viewpo
 
 BASE_FRAMES = ("base_footprint", "base_link")
 """Frames of a vehicle that have the road at z = 0, in order of preference."""
+
+WORLD_FRAMES = ("odom", "map", "world")
+"""Frames that are level and at rest, the best first: the jumps of `map` look like motion."""
 
 Lookup = Callable[[str], Array]
 """Returns the optical frame's pose in the named frame, or raises `GeometryError`."""
@@ -25,6 +28,34 @@ def viewpoint_in(
     """
     in_world = lookup(world)
     return viewpoint_of(in_world, lookup(base) if base else in_world, height, pitch)
+
+
+def ancestors(parents: Mapping[str, str], frame: str) -> list[str]:
+    """Return `frame` and those above it, up to the root."""
+    chain = [frame.lstrip("/")]
+    while (parent := parents.get(chain[-1])) is not None and parent not in chain:
+        chain.append(parent)
+    return chain
+
+
+def world_and_base(parents: Mapping[str, str], optical: str) -> tuple[str, str]:
+    """Return the frames that a camera's positions and its road are to be in; empty for none.
+
+    Both are found along the camera's own chain, whatever the prefix of their names.
+    """
+    above = [name for name in ancestors(parents, optical)[1:] if not _is_a(name, "earth")]
+    # A footprint may hang below `base_link`, and not above it.
+    links = [name for name in above if _is_a(name, "base_link")]
+    near = above + [child for child, parent in parents.items() if parent in links]
+    near = [name for name in near if name in above or _is_a(name, "base_footprint")]
+    base = next((name for kind in BASE_FRAMES for name in near if _is_a(name, kind)), "")
+    world = next((name for kind in WORLD_FRAMES for name in above if _is_a(name, kind)), "")
+    # A tree of the driver's own frames alone, as under camera_link, does not locate the road.
+    return world or (above[-1] if base else ""), base
+
+
+def _is_a(frame: str, kind: str) -> bool:
+    return frame.rpartition("/")[2] == kind
 
 
 class TransformTree:
@@ -42,15 +73,14 @@ class TransformTree:
             self._links[child] = values
             return
         if not isinstance(link := self._links.get(child), Poses):
-            link = self._links[child] = Poses(f"the transforms from {parent} to {child}")
+            link = self._links[child] = Poses(
+                f"the transforms from {parent} to {child}", may_rest=True
+            )
         link.add(message.header.stamp.sec * 10**9 + message.header.stamp.nanosec, values)
 
     def ancestors(self, frame: str) -> list[str]:
         """Return `frame` and those above it, up to the root."""
-        chain = [frame.lstrip("/")]
-        while (parent := self._parents.get(chain[-1])) is not None and parent not in chain:
-            chain.append(parent)
-        return chain
+        return ancestors(self._parents, frame)
 
     def connects(self, one: str, other: str) -> bool:
         """Return whether two frames are in one tree."""
@@ -58,13 +88,7 @@ class TransformTree:
 
     def world_and_base(self, optical: str) -> tuple[str, str]:
         """Return the frames that a camera's positions and its road are to be in; empty for none."""
-        above = self.ancestors(optical)
-        base = next((name for name in BASE_FRAMES if self.connects(name, optical)), "")
-        # `odom` is preferred to `map`, whose jumps would be taken for motion.
-        world = "odom" if "odom" in above else above[-1]
-        # A tree of the driver's own frames alone, as under camera_link, does not locate the road.
-        known = len(above) > 1 and (base or world in ("odom", "map", "world"))
-        return (world, base) if known else ("", "")
+        return world_and_base(self._parents, optical)
 
     def lookup(self, target: str, source: str, stamp: int) -> Array:
         """Return the pose of `source` in `target`."""

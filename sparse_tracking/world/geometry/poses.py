@@ -17,6 +17,12 @@ from sparse_tracking.world.geometry.road import GeometryError
 _COLUMNS = ("timestamp", "tx", "ty", "tz", "qx", "qy", "qz", "qw")
 _SLACK = 1_000_000
 """Nanoseconds by which a frame may lie outside the poses: files round their times."""
+_LONGEST_GAP = 1.0
+"""Seconds. A vehicle can turn a corner in that time, so a longer gap is not interpolated."""
+_JUMP = 1.0
+"""Metres by which a pose may be off its course, through noise or a late stamp. Chosen."""
+_HARDEST = 10.0
+"""The acceleration, in m/s², that tyres allow."""
 
 
 class Poses:
@@ -24,11 +30,11 @@ class Poses:
 
     Args:
         name: What they are, for messages.
-        longest_gap: The most seconds between two poses that are bridged.
+        may_rest: Whether equal poses hold across a gap, as for a link that is seldom sent.
     """
 
-    def __init__(self, name: str, longest_gap: float = math.inf) -> None:
-        self._name, self._longest_gap = name, longest_gap
+    def __init__(self, name: str, *, may_rest: bool = False) -> None:
+        self._name, self._may_rest = name, may_rest
         self._stamps: list[int] = []
         self._values: list[Sequence[float]] = []
 
@@ -51,9 +57,9 @@ class Poses:
                 f"{stamps[0] / 1e9:.3f} to {stamps[-1] / 1e9:.3f} s"
             )
         start, end = stamps[after - 1 : after + 1]
-        if end - start > self._longest_gap * 1e9 and min(stamp - start, end - stamp) > _SLACK:
+        if min(stamp - start, end - stamp) > _SLACK and (fault := self._fault(after)):
             raise GeometryError(
-                f"{self._name} do not cover the frame at {stamp / 1e9:.3f} s: they have a gap from "
+                f"{self._name} do not cover the frame at {stamp / 1e9:.3f} s: they {fault} from "
                 f"{start / 1e9:.3f} to {end / 1e9:.3f} s"
             )
         share = (stamp - start) / (end - start)
@@ -63,11 +69,23 @@ class Poses:
         first[:3, 3] += share * (second[:3, 3] - first[:3, 3])
         return first
 
+    def _fault(self, after: int) -> str:
+        """Return why nothing is known between a pose and the one before; or nothing."""
+        stamps, values = (
+            one[max(after - 2, 0) : after + 1] for one in (self._stamps, self._values)
+        )
+        seconds, shifts = np.diff(stamps) / 1e9, np.diff(np.array(values)[:, :3], axis=0)
+        if seconds[-1] > _LONGEST_GAP and not (
+            self._may_rest and np.allclose(values[-2], values[-1], 0, 1e-3)
+        ):
+            return "have a gap"
+        known = len(stamps) == 3 and seconds[0] > _SLACK / 1e9
+        return "jump" * (known and is_jump(shifts[0] / seconds[0], shifts[1], seconds[1]))
+
 
 def read_poses(path: Path) -> Poses:
     """Read `timestamp tx ty tz qx qy qz qw`, in seconds and metres."""
-    # A vehicle can turn a corner in a second, so a longer gap is not interpolated.
-    poses = Poses(f"the poses of {path}", longest_gap=1.0)
+    poses = Poses(f"the poses of {path}")
     for line, (seconds, *values) in read_columns(path, _COLUMNS):
         try:
             _check(values)
@@ -75,6 +93,11 @@ def read_poses(path: Path) -> Poses:
             raise InputError(f"{path}: line {line}: {error}") from error
         poses.add(round(seconds * 1e9), values)
     return poses
+
+
+def is_jump(velocity: Array, shift: Array, seconds: float) -> bool:
+    """Say whether a vehicle at that velocity could not have made that `shift` in so long."""
+    return bool(np.linalg.norm(shift - velocity * seconds) > _JUMP + _HARDEST * seconds**2)
 
 
 def values_of(transform: Any) -> tuple[float, ...]:

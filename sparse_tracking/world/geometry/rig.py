@@ -22,13 +22,20 @@ class Rig(abc.ABC):
         """They may be none."""
 
     @abc.abstractmethod
-    def camera(self, *, rectified: bool = False) -> Camera | None:
-        """Return the calibration, if there is one; with `rectified`, that of undistorted images."""
+    def camera(self, stamp: int = 0, *, rectified: bool = False) -> Camera | None:
+        """Return any calibration at a stamp; with `rectified`, that of undistorted images."""
 
     def pose(self, stamp: int) -> Array | None:
         """Return the optical frame's pose in the world, if it is known at that stamp."""
         world, _ = self.transforms.world_and_base(self.frame_id)
+        return self._lookup(world, self.frame_id, stamp) if world else None
+
+    def mount_of(self, frame: str, stamp: int) -> Array | None:
+        """Return another sensor's pose in the optical frame, if it is known at that stamp."""
+        return self._lookup(self.frame_id, frame, stamp)
+
+    def _lookup(self, target: str, source: str, stamp: int) -> Array | None:
         try:
-            return self.transforms.lookup(world, self.frame_id, stamp) if world else None
+            return self.transforms.lookup(target, source, stamp)
         except GeometryError:
             return None

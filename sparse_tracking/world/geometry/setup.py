@@ -19,6 +19,8 @@ from sparse_tracking.world.geometry.poses import read_poses
 from sparse_tracking.world.geometry.rig import Rig
 from sparse_tracking.world.geometry.road import GeometryError, Viewpoint, viewpoint_of
 
+GIVEN_WORLD = "the given poses or ground points"
+
 
 class _Fixed(NamedTuple):
     """What all frames of one size share: a viewpoint, or else the TF frames that give it."""
@@ -52,6 +54,8 @@ class Setup:
         poses: Any = None,
         *,
         rectified: bool = False,
+        world_frame: str = "",
+        base_frame: str = "",
     ) -> None:
         for name, file in (("camera", camera), ("poses", poses)):
             if not isinstance(file, str | os.PathLike | None):
@@ -78,11 +82,12 @@ class Setup:
         self._points = None if ground_points is None else checked_points(ground_points)
         self._poses = None if poses is None else read_poses(Path(poses))
         self._fov, self._height, self._pitch, self._rectified = fov, height, pitch, rectified
+        self._world, self._base = world_frame.lstrip("/"), base_frame.lstrip("/")
         self._fixed = functools.lru_cache(maxsize=2)(self._work_out)
 
     def lacks(self, shape: tuple[int, ...], rig: Rig | None) -> str:
         """Return why no frame of this shape can have positions, whatever its time; or nothing."""
-        fixed = self._fixed((shape[1], shape[0]), rig)
+        fixed = self._fixed_at(0, shape, rig)
         return fixed if isinstance(fixed, str) else ""
 
     def at(
@@ -92,7 +97,7 @@ class Setup:
 
         `pose` is the optical frame's, where the caller has it for each frame.
         """
-        if isinstance(fixed := self._fixed((shape[1], shape[0]), rig), str):
+        if isinstance(fixed := self._fixed_at(stamp, shape, rig), str):
             raise GeometryError(fixed)
         camera, viewpoint, world, base = fixed
         if pose is None and self._poses is not None:
@@ -104,11 +109,24 @@ class Setup:
             viewpoint = viewpoint_in(lookup, world, base, self._height, self._pitch)
         return camera, viewpoint if pose is None else Viewpoint(pose, viewpoint.mounting).checked()
 
-    def _work_out(self, size: tuple[int, int], rig: Rig | None) -> _Fixed | str:
-        """Return what all frames of a size share, or why they have no positions."""
-        camera = Camera.from_fov(self._fov, size) if self._fov else self._camera
-        if camera is None and rig is not None:
-            camera = rig.camera(rectified=self._rectified)
+    def world_of(self, shape: tuple[int, ...], rig: Rig | None) -> str:
+        """Return the frame that its viewpoints are in; empty for the camera's own road."""
+        fixed = self._fixed_at(0, shape, rig)
+        if self._poses is not None or self._points is not None:
+            return GIVEN_WORLD
+        return "" if isinstance(fixed, str) else fixed.world
+
+    def _fixed_at(self, stamp: int, shape: tuple[int, ...], rig: Rig | None) -> _Fixed | str:
+        camera = self._camera
+        if camera is None and not self._fov and rig is not None:
+            camera = rig.camera(stamp, rectified=self._rectified)
+        return self._fixed((shape[1], shape[0]), rig, camera)
+
+    def _work_out(
+        self, size: tuple[int, int], rig: Rig | None, camera: Camera | None
+    ) -> _Fixed | str:
+        """Return what all frames of a size and calibration share, or why they have no positions."""
+        camera = Camera.from_fov(self._fov, size) if self._fov else camera
         # A codec may have added or cut a row or a column, to make it even.
         if camera and max(abs(a - b) for a, b in zip(camera.size, size, strict=True)) > 1:
             return (
@@ -121,12 +139,17 @@ class Setup:
                 return _Fixed(camera, viewpoint_of(None, pose, None, None))
             if camera is None:
                 return "there is no calibration; give the camera's file, or its field of view"
-            if rig and (frames := rig.transforms.world_and_base(rig.frame_id))[0]:
-                return _Fixed(camera, None, *frames)
+            world, base = rig.transforms.world_and_base(rig.frame_id) if rig else ("", "")
+            world, base = self._world or world or self._base, self._base or base
+            for name in filter(None, (self._world, self._base)):
+                if not (rig and rig.transforms.connects(name, rig.frame_id)):
+                    return f"there is no transform from {name} to the camera's frame"
+            if world:
+                return _Fixed(camera, None, world, base)
             if rig and self._height is None:
                 return (
                     "the bag has no transform from base_link, odom or map to the camera's frame "
-                    f"{rig.frame_id!r}; give the camera's height above the road"
+                    f"{rig.frame_id!r}; give the camera's height above the road, or --base-frame"
                 )
             return _Fixed(camera, viewpoint_of(None, None, self._height, self._pitch))
         except GeometryError as error:

@@ -17,19 +17,16 @@ __all__ = ["Buffer", "TransformException", "TransformListener"]
 
 class Buffer:
     def __init__(self):
-        self.tree, self.newest, self.static = TransformTree(), 0, []
+        self.tree, self.newest, self.parents = TransformTree(), 0, {}
 
     def add(self, message, static=False):
         self.tree.add(message, static=static)
-        if static:
-            self.static.append(message)
-        else:
+        self.parents[message.child_frame_id] = message.header.frame_id
+        if not static:
             self.newest = stamp_of(message.header)
 
-    def clear(self):
-        self.tree = TransformTree()
-        for message in self.static:
-            self.tree.add(message, static=True)
+    def all_frames_as_yaml(self):
+        return "".join(f"{child}: \n  parent: '{up}'\n" for child, up in self.parents.items())
 
     def lookup_transform(self, target, source, time):
         stamp = time.nanoseconds or self.newest

@@ -5,9 +5,9 @@ Tuned constants were tuned on the calibrated drives.
 
 import numpy as np
 
-from sparse_tracking.world.geometry import cuboid
 from sparse_tracking.world.geometry.camera import Array
-from sparse_tracking.world.geometry.cuboid import (
+from sparse_tracking.world.objects import cuboid
+from sparse_tracking.world.objects.cuboid import (
     BOTTOM,
     ELEVATION,
     HEADING,

@@ -1,4 +1,4 @@
-"""The measurement model: each edge of a box is a plane through the camera that touches a vehicle.
+"""The model of a vehicle: each edge of a box is a plane through the camera that touches a vehicle.
 
 Planes suit every camera model alike, and need no projection. Arrays hold all tracks at once, and
 edges come in the order left, right, top, bottom. Constants are tuned on the calibrated drives.
@@ -28,8 +28,10 @@ _PIXEL_NOISE = 1.5
 """An edge's least standard deviation, in pixels. Tuned."""
 _HIDDEN_NOISE = 0.5
 """The deviation of an edge wholly behind a nearer box, as a share of the side. Tuned."""
-_BORDER = 0.01
+_BORDER = 0.15
 """An edge is cut by the picture's border within two pixels plus this share of its side. Tuned."""
+_CORNER_FOOT = 0.3
+"""Radians by which the foot of a box in the picture's lower corner may lie beyond it. Tuned."""
 _TALLEST_VEHICLE = 4.0
 """Metres: the legal limit in most of Europe."""
 UNMEASURED = 1e4
@@ -62,6 +64,11 @@ class Edges(NamedTuple):
     variances: Array
     bounds: Array
 
+    @property
+    def cut_sides(self) -> np.ndarray:
+        """How many of each box's left and right edges the picture cuts."""
+        return np.asarray((self.variances[:, :2] >= UNMEASURED).sum(axis=1))
+
     def variances_at(self, angle: Array) -> Array:
         """Return the variances, where a cut edge counts only if the vehicle falls short of it."""
         return np.where(angle > 0, self.bounds, self.variances)
@@ -80,11 +87,16 @@ class Ground(NamedTuple):
     @property
     def is_driven_on(self) -> bool:
         """Whether the camera is low enough for a vehicle, which rocks and looks along the road."""
-        return self.height < _TALLEST_VEHICLE
+        return is_low(self.height)
 
 
-def edges_of(boxes: Array, seen: np.ndarray, camera: Camera, rotation: Array, area: Array) -> Edges:
-    """Return the edges of `boxes` `(n, 4)`, of which only the `seen` ones are measured.
+def is_low(height: float) -> bool:
+    """Say whether a camera at that height could be on a vehicle."""
+    return height < _TALLEST_VEHICLE
+
+
+def edges_of(boxes: Array, camera: Camera, rotation: Array, area: Array) -> Edges:
+    """Return the edges of `boxes` `(n, 4)`.
 
     `area` is the left, right, top and bottom of the picture.
     """
@@ -100,16 +112,19 @@ def edges_of(boxes: Array, seen: np.ndarray, camera: Camera, rotation: Array, ar
     cut = (places - area) * _INWARDS < 2 + _BORDER * sides
     # If one edge is cut, the others bound only the visible part, so they are less certain too.
     shares = _EDGE_NOISE * (1 + cut.any(axis=1, keepdims=True))
-    shares = shares + _HIDDEN_NOISE * _hidden(places, seen)
+    shares = shares + _HIDDEN_NOISE * _hidden(places)
     variances = (_PIXEL_NOISE**2 + (shares * sides) ** 2) / camera.focal_length**2
-    variances[(lengths[0] < 1e-12) | ~seen[:, None]] = UNMEASURED
-    return Edges(normals, rays, np.where(cut, UNMEASURED, variances), variances)
+    variances[lengths[0] < 1e-12] = UNMEASURED
+    measured = np.where(cut, UNMEASURED, variances)
+    # Of a car that enters at a corner, the top may be the bonnet, which would put it at the camera.
+    measured[cut[:, :2].any(axis=1) & cut[:, BOTTOM], BOTTOM] = _CORNER_FOOT**2
+    return Edges(normals, rays, measured, variances)
 
 
-def _hidden(places: Array, seen: np.ndarray) -> Array:
+def _hidden(places: Array) -> Array:
     """Return the share of each edge that is behind the box of a nearer vehicle."""
     left, right, top, bottom = places.T
-    behind = (bottom > bottom[:, None]) & (top < bottom[:, None]) & seen
+    behind = (bottom > bottom[:, None]) & (top < bottom[:, None])
     far, near = np.nonzero(behind & (left < right[:, None]) & (right > left[:, None]))
     hidden = np.zeros(places.shape)
     if len(far):
@@ -120,6 +135,50 @@ def _hidden(places: Array, seen: np.ndarray) -> Array:
         within = (own >= low - 2) & (own <= high + 2)
         np.maximum.at(hidden, far, (within * shared[:, ::-1]).reshape(-1, 4))
     return hidden
+
+
+def nearest(states: Array, ways: Array) -> tuple[Array, Array]:
+    """Return how far along the unit vectors `ways` `(n, 2)` each footprint begins, from the origin.
+
+    The second array is `(n, STATES)`, the derivatives of that.
+    """
+    cos, sin = np.cos(states[:, HEADING]), np.sin(states[:, HEADING])
+    along, across = ways[:, 0] * cos + ways[:, 1] * sin, ways[:, 1] * cos - ways[:, 0] * sin
+    half_length, half_width = states[:, LENGTH] / 2, states[:, WIDTH] / 2
+    support, ahead, aside = _support(along, across, half_length, half_width)
+    by_state = np.zeros(states.shape)
+    by_state[:, PLACE] = ways
+    by_state[:, HEADING] = across * ahead * half_length - along * aside * half_width
+    by_state[:, LENGTH], by_state[:, WIDTH] = along * ahead / 2, across * aside / 2
+    return np.einsum("nk,nk->n", states[:, PLACE], ways) - support, by_state
+
+
+def entry(states: Array, eye: Array, ways: Array) -> Array:
+    """Return how far from `eye` each of the unit vectors `ways` enters its object's footprint.
+
+    For one that misses, it is a distance between those of the footprint's near and far ends.
+    """
+    turn = np.exp(-1j * states[:, HEADING])
+    offset, way = ((states[:, PLACE] - eye) @ (1, 1j) * turn, ways @ (1, 1j) * turn)
+    offset, way = (np.column_stack([one.real, one.imag]) for one in (offset, way))
+    halves = states[:, LENGTH : WIDTH + 1] / 2
+    sides = (offset * np.copysign(1, way) - halves) / (np.abs(way) + 1e-9)
+    middle, reach = (offset * way).sum(axis=1), (halves * np.abs(way)).sum(axis=1)
+    return np.asarray(sides.max(axis=1).clip(middle - reach, middle + reach / 2))
+
+
+def _support(
+    along: Array, across: Array, half_length: Array, half_width: Array
+) -> tuple[Array, Array, Array]:
+    """Return how far a rounded footprint reaches against a direction in its own axes.
+
+    With that come the two coordinates of the point that does, as shares of its half sides.
+    """
+    a, b = np.abs(along) * half_length, np.abs(across) * half_width
+    support = np.sqrt(a * a + b * b + 2 * _SQUARENESS * a * b) + 1e-9
+    ahead = np.copysign((a + _SQUARENESS * b) / support, -along)
+    aside = np.copysign((b + _SQUARENESS * a) / support, -across)
+    return support, ahead, aside
 
 
 def misfit(states: Array, edges: Edges, eye: Array, ground: Ground) -> tuple[Array, Array, Array]:
@@ -140,11 +199,7 @@ def misfit(states: Array, edges: Edges, eye: Array, ground: Ground) -> tuple[Arr
     along, across = nx * cos + ny * sin, ny * cos - nx * sin
     half_length, half_width = length * (_REACH / 2), width / 2
 
-    # The point of the rounded footprint that reaches farthest out, from its support function.
-    a, b = np.abs(along) * half_length, np.abs(across) * half_width
-    support = np.sqrt(a * a + b * b + 2 * _SQUARENESS * a * b) + 1e-9
-    ahead = np.copysign((a + _SQUARENESS * b) / support, -along)
-    aside = np.copysign((b + _SQUARENESS * a) / support, -across)
+    _, ahead, aside = _support(along, across, half_length, half_width)
     forward, left = ahead * half_length, aside * half_width
     px = x - eye[0] + forward * cos - left * sin
     py = y - eye[1] + forward * sin + left * cos

@@ -1,0 +1,1 @@
+"""The one filter in the world: boxes, image motion and ranges in; objects in metres out."""
