@@ -1,4 +1,6 @@
 # Why a track's confidence is what it is. Each is 1 when all is well and falls towards 0.
+# They are from the visual tracker's last step. All are NaN if it has taken none since it last
+# learned the target, as is usual for a track that detections keep up.
 
 # Falls when the box jumps to and fro.
 float64 trace_complexity

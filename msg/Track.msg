@@ -23,7 +23,7 @@ float64[2] velocity
 # A unit vector towards the box's centre in the camera's optical frame (x right, y down,
 # z forward). All zero without a calibrated camera_info.
 geometry_msgs/Vector3 bearing
-# 0..1, the share of the target that is hidden.
+# 0..1, the share of the target that is hidden. NaN where the indicators are: not measured.
 float64 occluded_share
 Indicators indicators
 # Frames processed since the track started.

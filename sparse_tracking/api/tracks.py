@@ -36,8 +36,8 @@ class Track:
         position: Its place and velocity in metres; None where that is not known.
         manual: Whether a user started it, so that it lasts until it is stopped.
         corners: Four `x, y`, clockwise from the top left. They turn with a track from a box.
-        occluded_share: 0..1, the share of the target that is hidden.
-        indicators: The parts of the visual tracker's confidence.
+        occluded_share: 0..1, the share of the target that is hidden; NaN if not measured.
+        indicators: The parts of the visual tracker's confidence; NaN if not measured.
         labels: The classes that it may be of.
         probabilities: That of each of `labels`.
     """

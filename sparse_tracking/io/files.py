@@ -44,7 +44,7 @@ def put_in_place(done: Path, path: Path) -> None:
 
     A file that had the name keeps its owner, its permissions and the links to it.
     """
-    for file in done.iterdir() if done.is_dir() else [done]:
+    for file in filter(Path.is_file, done.rglob("*")) if done.is_dir() else [done]:
         with file.open("rb") as stream:
             os.fsync(stream.fileno())
     if path.is_file() and path.stat().st_nlink > 1:

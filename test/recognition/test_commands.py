@@ -9,6 +9,7 @@ from footage import clip, write_folder
 
 from sparse_tracking.tools.cli.crops import sources_of
 from sparse_tracking.tools.cli.main import main
+from sparse_tracking.tracking.recognition.building import is_same_target, source_name
 from sparse_tracking.tracking.recognition.gallery import Gallery
 from sparse_tracking.tracking.recognition.views import view_of
 
@@ -100,7 +101,7 @@ def test_add_takes_views_of_the_target_until_it_is_lost(tmp_path, run):
     assert Gallery.of([e for e in examples if e.label != "crate"]) == Gallery.load(STORED)
     wanted = view_of(frames[0][40:60, 30:58]).picture.ravel()
     for example in (e for e in examples if e.label == "crate"):
-        assert example.source == f"{tmp_path.name}/yard"
+        assert example.source == f"{tmp_path.name}/yard#t=0&xywh=30,40,28,20"
         assert np.corrcoef(example.view.picture.ravel(), wanted)[0, 1] > 0.6
     said = run("track", source, "--box", "30,40,28,20", "--gallery", path, "--end", 0.4)
     assert list(csv.DictReader(io.StringIO(said.out)))[-1]["label"] == "crate"
@@ -126,9 +127,51 @@ def test_replace_drops_one_clips_views_and_not_those_of_its_namesake(tmp_path, r
         run("gallery", "add", path, source, *TARGET, "--views", 6)
     said = run("gallery", "add", path, friday, *TARGET, "--views", 2, "--replace")
     assert "the class has 8" in said.out
-    assert sorted(Gallery.load(path).sources) == ["friday/yard"] * 2 + ["monday/yard"] * 6
+    assert "Dropped its 6 earlier views from friday/yard" in said.out
+    assert (
+        sorted(name.split("#")[0] for name in Gallery.load(path).sources)
+        == ["friday/yard"] * 2 + ["monday/yard"] * 6
+    )
     run("gallery", "add", path, monday, *TARGET, "--label", "Crate")
     assert list(Gallery.load(path).labels) == ["crate"]
+
+
+@pytest.mark.parametrize(
+    ("old", "same"),
+    [
+        (source_name("a/b.mp4", 2.5, (12, 10, 30, 22)), True),
+        ("a/b.mp4", True),
+        (source_name("a/b.mp4", 2.5, (60, 10, 30, 20)), False),
+        (source_name("a/b.mp4", 7, (10, 10, 30, 20)), False),
+        (source_name("a/b.mp4", 2.5, 3), False),
+        ("monday", False),
+    ],
+)
+def test_replace_spares_a_clips_other_vehicles(old, same):
+    assert is_same_target(old, source_name("a/b.mp4", 2.5, (10, 10, 30, 20))) == same
+
+
+def test_enrol_by_a_tracks_id_or_from_its_crops(tmp_path, run):
+    frames, boxes = clip(20)
+    source, found = write_folder(tmp_path / "yard", frames), tmp_path / "det.txt"
+    np.savetxt(
+        found,
+        [(n, -1, *np.add(box, (1, 1, 0, 0)), 0.9) for n, box in enumerate(boxes, 1)],
+        "%g",
+        ",",
+    )
+    same = source, "--fps", 30, "--detections", found
+    pointed, built, crops = tmp_path / "a.npz", tmp_path / "b.npz", tmp_path / "sorted" / "crate"
+    said = run("gallery", "add", pointed, *same, "--label", "crate", "--track", 2, status=1)
+    assert "check --track" in said.err
+    run("gallery", "add", pointed, *same, "--label", "crate", "--track", 1)
+    run("track", *same, "--crops", crops)
+    assert "it exists" in run("track", *same, "--crops", crops, status=1).err
+    assert len(list(crops.glob("yard_track1/*.png"))) == 12
+    run("gallery", "build", crops.parent, "--out", built)
+    for gallery in (pointed, built):
+        rows = csv.DictReader(io.StringIO(run("track", *same, "--gallery", gallery).out))
+        assert {row["label"] for row in rows} == {"crate"}
 
 
 def test_folders_that_spell_one_class_differently_are_one_class(tmp_path, run):

@@ -8,7 +8,11 @@ from sparse_tracking.scene.world import demo_scene
 from sparse_tracking.tracking.recognition.building import build_gallery
 from sparse_tracking.tracking.recognition.classifier import Reading
 from sparse_tracking.tracking.recognition.evidence import accumulate, no_evidence
-from sparse_tracking.tracking.recognition.recogniser import Recogniser, RecognitionSettings
+from sparse_tracking.tracking.recognition.recogniser import (
+    Recogniser,
+    RecognitionSettings,
+    Sighting,
+)
 from sparse_tracking.tracking.recognition.validation import calibrate
 
 
@@ -23,8 +27,8 @@ def after(readings, decay=0.99, correlation=0.3):
 def verdict_of(recogniser, seen, scores=None):
     evidence = recogniser.start()
     for image, box in seen:
-        evidence = recogniser.observe(evidence, image, box, scores)
-    return recogniser.verdict(evidence)
+        (evidence,) = recogniser.observe(image, [Sighting(evidence, box, 1, scores)])
+    return evidence.verdict
 
 
 @given(st.lists(st.tuples(st.floats(0, 1), st.floats(0)), max_size=30), st.floats(0, 1))
@@ -54,7 +58,7 @@ def test_one_bad_frame_neither_bans_a_class_nor_makes_the_target_unknown():
 
 
 def test_a_recognised_target_keeps_its_class_through_a_turn_but_not_for_ever():
-    recognised, strange = [(0.9, 0.5)] * 5, [(0.3, 1.3)]
+    recognised, strange = [(0.9, 0.5)] * 5, [(0.3, 2.0)]
     assert after(strange * 20).label == "unknown"
     assert after(recognised + strange * 20).label == "a"
     assert after(recognised + strange * 100).label == "unknown"

@@ -10,7 +10,7 @@ from sparse_tracking.detection.messages import Detection
 from sparse_tracking.imaging.boxes import clipped, overlap, share_inside
 from sparse_tracking.tracking.camera.ego_motion import EgoMotion
 from sparse_tracking.tracking.multi import track_list
-from sparse_tracking.tracking.multi.labels import LabelFusion
+from sparse_tracking.tracking.multi.labels import LabelFusion, Vocabulary
 from sparse_tracking.tracking.recognition.verdict import VehicleClass
 
 PARKED = ("car", 120, 90)
@@ -158,7 +158,7 @@ def test_the_class_is_that_of_the_whole_life_for_every_class_alike(usual, odd):
 def test_a_few_near_frames_do_not_outvote_many_that_show_it_clearly():
     labels = LabelFusion()
     for side, label in [(70, "car")] * 12 + [(250, "bus")] * 4 + [(15, "truck")] * 30:
-        labels.add(Detection(Box(0, 0, side, side), 0.8, label=label))
+        labels.add(Detection(Box(0, 0, side, side), 0.8, label=label), Vocabulary({}))
     assert labels.verdict(VehicleClass()).label == "car"
 
 
@@ -180,3 +180,43 @@ def test_a_vehicle_that_drives_in_is_tracked_from_its_blob_as_it_shows():
         shown = clipped(box_of(*bus), SHAPE)
         assert index < 7 or [(t.id, t.state) for t in tracks] == [(1, "tracking")]
     assert tracks[0].box == pytest.approx(shown, abs=5)
+
+
+def test_a_sure_detection_only_delays_the_track_of_a_weaker_one_that_persists():
+    following, corners = tracker(step_rate=0.0), found(PARKED, ("bus", 50, 40), ("van", 190, 150))
+    for index in range(60):
+        scores = [0.97, 0.5, 0.5 * (index % 8 < 4)]
+        tracks = following.update(picture(index % 2), Detections.from_xyxy(corners.xyxy, scores))
+    assert len(tracks) == 2 and id_on(tracks, ("bus", 50, 40)) == 2
+
+
+def test_a_standing_car_whose_box_was_dragged_off_by_glare_has_its_id_again():
+    following = tracker(rate=10, step_rate=0.0)
+    for index in range(60):
+        dragged = ("car", 120 + 7 * (index - 19), 90)
+        boxed = [dragged] if 20 <= index < 26 else [] if 26 <= index < 55 else [PARKED]
+        frame = picture(index, PARKED) if boxed == [PARKED] else picture(index)
+        tracks = following.update(frame, found(*boxed))
+    assert id_on(tracks, PARKED) == 1
+
+
+def test_what_no_tracker_step_has_measured_is_nan():
+    following = tracker()
+    (fresh,) = following.update(picture(0, PARKED), found(PARKED))
+    assert np.isnan([fresh.occluded_share, *fresh.indicators]).all()
+    for index in range(1, 9):
+        (stepped,) = following.update(picture(index, PARKED))
+    assert stepped.occluded_share < 0.3 < min(stepped.indicators)
+
+
+@pytest.mark.parametrize("share", [1.0, 0.45], ids=["the vehicle", "a part of it"])
+def test_a_chosen_vehicle_follows_its_detector_into_other_proportions(share):
+    following = MultiTracker(settings={"detector.motion": "off", "guided.aspect_gain": 0})
+    still, box = picture(0, PARKED), box_of(*PARKED)
+    following.start_track(chosen := box._replace(w=share * box.w))
+    for index, stretch in enumerate(np.geomspace(1, 2.2, 50) ** (share == 1)):
+        rows = np.rint(89.5 + (np.arange(180) - 89.5) / stretch).astype(int)
+        now = Box.around(120, 90, box.w, stretch * box.h)
+        given = Detections.from_xyxy([now.corners[::2].ravel()], [0.9])
+        first = following.update(still[rows] + np.uint16(index % 2), given)[0]
+    assert first.manual and overlap(first.box, now if share == 1 else chosen) > 0.65

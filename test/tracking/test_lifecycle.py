@@ -19,7 +19,7 @@ from sparse_tracking.tracking.multi.association import Prediction
 from sparse_tracking.tracking.multi.frame_buffer import BufferedFrame, FrameBuffer
 from sparse_tracking.tracking.multi.inputs import MOST_USED
 from sparse_tracking.tracking.multi.kalman import Estimate, Kind, first_seen
-from sparse_tracking.tracking.multi.labels import LabelFusion
+from sparse_tracking.tracking.multi.labels import LabelFusion, Vocabulary
 from sparse_tracking.tracking.multi.lifecycle import TRANSITIONS, Lifecycle, Status, Trigger
 from sparse_tracking.tracking.multi.manager import TrackManager
 from sparse_tracking.tracking.multi.scheduler import Scheduler
@@ -37,7 +37,7 @@ def frame_at(number):
 
 
 def detector_pass(number, source=NETWORK, interval=1 / 30):
-    return DetectionSet(source, frame_at(number), [], interval, 0.45)
+    return DetectionSet(source, frame_at(number), [], interval, 0.45, Vocabulary({}))
 
 
 def detect(life, number, score):
@@ -132,11 +132,17 @@ def test_time_stands_still_while_a_picture_repeats_and_then_catches_up():
     assert times == pytest.approx([0, 0, 0, 0.3, 0.3, 0.3, 0.6])
 
 
-def voted(*labels):
-    votes = LabelFusion()
+def voted(*labels, vocabulary=None):
+    votes, vocabulary = LabelFusion(), vocabulary or Vocabulary({})
     for label in labels:
-        votes.add(Detection(BOX, 0.8, label=label))
+        votes.add(Detection(BOX, 0.8, label=label), vocabulary)
     return votes
+
+
+def by_gallery(**odds):
+    odds["unknown"] = 1 - sum(odds.values())
+    best = max(odds, key=odds.get)
+    return VehicleClass(best, odds[best], tuple(odds), tuple(odds.values()))
 
 
 def test_labels_add_up_to_honest_probabilities():
@@ -151,14 +157,40 @@ def test_labels_add_up_to_honest_probabilities():
     assert len(voted(*map(str, range(500))).verdict(VehicleClass()).labels) < 10
 
 
+def test_a_label_is_trusted_as_far_as_its_own_detector_sticks_to_it():
+    wavering = Vocabulary({})
+    voted(*["car", "car", "truck"] * 100, vocabulary=wavering)
+    doubted, sure = (voted(*["truck"] * 30, vocabulary=v) for v in (wavering, None))
+    assert doubted.verdict(VehicleClass()).probability < 0.7
+    assert sure.verdict(VehicleClass()).probability > 0.9
+
+
+def test_all_tracks_spell_a_class_as_it_first_came():
+    vocabulary = Vocabulary({})
+    named = [voted(label, vocabulary=vocabulary) for label in ("Car", "car", "CAR")]
+    assert {votes.verdict(VehicleClass()).label for votes in named} == {"Car"}
+
+
 @pytest.mark.parametrize(
-    ("label", "probability", "named"),
-    [("forklift", 0.8, "forklift"), ("forklift", 0.3, "truck"), ("unknown", 0.9, "truck")],
+    ("odds", "named"),
+    [({"forklift": 0.8}, "forklift"), ({"forklift": 0.3}, "truck"), ({"Bus": 0.999}, "Bus")],
 )
-def test_the_gallery_names_what_it_recognises_and_the_network_the_rest(label, probability, named):
-    gallery = VehicleClass(label, probability)
-    assert voted("truck").verdict(gallery).label == named
+def test_the_gallery_names_what_it_recognises_and_the_network_the_rest(odds, named):
+    gallery = by_gallery(**odds)
+    fused = voted(*["truck"] * 9).verdict(gallery, enrolled=True)
+    assert fused.label == named and fused.probability == max(fused.probabilities)
+    assert set(fused.labels) == {*odds, "truck", "unknown"} and fused.labels[-1] == "unknown"
+    assert sum(fused.probabilities) == pytest.approx(1)
     assert voted().verdict(gallery) == gallery
+
+
+def test_a_gallery_of_kinds_that_agrees_adds_certainty_and_one_that_differs_takes_some():
+    votes = voted("car", "car", "truck", "car")
+    alone = votes.verdict(VehicleClass())
+    agreed, differed = (votes.verdict(by_gallery(car=p, truck=0.95 - p)) for p in (0.6, 0.2))
+    assert agreed.label == differed.label == "car"
+    assert differed.probability < alone.probability < agreed.probability
+    assert voted(*["person"] * 9).verdict(by_gallery(car=0.9, truck=0.1)).label == "person"
 
 
 boxes = st.builds(Box, *[st.floats(-20, 90)] * 2, *[st.floats(0, 60)] * 2)

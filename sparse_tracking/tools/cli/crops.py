@@ -1,20 +1,25 @@
 """Where a gallery's examples come from: folders of crops, and tracked clips."""
 
+import contextlib
 import logging
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
+import cv2
 from tqdm import tqdm
 
 from sparse_tracking.api.multi_tracker import MultiTracker
+from sparse_tracking.api.tracks import Track
 from sparse_tracking.class_names import class_key
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import share_inside
+from sparse_tracking.imaging.images import Image
 from sparse_tracking.io.sources.folder import natural_key
 from sparse_tracking.io.sources.frame import Frame
 from sparse_tracking.io.sources.pictures import PICTURE_SUFFIXES, read_picture
+from sparse_tracking.tracking.multi.association import at_border
 from sparse_tracking.tracking.recognition.gallery import Example, check_label
 from sparse_tracking.tracking.recognition.selection import representatives
 from sparse_tracking.tracking.recognition.views import Crop, view_in, view_of
@@ -24,6 +29,7 @@ _LOG = logging.getLogger(__name__)
 _LEAST_CONFIDENCE = 0.6
 _MOST_OCCLUDED = 0.25
 _LEAST_INSIDE = 0.9
+_CROPS = 12  # How many `track --crops` writes of a track. Chosen.
 _MOST_HELD = 2000
 """Views of a clip in memory. Beyond it they are thinned, so a clip may be of any length."""
 
@@ -99,40 +105,84 @@ def sources_of(paths: Sequence[Path]) -> list[str]:
     ]
 
 
-def clip_views(
-    frames: Iterable[Frame], tracker: MultiTracker, count: int
-) -> tuple[list[Crop], int]:
-    """Follow the tracker's one target, and choose `count` varied views of it.
+class BestViews:
+    """Varied views of one track, from the frames in which it is sure, whole and unhidden.
 
-    Only frames in which it is sure, whole and unhidden are used, and none after it has been lost:
-    what is found again might be another vehicle, and would be given this one's label.
-
-    Returns:
-        The views in time order, and the number of frames that they were chosen from.
+    Attributes:
+        clear: How many such frames there have been.
     """
-    views: list[Crop] = []
-    clear = 0
+
+    def __init__(self, count: int, most_held: int) -> None:
+        self._count, self._most_held, self.clear = count, most_held, 0
+        self._views: list[Crop] = []
+
+    def add(self, image: Image, track: Track) -> None:
+        """Take the track's view in one more frame, if that is clear."""
+        if (
+            track.state == "tracking"
+            and track.confidence >= _LEAST_CONFIDENCE
+            and not track.occluded_share > _MOST_OCCLUDED  # NaN where it was not measured.
+            and share_inside(track.box, image.shape) >= _LEAST_INSIDE
+            and (track.manual or not at_border(track.box, image.shape))  # The picture cuts it.
+            and not (view := view_in(image, track.box)).is_flat
+        ):
+            self._views.append(view)
+            self.clear += 1
+        if len(self._views) > self._most_held + self._count:
+            self._views = self.chosen(max(self._count, self._most_held // 4))
+
+    def chosen(self, count: int | None = None) -> list[Crop]:
+        """Return the most representative ones, in time order."""
+        pictures = [view.picture for view in self._views]
+        return [self._views[index] for index in representatives(pictures, count or self._count)]
+
+
+def clip_views(
+    frames: Iterable[Frame], tracker: MultiTracker, count: int, track_id: int = 1
+) -> tuple[list[Crop], int]:
+    """Follow one track, and return `count` views of it and the number of its clear frames.
+
+    None is taken after it has been lost: what is found again might be another vehicle, and would
+    be given this one's label.
+    """
+    views, begun = BestViews(count, _MOST_HELD), False
     for frame in frames:
-        (result,) = tracker.update(frame)
-        if result.state == "lost":
+        track = next((track for track in tracker.update(frame) if track.id == track_id), None)
+        if track and track.state == "lost":
             _LOG.warning("lost the target by frame %d; the rest was not used", frame.index)
             break
-        if (
-            result.state == "tracking"
-            and result.confidence >= _LEAST_CONFIDENCE
-            and result.occluded_share <= _MOST_OCCLUDED
-            and share_inside(result.box, frame.image.shape) >= _LEAST_INSIDE
-            and not (view := view_in(frame.image, result.box)).is_flat
-        ):
-            views.append(view)
-            clear += 1
-        if len(views) > _MOST_HELD + count:
-            views = _varied(views, max(count, _MOST_HELD // 4))
-    return _varied(views, count), clear
+        if track:
+            views.add(frame.image, track)
+        elif begun:
+            break
+        begun = track is not None
+    return views.chosen(), views.clear
 
 
-def _varied(views: list[Crop], count: int) -> list[Crop]:
-    return [views[index] for index in representatives([view.picture for view in views], count)]
+@contextlib.contextmanager
+def crops_writer(folder: Path, clip: str) -> Iterator[Callable[[Image, Sequence[Track]], None]]:
+    """Yield what takes each frame's tracks. A track's crops go into its own folder as it ends."""
+    live: dict[int, BestViews] = {}
+
+    def finish(track_id: int) -> None:
+        home = folder / f"{re.sub(r'[^0-9A-Za-z]+', '_', clip)}_track{track_id}"
+        for number, view in enumerate(live.pop(track_id).chosen(), 1):
+            size = [max(round(side), 2) for side in view.size]
+            home.mkdir(exist_ok=True)
+            _, data = cv2.imencode(".png", cv2.resize(view.picture, size))
+            (home / f"{number:02}.png").write_bytes(data.tobytes())
+
+    def write(image: Image, tracks: Sequence[Track]) -> None:
+        for track_id in live.keys() - {track.id for track in tracks}:
+            finish(track_id)
+        for track in tracks:
+            live.setdefault(track.id, BestViews(_CROPS, 10 * _CROPS)).add(image, track)
+
+    try:
+        yield write
+    finally:
+        for track_id in list(live):
+            finish(track_id)
 
 
 def _entries(folder: Path) -> list[Path]:

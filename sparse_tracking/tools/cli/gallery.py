@@ -1,6 +1,7 @@
 """`sparse-tracking gallery`: build a gallery, add a tracked clip to it, and draw it."""
 
 import argparse
+import collections
 import functools
 import logging
 from pathlib import Path
@@ -45,18 +46,24 @@ def register(subparsers: Any) -> None:
     add = actions.add_parser(
         "add",
         help="track one vehicle through a clip and add varied views of it",
-        description="Track the target in --box and add varied views of it to the gallery, which "
-        "is made if it does not exist.",
+        description="Track the target in --box, or the one that `track` gave the id --track, and "
+        "add varied views of it to the gallery, which is made if it does not exist.",
     )
     add.add_argument("gallery", type=Path, metavar="G.npz", help="the gallery to extend or make")
     add.add_argument("source", type=options.source_type, metavar="SOURCE", help=options.SOURCE_HELP)
     add.add_argument("--label", required=True, help="the target's class, new or not")
-    add.add_argument(
+    target = add.add_mutually_exclusive_group(required=True)
+    target.add_argument(
         "--box",
         type=options.parse_box,
-        required=True,
         metavar="X,Y,W,H",
         help="the target in the first frame (pixels, from 0)",
+    )
+    target.add_argument(
+        "--track",
+        type=options.parse_count,
+        metavar="ID",
+        help="the target's id in a run of `track` with the same detector, settings and --start",
     )
     add.add_argument(
         "--views",
@@ -68,10 +75,11 @@ def register(subparsers: Any) -> None:
     add.add_argument(
         "--replace",
         action="store_true",
-        help="drop the views that this clip has given to the class before",
+        help="drop the views that this target, from this clip and --start, gave the class before",
     )
     add.add_argument("--model", default="guided", help="the tracking model (default guided)")
     options.add_settings_option(add, "recognition.classifier=ppca")
+    detecting.add_options(add)
     options.add_source_options(add)
     add.set_defaults(run=run_add)
 
@@ -119,7 +127,11 @@ def run_add(arguments: argparse.Namespace) -> int:
     """Track a target, add its views to a gallery, and return the exit status."""
     from sparse_tracking.api.settings import RunSettings
     from sparse_tracking.tools.cli.crops import class_name, clip_views
-    from sparse_tracking.tracking.recognition.building import extend_gallery
+    from sparse_tracking.tracking.recognition.building import (
+        extend_gallery,
+        is_same_target,
+        source_name,
+    )
     from sparse_tracking.tracking.recognition.gallery import Example, Gallery
     from sparse_tracking.tracking.settings import resolve
 
@@ -130,26 +142,40 @@ def run_add(arguments: argparse.Namespace) -> int:
     if label not in known:
         label = next((other for other in known if class_key(other) == class_key(label)), label)
     options.warn_of_slips(arguments)
-    # With no detector, a target that is lost stays lost.
-    alone = {**dict(arguments.settings), "detector.motion": "off", "detector.search": False}
+    changes = dict(arguments.settings)
+    if arguments.box and not (arguments.network or arguments.detections):
+        changes |= {"detector.motion": "off", "detector.search": False}  # What is lost stays lost.
     tracker = detecting.tracker_from(
-        arguments, gallery=None, settings=RunSettings.of(alone), metres=False
+        arguments,
+        gallery=None,
+        settings=RunSettings.of(changes, arguments.detect_delay),
+        metres=False,
     )
     with Run(source if source.live else None) as job:
         frames = job.until_stopped(options.with_bar(source, source.path.name, source.length))
-        views, clear = clip_views(frames, tracker, arguments.views)
+        views, clear = clip_views(frames, tracker, arguments.views, arguments.track or 1)
         if not views and job.status:
             return job.status
         if not views:
+            advice = (
+                "--box" if arguments.box else "--track, and that the options are those of `track`"
+            )
             raise InputError(
-                f"{source.path}: the target was never whole and clearly seen; check --box"
+                f"{source.path}: the target was never whole and clearly seen; check {advice}"
             )
         # With its folder, since many data sets call every clip video.mp4.
         clip = "/".join(source.path.resolve().parts[-2:]) if source.files else str(source.path)
-        examples = [Example(label, view, clip) for view in views]
+        name = source_name(clip, arguments.start or 0, arguments.box or arguments.track)
+        examples = [Example(label, view, name) for view in views]
         # Read again, as another clip may have been added in the meantime.
         before = Gallery.load(path) if path.exists() else None
-        gallery = extend_gallery(before, examples, arguments.per_class, replace=arguments.replace)
+        earlier = before.examples() if before and arguments.replace else []
+        dropped = collections.Counter(
+            (label, e.source)
+            for e in earlier
+            if e.label == label and is_same_target(e.source, name)
+        )
+        gallery = extend_gallery(before, examples, arguments.per_class, dropped)
         path = new_partial(path) if job.status else path
         gallery.save(path)
     print_in_utf8()
@@ -158,6 +184,10 @@ def run_add(arguments: argparse.Namespace) -> int:
         f"Wrote {path}: {len(views)} views of {label}, chosen from {clear} clear frames; "
         f"the class has {count}."
     )
+    for (_, origin), number in dropped.items():
+        print(f"Dropped its {number} earlier views from {origin}.")
+    if arguments.replace and not dropped:
+        print("Nothing was replaced: the class had no views from this clip, --start and target.")
     if not job.status:
         _print_validation(gallery, settings)
     return job.status

@@ -64,6 +64,12 @@ def register(subparsers: Any) -> None:
     group.add_argument(
         "--objects", type=Path, metavar="F.csv", help="one list of objects from all the sensors"
     )
+    group.add_argument(
+        "--crops",
+        type=Path,
+        metavar="DIR",
+        help="a new folder of each track's best crops, to sort for `gallery build`",
+    )
     group.add_argument("--view", action="store_true", help="watch it in Rerun's viewer")
     group.add_argument("--rrd", type=Path, metavar="F.rrd", help="a recording for that viewer")
     group.add_argument("--video", type=Path, metavar="F.mp4", help="the footage with its tracks")

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from sparse_tracking.world.counting.counter import Event, TrafficCounter
     from sparse_tracking.world.objects.results import Objects
 
-OUTPUTS = ("out", "mot", "positions", "video", "out_bag", "rrd", *counting.OUTPUTS)
+OUTPUTS = ("out", "mot", "positions", "video", "out_bag", "rrd", "crops", *counting.OUTPUTS)
 """The arguments that name one. They are also the kinds that `replacing` knows."""
 _BULKY = ("video", "out_bag", "rrd")
 
@@ -61,7 +61,9 @@ def open_writers(
     kinds = _Kinds(source, counts.counter, metres, arguments.out_bag)
     for name in OUTPUTS:
         if (path := getattr(arguments, name)) and name not in counting.OUTPUTS:
-            folder = False
+            folder = name == "crops"
+            if folder and path.exists() and not (path.is_dir() and not any(path.iterdir())):
+                raise InputError(f"cannot write {path}: it exists; --crops makes a new folder")
             if name == "out_bag":
                 from sparse_tracking.io.outputs.bag_writer import is_bag_folder
 
@@ -147,6 +149,13 @@ class _Kinds:
 
         with rrd_writer(path, self._counter, metres=self._metres, live=self._source.live) as append:
             yield lambda now: append(self._snapshot(now))
+
+    @contextlib.contextmanager
+    def crops(self, path: Path) -> Iterator[Writer]:
+        from sparse_tracking.tools.cli.crops import crops_writer
+
+        with crops_writer(path, self._source.path.stem) as append:
+            yield lambda now: append(now.frame.image, now.tracks)
 
     @contextlib.contextmanager
     def view(self, _: None) -> Iterator[Writer]:

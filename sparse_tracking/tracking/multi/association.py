@@ -72,11 +72,12 @@ def match_objects(
     found: Sequence[Detection],
     settings: ManagerSettings,
     confident: float,
+    least: float = 1.0,
 ) -> Matches:
     """Match boxes of whole targets: the `confident` ones first, then the weak.
 
     That is the order of Zhang et al., "ByteTrack: Multi-Object Tracking by Associating Every
-    Detection Box".
+    Detection Box". Those left over that are confident, or score `least`, may start tracks.
     """
     own, boxes = table(p.box for p in predictions), table(d.box for d in found)
     scores = np.array([d.score for d in found])
@@ -88,7 +89,9 @@ def match_objects(
         _extend(pairs, _buffered_iou(predictions, boxes) * strong, settings.match_iou)
     matched = boxes[list(pairs.values())]
     repeats = (overlap(matched[:, None], boxes[None]) > settings.duplicate_iou).any(axis=0)
-    return Matches(pairs, set(), np.flatnonzero(strong & ~repeats).tolist(), set())
+    return Matches(
+        pairs, set(), np.flatnonzero((strong | (scores >= least)) & ~repeats).tolist(), set()
+    )
 
 
 def match_blobs(

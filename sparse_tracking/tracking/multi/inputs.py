@@ -10,6 +10,7 @@ from sparse_tracking.detection.messages import Detection
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box, check_box, clipped
 from sparse_tracking.tracking.multi.frame_buffer import BufferedFrame, FrameBuffer
+from sparse_tracking.tracking.multi.labels import Vocabulary
 from sparse_tracking.tracking.multi.sources import (
     MOTION,
     OUTSIDE,
@@ -28,6 +29,8 @@ _HEAD_START = 2.0  # Seconds by which a detector may start first without a warni
 _LOW_SCORE = 0.52  # Above this usual best score, the threshold rises. Tuned on traffic.
 _SCALE_POWER = 2.0  # How steeply the threshold follows that score. Tuned on traffic.
 _MOST_SCALE = 2.8  # The most by which the threshold is multiplied. Tuned on traffic.
+# From this multiple of `start_score`, a detection that persists starts a track. Tuned on traffic.
+_PERSISTENT = 2.0
 _FLICKER_SECONDS = 0.6  # Passes this far apart have independent scores. Tuned on traffic.
 _SCORE_SECONDS = 2.0  # Over which the best score is averaged. Tuned on traffic.
 _TROUBLE_FRAMES = 60  # Frames for which a problem stays in `trouble`. Chosen.
@@ -53,6 +56,8 @@ class InputQueue:
         self._messages: collections.deque[_Message] = collections.deque()
         self._passes: dict[DetectionSource, tuple[int, float]] = {}
         self._best_scores: dict[DetectionSource, float] = {}
+        spellings: dict[str, str] = {}
+        self._vocabularies = {name: Vocabulary(spellings) for name in SOURCES}
         self._topic_is_shared = False
         self._number = 0
         self._troubles: dict[str, tuple[int, str]] = {}
@@ -98,7 +103,16 @@ class InputQueue:
                 for sender, found in self._split(frame, self._usable(detections, frame), source):
                     interval = self._note_pass(sender, frame, frames.period)
                     threshold = start_score * self._scale(sender, found, interval)
-                    yield DetectionSet(sender, frame, found, interval, threshold, region)
+                    yield DetectionSet(
+                        sender,
+                        frame,
+                        found,
+                        interval,
+                        threshold,
+                        self._vocabularies[sender.name],
+                        _PERSISTENT * start_score,
+                        region,
+                    )
             elif age < 0 and newest.number - arrival < _MOST_WAITING:
                 self._messages.append(message)
             elif age < 0:

@@ -67,12 +67,14 @@ class Lifecycle(DetectionRecord):
         status: Changed by `transition` only.
         parked: Whether it stood when it was last seen, and so is waited for longer.
         duplicate_since: When it began to share its box with a better track.
+        last_coasted: When it was last coasting.
     """
 
     last_seen: float
     status: Status = Status.TENTATIVE
     parked: bool = False
     duplicate_since: float = math.inf
+    last_coasted: float = -math.inf
 
     def confidence(self, visual: float) -> float:
         """Return 0..1: the geometric mean of its visual tracker's confidence and its existence."""
@@ -139,3 +141,5 @@ class Lifecycle(DetectionRecord):
         if event in (None, Trigger.TIMED_OUT) and self.status is Status.TRACKING:
             event = Trigger.VANISHED
         self.transition(event)
+        if self.status is Status.COASTING:
+            self.last_coasted = now

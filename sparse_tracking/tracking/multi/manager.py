@@ -14,6 +14,7 @@ from sparse_tracking.imaging.boxes import Box, check_box, shifted
 from sparse_tracking.imaging.flow import FrameTexture
 from sparse_tracking.imaging.images import LONGEST_SIDE, Image, check_frame
 from sparse_tracking.imaging.view import View
+from sparse_tracking.tracking.multi.classification import classify
 from sparse_tracking.tracking.multi.frame_buffer import USUAL_PERIOD, BufferedFrame, FrameBuffer
 from sparse_tracking.tracking.multi.inputs import InputQueue
 from sparse_tracking.tracking.multi.lifecycle import Status
@@ -53,7 +54,7 @@ class TrackManager:
         *,
         period: float = USUAL_PERIOD,
     ) -> None:
-        make_tracker()
+        self._recogniser = make_tracker()._parts.recogniser
         self.settings = settings or ManagerSettings()
         self.counts = {"ignored": 0, "late": 0}
         self._make_tracker, self._view, self._period = make_tracker, view, period
@@ -129,8 +130,12 @@ class TrackManager:
         unserved = (t.visual for t in tracks.all if t.urgency(now) is not None)
         self._scheduler.close([visual.wait(now) for visual in unserved if visual])
         self._vehicles = tracks.prune(now, self.settings)
-        before = self._reports
-        self._reports = [report(t, now, self._frames, self._origin) for t in tracks.confirmed]
+        if self._recogniser is not None:
+            classify(self._recogniser, tracks.confirmed)
+        before, enrolled = self._reports, bool(self._recogniser and self._recogniser.enrolled)
+        self._reports = [
+            report(t, now, self._frames, self._origin, enrolled) for t in tracks.confirmed
+        ]
         if self.measures_motion:
             return with_motions(self._reports, before, self._frames, self._origin)
         return list(self._reports)

@@ -1,7 +1,7 @@
 """The visual tracker of a detected track, which measures only where the Kalman filter predicts.
 
 Detections correct it, so it has no drift checks, maps no distractors, looks for no overlay and
-does not search for an unseen target.
+does not search for an unseen target. Its track is classified at the detections.
 """
 
 from sparse_tracking.imaging.boxes import Box, check_box
@@ -21,19 +21,12 @@ class PredictedTracker(BaseTracker):
     """Measures one target around its predicted box, with the model and settings of `like`."""
 
     def __init__(self, like: BaseTracker) -> None:
-        super().__init__(like._parts._replace(model=like._parts.model.frugal()))
+        super().__init__(like._parts._replace(model=like._parts.model.frugal(), recogniser=None))
 
-    def init(
-        self,
-        image: Image,
-        box: Box,
-        signature: Signature | None = None,
-        *,
-        keep_class: bool = False,
-    ) -> TrackResult:
-        """Learn the target in `box`. With `keep_class`, keep the class evidence so far."""
+    def init(self, image: Image, box: Box, signature: Signature | None = None) -> TrackResult:
+        """Learn the target in `box`."""
         box, now = check_box(box, image.shape), signature or change.signature_of(image)
-        return self._start(image, box, CameraState(now, now, cut_patch(image, box)), keep_class)
+        return self._start(image, box, CameraState(now, now, cut_patch(image, box)), False)
 
     def update(
         self, image: Image, stamp: int | None, expected: Box | None, signature: Signature | None

@@ -12,6 +12,7 @@ from sparse_tracking.imaging.boxes import Box, intersection, overlap, pair_overl
 from sparse_tracking.tracking.multi.association import at_border, is_taken, table
 from sparse_tracking.tracking.multi.frame_buffer import BufferedFrame
 from sparse_tracking.tracking.multi.lifecycle import Status, Trigger
+from sparse_tracking.tracking.multi.parking import Parking
 from sparse_tracking.tracking.multi.sources import DetectionSet
 from sparse_tracking.tracking.multi.track import ManagedTrack
 from sparse_tracking.tracking.multi.track_list import TrackList
@@ -63,7 +64,8 @@ class Reidentifier:
     def restore_parked(self, now: BufferedFrame) -> None:
         """Give their ids back to the vehicles that show again where they stood.
 
-        An object must also have been detected there, by a younger track that then ends.
+        An object must also have been detected there, by a younger track that then ends, or by that
+        of a neighbour that has coasted onto it, and is then lost.
         """
         if not (hidden := self._hidden_parked()):
             return
@@ -72,15 +74,22 @@ class Reidentifier:
         boxes = table(other.prediction(now).box for other in others)
         for track in hidden:
             place, life = track.parking.place, track.life
-            assert place is not None
+            if place is None:
+                continue
             there = np.flatnonzero(overlap(place, boxes) > _PLACE_IOU)
-            younger = [others[n] for n in there if others[n].first_time > life.last_seen]
-            younger = [other for other in younger if other.life.status in shown]
-            if (younger or (life.exists and not life.is_object)) and track.parking.is_there(now):
+            found = [others[n] for n in there if others[n].life.status in shown]
+            younger = [other for other in found if other.first_time > life.last_seen]
+            strayed = [other for other in found if other.life.last_coasted > life.last_seen]
+            detected = younger or strayed
+            if (detected or (life.exists and not life.is_object)) and track.parking.is_there(now):
                 _LOG.debug("frame %d: track %d stands where it stood", now.number, track.id)
                 track.restart(now, place)
                 for other in younger:
                     other.life.transition(Trigger.REFUTED)
+                for other in strayed:
+                    other.life.transition(Trigger.DUPLICATED)
+                    if _share_in(place, other.parking.place) > _PLACE_IOU:
+                        other.parking = Parking()  # Or the two would take turns there.
 
     def is_new(self, tentative: ManagedTrack) -> bool:
         """Say whether a tentative track is a new target, and not an unseen track that is back.

@@ -1,6 +1,7 @@
 """A track as the manager reports it."""
 
 import dataclasses
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -15,6 +16,7 @@ from sparse_tracking.tracking.recognition.verdict import VehicleClass
 from sparse_tracking.tracking.result import Indicators, TrackResult, TrackState
 
 _NO_PICTURE = np.zeros((0, 0), np.uint8)
+_UNMEASURED = math.nan, Indicators._make([math.nan] * len(Indicators._fields))
 _UNIT = Box(0.0, 0.0, 1.0, 1.0)
 _UNSTARTED = TrackResult(
     _UNIT, 0.0, TrackState.COASTING, _UNIT.corners, (0.0, 0.0), 0.0, Indicators(), VehicleClass()
@@ -45,7 +47,11 @@ class TrackReport:
 
 
 def report(
-    track: ManagedTrack, now: BufferedFrame, frames: FrameBuffer, origin: tuple[int, int]
+    track: ManagedTrack,
+    now: BufferedFrame,
+    frames: FrameBuffer,
+    origin: tuple[int, int],
+    enrolled: bool,
 ) -> TrackReport:
     """Report a manual track from its visual tracker, and a detected one from its filter.
 
@@ -54,6 +60,7 @@ def report(
         now: The newest frame.
         frames: The buffer that it is in.
         origin: Where the picture's corner lies in the whole frame.
+        enrolled: Whether the gallery's classes are single vehicles.
     """
     life, visual = track.life, track.visual
     assert visual is not None
@@ -74,10 +81,11 @@ def report(
     # detectors have rejected it or an object detector will find it again.
     if visual.result is not None and life.exists and (track.in_sight or not life.is_object):
         picture = (visual.rollback or visual.tracker).appearance
-    named = track.labels.verdict(own.vehicle_class)
-    result = TrackResult(
-        box, confidence, state, corners, velocity, own.occluded_share, own.indicators, named
-    )
+    by_gallery = track.evidence.verdict if track.evidence else own.vehicle_class
+    named = track.labels.verdict(by_gallery, enrolled=enrolled)
+    stepped = track.manual or (visual.measured and not visual.due)
+    parts = (own.occluded_share, own.indicators) if stepped else _UNMEASURED
+    result = TrackResult(box, confidence, state, corners, velocity, *parts, named)
     measured, track.trajectory.measurements = track.trajectory.measurements > 0, 0
     return TrackReport(track.id, result, picture, now.number - track.born, track.manual, measured)
 

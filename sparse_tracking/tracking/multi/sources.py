@@ -16,6 +16,7 @@ from sparse_tracking.tracking.multi import association
 from sparse_tracking.tracking.multi.association import BORDER, Matches, Prediction, at_border
 from sparse_tracking.tracking.multi.frame_buffer import USUAL_PERIOD, BufferedFrame
 from sparse_tracking.tracking.multi.kalman import Estimate, Kind
+from sparse_tracking.tracking.multi.labels import Vocabulary
 from sparse_tracking.tracking.multi.settings import ManagerSettings
 
 EXISTS = 0.4  # The existence probability under which a source rejects a track. Tuned on traffic.
@@ -28,6 +29,7 @@ _ESTABLISHED_SECONDS = 0.25  # For which a track must have had its own detection
 # Whole objects.
 _WEAK_NOISE = 5.0  # A score of 0 adds this multiple of the detection noise. Tuned on traffic.
 _WEAKEST_FRAMES = 0.75  # The frames that a score of just `start_score` counts as. Tuned on traffic.
+_PERSISTENT_FRAMES = 0.1  # Those for a lower one, from `least_score`. Tuned on traffic.
 _SURE_MARGIN = 0.3  # A score this far from `start_score` to 1 confirms at once. Tuned on traffic.
 
 # Blobs.
@@ -65,7 +67,8 @@ class DetectionSet(NamedTuple):
     """All that `source` found in `frame`, best first, `interval` seconds after its last pass.
 
     A detection may start a track from `start_score`, which is the setting calibrated for this
-    source. `region` is what the pass covered, if not all.
+    source; one that persists may from `least_score`. `vocabulary` has the source's labels.
+    `region` is what the pass covered, if not all.
     """
 
     source: "DetectionSource"
@@ -73,6 +76,8 @@ class DetectionSet(NamedTuple):
     detections: list[Detection]
     interval: float
     start_score: float
+    vocabulary: Vocabulary
+    least_score: float = 1.0
     region: Box | None = None
 
     @property
@@ -150,7 +155,7 @@ class DetectionRecord:
         self.existence[found.source] = (
             FIRST_EXISTENCE * support if last is None else last + found.weight * (support - last)
         )
-        if support >= 1 and (last is None or found.interval > 0):
+        if last is None or found.interval > 0:
             self.confirmation += min(frames * max(found.interval / USUAL_PERIOD, 1), _PASS_FRAMES)
         self.hit_seconds += 0.0 if last is None else found.interval
         self.last_detected = max(self.last_detected, found.frame.time)
@@ -222,14 +227,19 @@ class WholeObjects(DetectionSource):
         self, predictions: Sequence[Prediction], found: DetectionSet, settings: ManagerSettings
     ) -> Matches:
         """Match one box to one track."""
-        return association.match_objects(predictions, found.detections, settings, found.start_score)
+        return association.match_objects(
+            predictions, found.detections, settings, found.start_score, found.least_score
+        )
 
     def hit(self, record: DetectionRecord, found: DetectionSet, match: Match) -> Measurement:
         """Weigh the detection by its score, both as evidence and as a measurement."""
         own, start = match.detection, found.start_score
         sure = (own.score - start) / (_SURE_MARGIN * max(1 - start, 1e-9))
         support = min(own.score / max(start, 1e-9), 1.0)
-        record.note_hit(found, support, _WEAKEST_FRAMES + sure * (_PASS_FRAMES - _WEAKEST_FRAMES))
+        frames = _WEAKEST_FRAMES + sure * (_PASS_FRAMES - _WEAKEST_FRAMES)
+        if support < 1:
+            frames = _PERSISTENT_FRAMES * (own.score >= found.least_score and not record.misses)
+        record.note_hit(found, support, frames)
         record.full_size, record.score, record.is_object = own.box.size, min(own.score, 1.0), True
         record.established |= record.hit_seconds >= _ESTABLISHED_SECONDS
         box = _uncut(own.box, match.expected.box, found.frame.image.shape)

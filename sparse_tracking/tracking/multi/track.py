@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sparse_tracking.detection.messages import Detection
-from sparse_tracking.imaging.boxes import Box, clipped, intersection, share_inside
+from sparse_tracking.imaging.boxes import Box, clipped, intersection, pair_overlap, share_inside
 from sparse_tracking.tracking.multi.association import Prediction, at_border
 from sparse_tracking.tracking.multi.fast_targets import completed
 from sparse_tracking.tracking.multi.frame_buffer import BufferedFrame, FrameBuffer
@@ -17,6 +17,7 @@ from sparse_tracking.tracking.multi.settings import ManagerSettings
 from sparse_tracking.tracking.multi.sources import DetectionSet, Match
 from sparse_tracking.tracking.multi.trajectory import Trajectory
 from sparse_tracking.tracking.multi.visual import MOST_LAG, VisualTracker
+from sparse_tracking.tracking.recognition.recogniser import Evidence
 from sparse_tracking.tracking.single.tracker import Tracker
 
 _UNOCCLUDED = 0.95  # A box of this share of the full size shows the whole target. Tuned on blobs.
@@ -24,6 +25,9 @@ _UNOCCLUDED = 0.95  # A box of this share of the full size shows the whole targe
 _KNOWN_SIGMA = 0.2
 # After a gap of more seconds, only parked tracks are kept. Tuned on traffic.
 _LONGEST_BRIDGED_GAP = 2.5
+_AGREEING_IOU = 0.75  # With this IoU, a detection outlines what a user chose. Chosen.
+_OUTGROWN_IOU = 0.65  # Under this IoU, a manual track then takes the detection's box. Chosen.
+_HIDDEN = 0.3  # Not with this occluded share, as that box may be of a part. Chosen.
 
 
 class ManagedTrack:
@@ -36,6 +40,8 @@ class ManagedTrack:
         latest: The frame and the box of its last detection.
         full_box: Its box when last seen unoccluded.
         speed: Its pixels a second then.
+        evidence: What a gallery has said of its detections.
+        classified: The number of the frame of the last, and whether any has been whole.
         refusals: While tentative, when each unseen track last refused it; None if not yet.
         mirrored: While tentative, the frames in which it was a mirror image, less the others.
     """
@@ -50,6 +56,8 @@ class ManagedTrack:
         self.life = Lifecycle(box, frame.time, established=self.manual, full_size=box.size)
         self.visual: VisualTracker | None = None
         self.first_time = frame.time
+        self.evidence: Evidence | None = None
+        self.classified: tuple[int, bool] = (-1, False)
         self.refusals: dict[int, float | None] = {}
         self.full_box, self.speed, self.mirrored = box, 0.0, 0
         self.labels, self.parking, self._frames = LabelFusion(), Parking(), frames
@@ -103,7 +111,7 @@ class ManagedTrack:
 
     def hit(self, found: DetectionSet, own: Detection, split: bool = False) -> None:
         """Take in its detection. With `split`, that is one of several things in its box."""
-        self.labels.add(own)
+        self.labels.add(own, found.vocabulary)
 
     def miss(self, found: DetectionSet) -> None:
         """Record a detector pass without it, unless that covered only a part of its box."""
@@ -156,9 +164,10 @@ class ManagedTrack:
 
 
 class ManualTrack(ManagedTrack):
-    """One that a user started. Its visual tracker alone says where it is, and it never ends."""
+    """One that a user started. Its visual tracker says where it is, and it never ends."""
 
     manual = True
+    _agreed = False  # Whether its detector has boxed it as its tracker does, with no miss since.
 
     @property
     def is_sought(self) -> bool:
@@ -173,6 +182,27 @@ class ManualTrack(ManagedTrack):
     def urgency(self, now: BufferedFrame) -> float | None:
         """Return infinity while it is behind: it gets every frame."""
         return None if self.visual is None or self.visual.lag(now) is None else math.inf
+
+    def hit(self, found: DetectionSet, own: Detection, split: bool = False) -> None:
+        """Take a detector's box once the target has turned, so that the tracker's no longer fits.
+
+        A user's box around a part of a vehicle never agreed with the detector's, and is left alone.
+        """
+        super().hit(found, own)
+        visual = self.visual
+        if not (found.source.finds_objects and visual and visual.result):
+            return
+        iou = pair_overlap(self.prediction(found.frame).box, own.box)
+        (_, last), self.latest = self.latest, (found.frame, own.box)
+        steady = pair_overlap(Box.around(*own.box.centre, last.w, last.h), own.box) >= _AGREEING_IOU
+        clear = visual.result.occluded_share < _HIDDEN and own.score >= found.start_score
+        self._agreed = iou >= _AGREEING_IOU or (self._agreed and steady)
+        if self._agreed and clear and iou < _OUTGROWN_IOU:
+            self.restart(found.frame, own.box)
+
+    def miss(self, found: DetectionSet) -> None:
+        """Note that the next detection may be of another vehicle."""
+        self._agreed &= not found.source.finds_objects or found.region is not None
 
     def review(self, now: BufferedFrame, settings: ManagerSettings) -> None:
         """Set its status from its visual tracker alone."""
@@ -210,7 +240,7 @@ class DetectedTrack(ManagedTrack):
         span = now.time + self._frames.usual_period - max(visual.frame.time, detected)
         checked = not self.life.misses or visual.frame.time >= self.life.last_missed
         calm = checked and not visual.due and span <= visual.pause
-        idle = visual.result and (fresh or calm) and not visual.classifies
+        idle = visual.result and (fresh or calm)
         return None if idle else visual.lag(now)
 
     def hit(self, found: DetectionSet, own: Detection, split: bool = False) -> None:

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from sparse_tracking.imaging.boxes import Box, clipped, pair_overlap, share_inside
-from sparse_tracking.tracking.multi.association import at_border, is_taken
+from sparse_tracking.tracking.multi.association import is_taken
 from sparse_tracking.tracking.multi.frame_buffer import BufferedFrame, FrameBuffer
 from sparse_tracking.tracking.multi.kalman import Kind, innovation
 from sparse_tracking.tracking.multi.predicted import PredictedTracker
@@ -33,6 +33,7 @@ class VisualTracker:
         predicted: Whether it measures where the Kalman filter predicts.
         frame: The last frame that it was given, or the one in which it is to start.
         result: Its last result; None until it has started.
+        measured: Whether `result` is from a step, and not from a start.
         due: Whether it is to start, or to start again.
         served: The time of its last work, or of the first frame in which it went without.
         pause: For how many seconds the filter has lately done well without a measurement.
@@ -46,7 +47,7 @@ class VisualTracker:
         self.frame, self._start, self.predicted = frame, box, predicted
         self.result: TrackResult | None = None
         self.rollback: Tracker | PredictedTracker | None = None
-        self.due, self._entering = True, True
+        self.due, self.measured = True, False
         self.served: float | None = None
         self.pause = _FIRST_PAUSE
 
@@ -54,11 +55,6 @@ class VisualTracker:
     def sees(self) -> bool:
         """Whether the target was in sight in `frame`."""
         return self.due or (self.result is not None and self.result.state == TrackState.TRACKING)
-
-    @property
-    def classifies(self) -> bool:
-        """Whether its steps also gather evidence for a gallery's classes."""
-        return self.result is not None and bool(self.result.vehicle_class.labels)
 
     def lag(self, now: BufferedFrame) -> float | None:
         """Return by how many seconds it is behind, or None where it has no work."""
@@ -106,17 +102,11 @@ class VisualTracker:
         """Start if that is due; else take a step towards `now`, but not into a `taken` box."""
         last, self.served = self.frame, now.time
         if self.due:
-            # Class evidence is dropped until the whole vehicle is in the picture, since half a bus
-            # looks like a van.
-            keep = not self._entering
             if isinstance(self.tracker, PredictedTracker):
-                self.result = self.tracker.init(
-                    last.image, self._start, last.signature, keep_class=keep
-                )
+                self.result = self.tracker.init(last.image, self._start, last.signature)
             else:
-                self.result = self.tracker.init(last.image, self._start, keep_class=keep)
-            self._entering = self._entering and at_border(self._start, last.image.shape)
-            self.due = False
+                self.result = self.tracker.init(last.image, self._start, keep_class=True)
+            self.due = self.measured = False
             trajectory.measure(last.number, Kind.RESTART, self._start)
             return
         behind, stride = now.time - last.time, max(_STRIDE, self.pause + frames.usual_period)
@@ -136,7 +126,7 @@ class VisualTracker:
         found = result.state == TrackState.TRACKING
         if found and not self.sees and is_taken(result.box, taken(frame)):
             return
-        self.tracker, self.result = trial, result
+        self.tracker, self.result, self.measured = trial, result, True
         if not self.predicted:
             trajectory.measure(frame.number, Kind.DETECTION, result.box)
         elif found:
@@ -157,7 +147,7 @@ class VisualTracker:
         if result is None or is_taken(result.box, taken):
             return None
         self.tracker, self.result, self.frame, self.due = trial, result, frame, False
-        self.served = None
+        self.served, self.measured = None, True
         return result.box
 
 

@@ -28,10 +28,11 @@ EDGES, TEXTURE, OUTLINE, SHADING = itertools.starmap(
     slice, itertools.pairwise(itertools.accumulate((0, 8 * 6**2, 56 * 4**2, 12 * 4**2, 16**2)))
 )
 
-_COARSE_SIDE = 16
+COARSE_SIDE = 16
 _SURROUNDINGS = 3.0
 """The deviation of their Gaussian, in coarse pixels."""
 _WINDOW = 6
+_BATCH = 8  # Pictures whose outlines are computed in one call. Chosen.
 _GABOR_SCALES = ((1.6, 7.0, 8), (1.1, 3.8, 6))
 """The envelope's deviation and the wavelength in pixels, and the number of directions."""
 
@@ -46,11 +47,31 @@ def compiled_features(device: str) -> Describe:
     return lambda picture: np.asarray(compiled(picture))
 
 
+@functools.cache
+def compiled_outlines(device: str) -> Callable[[Floats], Floats]:
+    """Return `_outline` for any number of coarse pictures, compiled, as a function on the host."""
+    example = jax.ShapeDtypeStruct((_BATCH, COARSE_SIDE, COARSE_SIDE), np.float32)
+    compiled = compile_for(device, jax.vmap(_outline), example, name="outlines")
+
+    def outlines(coarse: Floats) -> Floats:
+        batches = np.resize(coarse, (-(-len(coarse) // _BATCH), *example.shape))
+        return np.concatenate([compiled(batch) for batch in batches])[: len(coarse)]
+
+    return outlines
+
+
+def _outline(coarse: jax.Array) -> jax.Array:
+    """`OUTLINE` less each orientation's mean, since all vehicles have level and upright edges."""
+    cells = _orientations(coarse / (coarse.std() + 1e-3), count=12, cells=4, signed=True)
+    centred = (cells - cells.mean(axis=(1, 2), keepdims=True)).ravel()
+    return centred * jax.lax.rsqrt(centred @ centred + 1e-9)
+
+
 def features(picture: jax.Array) -> jax.Array:
     """Describe a `(64, 64)` picture by its four parts, each of zero mean and unit length."""
     pixels = picture.astype(jnp.float32)
     pixels = (pixels - pixels.mean()) / (pixels.std() + 1e-3)
-    shrink, blur = _shrinking(_COARSE_SIDE), _blurring()
+    shrink, blur = _shrinking(COARSE_SIDE), _blurring()
     coarse = jnp.matmul(shrink, pixels) @ shrink.T
     parts = (
         _orientations(pixels, count=8, cells=6, signed=False),
@@ -100,7 +121,7 @@ def _shrinking(side: int) -> Floats:
 
 
 def _blurring() -> Floats:
-    places = np.arange(_COARSE_SIDE)
+    places = np.arange(COARSE_SIDE)
     weights = np.exp(-((places[:, None] - places) ** 2) / (2 * _SURROUNDINGS**2))
     return np.asarray(weights / weights.sum(axis=1, keepdims=True), np.float32)
 

@@ -20,7 +20,11 @@ class RecognitionSettings(Settings):
         "as Mei and Ling do. Slower and less accurate.",
     )
     interval: int = setting(
-        4, "Classify one in this many clear frames. Larger is cheaper and decides later.", 1, 100
+        4,
+        "Classify one in this many clear frames, and up to six times fewer once the answer has "
+        "settled. Larger is cheaper and decides later.",
+        1,
+        100,
     )
     correlation: float = setting(
         0.3,

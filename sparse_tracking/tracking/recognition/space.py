@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from sparse_tracking.imaging.images import Floats
 from sparse_tracking.tracking.recognition.features import Describe
 from sparse_tracking.tracking.recognition.gallery import Gallery
-from sparse_tracking.tracking.recognition.recipes import choose_recipe
+from sparse_tracking.tracking.recognition.recipes import LOOKS, choose_recipe
 from sparse_tracking.tracking.recognition.views import PICTURE_SIDE, Crop
 
 _DIMENSIONS = 128
@@ -45,20 +45,25 @@ class Space:
     """A gallery's templates: its pictures first, then their mirror images, then any negatives.
 
     Attributes:
-        recipe: As the gallery chose it, by holding out `folds`.
+        recipe: `LOOKS` for `enrolled` vehicles; else chosen by holding out `folds`.
         points: `(templates, dimensions)`.
         origins: `(templates,)` the picture that each was made from.
         classes: `(templates,)`.
     """
 
     def __init__(
-        self, gallery: Gallery, folds: NDArray[np.int64], describe: Describe, use_size: bool
+        self,
+        gallery: Gallery,
+        folds: NDArray[np.int64],
+        describe: Describe,
+        use_size: bool,
+        enrolled: bool,
     ) -> None:
         def described(pictures: Iterable[NDArray[np.uint8]]) -> Floats:
             return np.array([describe(picture) for picture in pictures])
 
         plain = described(gallery.pictures)
-        recipe = choose_recipe(plain, gallery.classes, folds)
+        recipe = LOOKS if enrolled else choose_recipe(plain, gallery.classes, folds)
         self.recipe = recipe if use_size else recipe._replace(size_weight=0.0)
         copies = [gallery.pictures, gallery.pictures[:, :, ::-1]]
         if recipe.either_polarity:

@@ -12,7 +12,7 @@ from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box, check_box
 from sparse_tracking.imaging.images import Floats, Image, check_frame
 from sparse_tracking.sparse.models.protocol import Explanation, Model
-from sparse_tracking.tracking.recognition.recogniser import Evidence, Recogniser
+from sparse_tracking.tracking.recognition.recogniser import Evidence, Recogniser, Sighting
 from sparse_tracking.tracking.result import TrackResult
 from sparse_tracking.tracking.single import adaptation, redetection
 from sparse_tracking.tracking.single.adaptation import CameraState
@@ -142,6 +142,6 @@ class BaseTracker:
         if (recogniser := self._parts.recogniser) is None:
             return state, evidence
         evidence = recogniser.start() if evidence is None else evidence
-        evidence = recogniser.observe(evidence, image, state.result.box, scores)
-        result = dataclasses.replace(state.result, vehicle_class=recogniser.verdict(evidence))
+        (evidence,) = recogniser.observe(image, [Sighting(evidence, state.result.box, 1, scores)])
+        result = dataclasses.replace(state.result, vehicle_class=evidence.verdict)
         return state._replace(result=result), evidence
