@@ -3,6 +3,8 @@
 import csv
 import functools
 import itertools
+import logging
+import math
 import operator
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -21,6 +23,10 @@ _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|%|//|```|sep=")
 """A line to skip. `#DIV/0!` and its kin are a spreadsheet's errors, not comments."""
 _SEPARATOR = re.compile(r"[,;|\t]")
 _UNIT = re.compile(r"\W*([mnuμ]?s|sec|px|pixels?|[cm]?m|met(er|re)s?|deg|rad)\W*", re.I)
+_OTHER_UNIT = re.compile(r"(?<![^\W_])(ft|feet|foot|yd|yards?|[ckm]m|[mnuμ]s)(?![^\W_])", re.I)
+_UNIT_IN_NAME = re.compile(r"\s*[(\[].*|[_ ](px|[ckm]?m|[mnuμ]?s|ft|feet|yd)$")
+_SYNONYMS = {"easting": "x", "east": "x", "northing": "y", "north": "y"}
+_LOG = logging.getLogger(__name__)
 _TITLE_LINES = 30
 """A header is looked for this far down."""
 _SAMPLED_LINES = 5000
@@ -68,6 +74,8 @@ class Table(NamedTuple):
             and white space in any mixture.
         titles: Without a header, the lines of words above the rows.
         stray: One of those with as many cells as the rows, so it may be an unknown header.
+        units: The row of units below the header.
+        comments: The numbered lines that were taken for comments.
     """
 
     header: list[str]
@@ -75,6 +83,8 @@ class Table(NamedTuple):
     delimiter: str
     titles: list[Row] = []  # noqa: RUF012
     stray: Row | None = None
+    units: Row | None = None
+    comments: Sequence[tuple[int, str]] = ()
 
     @property
     def filled(self) -> list[Row]:
@@ -88,9 +98,12 @@ class Table(NamedTuple):
         return rows[1:] if self.header and rows and _is_wordy(rows[0]) else rows
 
 
-def read_table(path: Path, is_header: Callable[[list[str]], object] = lambda _: False) -> Table:
+def read_table(
+    path: Path, is_header: Callable[[list[str]], object] = lambda _: False, most: float = math.inf
+) -> Table:
     """Read a table whose header, if it has one, `is_header` knows. Errors do not name the file."""
-    lines = read_lines(path)
+    lines = read_lines(path, most)
+    comments = [(number, text) for number, text in lines if _COMMENT.match(text)]
     body = [(number, text) for number, text in lines if not _COMMENT.match(text)]
     for (number, header), delimiter in itertools.product(lines[:_TITLE_LINES], ";\t,| "):
         if is_header(names := _split_at(header.lstrip("#% "), delimiter)):
@@ -101,26 +114,35 @@ def read_table(path: Path, is_header: Callable[[list[str]], object] = lambda _: 
                 continue  # It is a comment that mentions the columns among other words.
             if first and _is_wordy(first) and any(map(_UNIT.fullmatch, first.cells)):
                 rows.remove(first)
-            return Table(names, rows, delimiter)
-    return _without_header(body)
+                return Table(names, rows, delimiter, units=first, comments=comments)
+            return Table(names, rows, delimiter, comments=comments)
+    return _without_header(body)._replace(comments=comments)
 
 
-def read_columns(path: Path, columns: Sequence[str]) -> list[tuple[int, list[float]]]:
-    """Return the numbered rows of a table of numbers. Errors name the file.
+def read_columns(path: Path, columns: Sequence[str], most: int) -> list[tuple[int, list[float]]]:
+    """Return the numbered rows of a table of numbers, of `most` lines. Errors name the file.
 
     A header that names all the `columns` may have them in any order, among others.
     """
 
     def places_in(header: list[str]) -> list[int]:
-        names = [name.strip("'").casefold() for name in header]
-        return [names.index(name) for name in columns] if set(columns) <= set(names) else []
+        names = [_UNIT_IN_NAME.sub("", name.strip("'").casefold()) for name in header]
+        names = [
+            name if _SYNONYMS.get(name) in names else _SYNONYMS.get(name, name) for name in names
+        ]
+        if not set(columns) <= set(names):
+            return []
+        for name in (name for name in columns if names.count(name) > 1):
+            raise InputError(f"its header has two columns named {name!r}")
+        return [names.index(name) for name in columns]
 
     try:
-        table = read_table(path, places_in)
+        table = read_table(path, places_in, most)
         if not (rows := table.records):
             raise InputError(f"it has no rows of {' '.join(columns)}")
         if table.stray and any(map(is_number, table.stray.cells)):
             rows.insert(0, table.stray)
+        _check_left_out(path, table, places_in(table.header) or range(len(columns)))
         if not (places := places_in(table.header)):
             rows, places = (
                 [Row(n, [*filter(None, cells)]) for n, cells in rows],
@@ -129,7 +151,7 @@ def read_columns(path: Path, columns: Sequence[str]) -> list[tuple[int, list[flo
             for line, cells in (row for row in rows if len(row.cells) != len(columns)):
                 raise InputError(
                     f"line {line} has {len(cells)} value(s), not the {len(columns)} of "
-                    f"{' '.join(columns)}"
+                    f"{' '.join(columns)}; a table with other columns needs a header"
                 )
         check_decimal_marks(rows, places, pixels=False)
         values = [(row.line, row.floats(places)) for row in rows]
@@ -138,6 +160,20 @@ def read_columns(path: Path, columns: Sequence[str]) -> list[tuple[int, list[flo
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     return values
+
+
+def _check_left_out(path: Path, table: Table, places: Sequence[int]) -> None:
+    """Refuse units other than metres and seconds, and name lines that may have been rows."""
+    first = table.filled[0] if _is_wordy(table.filled[0]) else None
+    for row in filter(None, (Row(0, table.header), table.units, table.stray, first)):
+        for unit in filter(None, (_OTHER_UNIT.search(row.cell(place)) for place in places)):
+            raise InputError(f"a column is in {unit[0]}; convert it to metres or seconds")
+    others = [(n, _split_loosely(text.lstrip("#%/ "))) for n, text in table.comments]
+    others += [row for row in table.titles if row is not table.stray]
+    lines = [n for n, cells in others if sum(map(is_number, filter(None, cells))) >= len(places)]
+    if lines := sorted(lines + ([first.line] if first and table.header else [])):
+        more = f" and {len(lines) - 1} more" * (len(lines) > 1)
+        _LOG.warning("%s: left out line %d%s, as a comment or a title", path, lines[0], more)
 
 
 def stream_columns(path: Path, columns: Sequence[str]) -> Iterator[tuple[int, Sequence[str]]]:

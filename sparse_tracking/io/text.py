@@ -3,6 +3,7 @@
 import contextlib
 import io
 import logging
+import math
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
@@ -36,9 +37,12 @@ def read_text(path: Path, largest: int = LARGEST_TABLE) -> str:
     return str(_decoded(path, largest))
 
 
-def read_lines(path: Path) -> list[tuple[int, str]]:
+def read_lines(path: Path, most: float = math.inf) -> list[tuple[int, str]]:
     """Return the numbered lines of a text file. Errors do not name it."""
-    text = unicodedata.normalize("NFKC", read_text(path)).translate(TIDY)
+    text = read_text(path)
+    if (text.count("\n") or text.count("\r")) > most:
+        raise InputError(f"it has over {most:,} lines; keep only those that are needed")
+    text = unicodedata.normalize("NFKC", text).translate(TIDY)
     text = re.sub(r"\r*\n|\r", "\n", text)
     lines, number = [], 1
     for line in re.findall(_LINE if '"' in text else r".*\n", text.rstrip() + "\n"):

@@ -34,7 +34,6 @@ def test_four_ground_points_give_the_pose_and_the_focal_length(camera):
     [
         (points_at(PLACES[:3]), "four are needed"),
         (points_at(np.array([(20, 0), (25, 1), (30, 2), (22, 7.0)])), "collinear"),
-        (points_at(PLACES) * (1, 1, 1, -1), "below the road"),
         (points_at(PLACES) * (3, 3, 1, 1), "another resolution"),
         (np.column_stack([points_at(PLACES)[:, :2], PLACES[[1, 0, 2, 3]]]), "fit no view"),
     ],

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
 _GREY = (170, 170, 170)
 _JPEG = (cv2.IMWRITE_JPEG_QUALITY, 85)
+_FAR = 10_000.0
+"""Metres. The scene's origin is the multiple of this that lies before the first pose."""
 _BLOCK = 2**16
 _PARTING = 30.0
 """Seconds that the last bytes get to reach the file."""
@@ -59,6 +61,7 @@ class RerunLog:
         self.stream = self._rr.RecordingStream(name)
         self._plotted: set[int] = set()
         self._first: int | None = None
+        self._origin: Any = None
 
     def begin(self, counter: TrafficCounter, *, metres: bool) -> None:
         """Lay out the views, and log what never changes."""
@@ -126,12 +129,19 @@ class RerunLog:
 
     def _log_world(self, tracks: Sequence["Track"], viewpoint: "Viewpoint") -> None:
         rr, pose = self._rr, viewpoint.pose
+        if self._origin is None:
+            # Rerun keeps 32-bit floats, whose steps are half a metre at a UTM northing.
+            self._origin = np.trunc(pose[:3, 3] / _FAR) * _FAR
+            if self._origin.any():
+                text = "the scene's origin is at {:.0f}, {:.0f}, {:.0f}".format(*self._origin)
+                self.stream.log("world/origin", rr.TextDocument(text), static=True)
         placed = [(track, track.position) for track in tracks if track.position]
         rows = [
             (at.x, at.y, at.z + at.height / 2, at.length, at.width, at.height, at.vx, at.vy, 0)
             for _, at in placed
         ]
         centres, sizes, velocities = np.reshape(rows, (-1, 3, 3)).transpose(1, 0, 2)
+        centres, eye = centres - self._origin, pose[:3, 3] - self._origin
         turns = [(0, 0, np.sin(at.heading / 2), np.cos(at.heading / 2)) for _, at in placed]
         colours = [_rgba(track) for track, _ in placed]
         vehicles = rr.Boxes3D(
@@ -144,7 +154,7 @@ class RerunLog:
         self.stream.log("world/vehicles", vehicles)
         arrows = rr.Arrows3D(origins=centres, vectors=velocities, colors=colours)
         self.stream.log("world/velocities", arrows)
-        camera = rr.Arrows3D(origins=pose[:3, 3], vectors=2 * pose[:3, 2], labels="camera")
+        camera = rr.Arrows3D(origins=eye, vectors=2 * pose[:3, 2], labels="camera")
         self.stream.log("world/camera", camera)
 
 

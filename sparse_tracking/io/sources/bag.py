@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
-from ruamel.yaml import YAML, YAMLError
 
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.images import Image
+from sparse_tracking.io.documents import LARGEST_YAML, parse_yaml
 from sparse_tracking.io.sources import salvage
 from sparse_tracking.io.sources.bag_part import BagPart
 from sparse_tracking.io.sources.encodings import decode_compressed, decode_image
@@ -21,6 +21,7 @@ from sparse_tracking.io.sources.frame import Pending, Source, typical_rate
 from sparse_tracking.io.sources.narrowing import explain_narrowing
 from sparse_tracking.io.sources.packets import PACKET_TYPES, PacketDecoder, codec_of, header_of
 from sparse_tracking.io.sources.salvage import Channel
+from sparse_tracking.io.text import read_text
 
 if TYPE_CHECKING:
     from sparse_tracking.io.sources.bag_calibration import BagRig
@@ -75,7 +76,7 @@ class BagSource(Source):
         super().__init__(path)
         self.files = [*files, path / "metadata.yaml"] if path.is_dir() else files
         self._parts: list[BagPart] = []
-        listed = _listed_files(path)
+        listed = _listed_files(path, self.warn)
         files = self._without_strays(files, listed)
         for file in files:
             try:
@@ -227,11 +228,16 @@ class BagSource(Source):
         return cameras[0]
 
 
-def _listed_files(folder: Path) -> list[str]:
+def _listed_files(folder: Path, warn: Callable[[str], None]) -> list[str]:
     """Return the file names in a bag folder's metadata; none where that is absent or broken."""
+    if not (file := folder / "metadata.yaml").is_file():
+        return []
     try:
-        metadata = YAML(typ="safe").load((folder / "metadata.yaml").read_bytes())
+        metadata = parse_yaml(read_text(file, LARGEST_YAML))
         names = metadata["rosbag2_bagfile_information"]["relative_file_paths"]
         return [Path(name).name for name in names]
-    except (OSError, YAMLError, LookupError, TypeError):
-        return []
+    except InputError as error:
+        warn(f"ignored metadata.yaml: {error}")
+    except (LookupError, TypeError):
+        pass
+    return []

@@ -1,52 +1,11 @@
-"""XML and JSON within limits, so that no file takes the machine's memory or time."""
+"""The values in a document of labels."""
 
 import contextlib
-import json
 import math
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
-from xml.etree.ElementTree import Element
-
-from defusedxml import DefusedXmlException, ElementTree
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.io.text import read_text
-
-LARGEST_DOCUMENT = 64 << 20
-"""Bytes: some 400,000 boxes of CVAT's. Parsed, a document takes ten times its size and more."""
-
-MOST_PARTS = 3_000_000
-"""Elements, or objects and lists: more than a real export of the largest size has."""
-
-_TOO_MANY = f"it has over {MOST_PARTS:,} elements; export one clip at a time"
-
-
-def read_xml(path: Path) -> Element:
-    """Return the root. A DTD is refused, so no entity is ever expanded or fetched."""
-    text = read_text(path, LARGEST_DOCUMENT).lstrip()
-    if text.count("<") - text.count("</") > MOST_PARTS:
-        raise InputError(_TOO_MANY)
-    try:
-        root: Element = ElementTree.fromstring(text, forbid_dtd=True)
-    except DefusedXmlException as error:
-        raise InputError("XML entities are not read; delete its <!DOCTYPE ...>") from error
-    except ElementTree.ParseError as error:
-        raise InputError(f"its XML is broken ({error}); export it again") from error
-    return root
-
-
-def read_json(path: Path) -> Any:
-    """Return the document."""
-    text = read_text(path, LARGEST_DOCUMENT)
-    if text.count("{") + text.count("[") > MOST_PARTS:
-        raise InputError(_TOO_MANY)
-    try:
-        return json.loads(text, strict=False)
-    except RecursionError as error:
-        raise InputError("it is nested far deeper than any export of labels") from error
-    except ValueError as error:
-        raise InputError(f"its JSON is broken ({error}); export it again") from error
 
 
 def number(value: Any) -> float:

@@ -10,6 +10,7 @@ from pathlib import Path
 from sparse_tracking.class_names import class_key
 from sparse_tracking.errors import InputError
 from sparse_tracking.io import text
+from sparse_tracking.io.documents import read_json, read_xml
 from sparse_tracking.tools.truth import coco, cvat, documents, kitti, label_studio, yolo
 from sparse_tracking.tools.truth.annotations import (
     ABSENT,
@@ -84,7 +85,7 @@ def _read(path: Path, subject: Subject, form: str | None) -> Annotations:
 def _read_text(path: Path, start: str, subject: Subject, form: str | None) -> Annotations:
     if start.startswith("<"):
         with documents.expecting("CVAT's XML"):
-            return cvat.read(documents.read_xml(path), subject)
+            return cvat.read(read_xml(path), subject)
     if _JSON.match(start):
         return _read_json(path, subject)
     if kitti.ROW.search(start) and not form:
@@ -93,7 +94,7 @@ def _read_text(path: Path, start: str, subject: Subject, form: str | None) -> An
 
 
 def _read_json(path: Path, subject: Subject) -> Annotations:
-    document = documents.read_json(path)
+    document = read_json(path)
     if isinstance(document, dict) and "images" in document:
         with documents.expecting("COCO's JSON"):
             return coco.read(document, subject)

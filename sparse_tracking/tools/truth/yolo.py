@@ -2,10 +2,9 @@
 
 from pathlib import Path, PurePosixPath
 
-from ruamel.yaml import YAML, YAMLError
-
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.io.documents import parse_yaml
 from sparse_tracking.io.sources.pictures import PICTURE_SUFFIXES
 from sparse_tracking.io.tables import read_table
 from sparse_tracking.io.text import check_names, read_lines, read_text
@@ -87,7 +86,7 @@ def _description(file: Path | None) -> tuple[dict[str, str], int]:
     try:
         text = read_text(file, _LARGEST_NAME_FILE)
         is_yaml = file.suffix == ".yaml"
-        stated = YAML(typ="base").load(text) if is_yaml else {"names": text.strip().splitlines()}
+        stated = parse_yaml(text) if is_yaml else {"names": text.strip().splitlines()}
         names, (points, each) = stated["names"], stated.get("kpt_shape", (0, 0))
         pairs = names.items() if isinstance(names, dict) else enumerate(names)
         by_number = {str(number): name.strip() for number, name in pairs}
@@ -95,5 +94,5 @@ def _description(file: Path | None) -> tuple[dict[str, str], int]:
         return by_number, int(points) * int(each)
     except InputError as error:
         raise InputError(f"{file.name}: {error}") from error
-    except (YAMLError, RecursionError, LookupError, TypeError, ValueError, AttributeError) as error:
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{file.name} is no list of class names; correct or delete it") from error

@@ -14,7 +14,7 @@ from sparse_tracking.errors import InputError
 Array = NDArray[np.float64]
 
 _PRECISE = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 50, 1e-4)
-_FISHEYES = ("equidistant", "fisheye")
+FISHEYES = ("equidistant", "fisheye")
 
 
 def is_rectified(topic: str) -> bool:
@@ -81,6 +81,8 @@ class Camera:
         matrix = np.reshape(info.p, (3, 4))[:, :3] if rectified else np.reshape(info.k, (3, 3))
         if not (matrix[0, 0] > 0 and matrix[1, 1] > 0):
             return None
+        if not np.isfinite(matrix).all():
+            return None
         width, height = info.roi.width or info.width, info.roi.height or info.height
         if size is None:
             binning = (info.binning_x or 1, info.binning_y or 1)
@@ -115,12 +117,15 @@ class Camera:
         rays, matrix = np.ones((3, pixels.shape[1])), self.matrix
         with np.errstate(all="ignore"):
             rays[:2] = (pixels - matrix[:2, 2:]) / matrix.diagonal()[:2, None]
+            rays[0] -= rays[1] * matrix[0, 1] / matrix[0, 0]
             if self._is_fisheye:
                 radius = np.hypot(rays[0], rays[1])
                 angle = np.interp(radius, *self._fisheye_curve, right=np.nan)
                 rays[:2] *= np.sin(angle) / np.maximum(radius, 1e-12)
                 rays[2] = np.cos(angle)
             elif any(self.distortion) and pixels.size:
+                # OpenCV ignores the skew, so it is given the pixels of a camera that has none.
+                pixels[0] -= rays[1] * matrix[0, 1]
                 rays[:2] = self._undistorted(pixels.T[:, None].copy()).reshape(-1, 2).T
             if self.rectification is not None:
                 rays = self.rectification.T @ rays
@@ -129,7 +134,7 @@ class Camera:
 
     @property
     def _is_fisheye(self) -> bool:
-        return self.model in _FISHEYES and len(self.distortion) == 4
+        return self.model in FISHEYES and not any(self.distortion[4:])
 
     @functools.cached_property
     def _fisheye_curve(self) -> tuple[Array, Array]:

@@ -1,6 +1,7 @@
 """A fixed camera's pose, and if need be its focal length, from pixels with known places."""
 
 import itertools
+import logging
 from pathlib import Path
 
 import cv2
@@ -19,11 +20,19 @@ _WORST_FIT = 0.02
 """The share of the image's width by which a point may miss its pixel."""
 _CLICK_NOISE = 1.0
 """The pixels' deviation. It weighs the prior that the focal length is near the image's width."""
+_ZOOMS = np.log([0.1, 30])
+"""The range of a fitted focal length, in the image's widths: views of 157 to 2 degrees."""
+_MOST_POINTS = 1000
+_MOST_SUSPECTS = 8
+"""The points that are left out in turn, to find the one that is off."""
+_LOG = logging.getLogger(__name__)
 
 
 def read_ground_points(path: Path) -> Array:
     """Return the rows `u, v, x, y`: a pixel, and its place in metres."""
-    return np.array([values for _, values in read_columns(path, ("u", "v", "x", "y"))])
+    return np.array(
+        [values for _, values in read_columns(path, ("u", "v", "x", "y"), 2 * _MOST_POINTS)]
+    )
 
 
 def checked_points(points: object) -> Array:
@@ -34,6 +43,8 @@ def checked_points(points: object) -> Array:
         table = np.zeros(0)
     if table.ndim != 2 or table.shape[1] != 4 or not np.isfinite(table).all():
         raise InputError("ground_points is a file, or rows of four numbers: u, v, x, y")
+    if len(table) > _MOST_POINTS:
+        raise InputError(f"there are over {_MOST_POINTS:,} ground points; a dozen are enough")
     return table
 
 
@@ -41,39 +52,62 @@ def fit_camera(points: Array, camera: Camera | None, size: tuple[int, int]) -> t
     """Return the camera, and its pose in the points' frame.
 
     Without a `camera`, a pinhole with square pixels and its axis in the middle is fitted too.
+    Where the points' axes are left-handed, as a picture's are, the frame has their y negated.
     """
     pixels, middle = points[:, :2], points[:, 2:].mean(axis=0)
     places = np.column_stack([points[:, 2:] - middle, np.zeros(len(points))])
     _check_layout(pixels, places[:, :2], size)
-    if camera is None:
-        tries = [Camera.pinhole(size[0] * share, size) for share in (0.4, 1.0, 3.0)]
-        fits = [_fit(pixels, places, one, free=True) for one in tries]
-    else:
-        fits = [_fit(pixels, places, camera, free=False)]
-    misses, camera, pose = min(fits, key=lambda fit: fit[0].max())
+    misses, fitted, pose = _best_fit(pixels, places, camera, size)
     if not misses.max() <= _WORST_FIT * size[0]:
         raise GeometryError(
-            f"the ground points fit no view of a flat road: one is off by {misses.max():.0f} "
-            "pixels; check their order and units, and the calibration"
-        )
-    if pose[2, 3] <= 0:
-        raise GeometryError(
-            "the ground points put the camera below the road, so their axes are mirrored; seen "
-            "from above, y must point to the left of x"
+            f"the ground points fit no view of a flat road: {_blame(points, misses, camera, size)}"
         )
     pose[:2, 3] += middle
-    return camera, pose
+    if pose[2, 3] < 0:
+        _LOG.warning(
+            "seen from above, the ground points' y is to the right of their x; z is up, so "
+            "positions have the opposite sign of y"
+        )
+        pose[1:3] *= -1
+    return fitted, pose
+
+
+def _best_fit(
+    pixels: Array, places: Array, camera: Camera | None, size: tuple[int, int]
+) -> tuple[Array, Camera, Array]:
+    tries = [camera] if camera else [Camera.pinhole(size[0] * one, size) for one in (0.4, 1, 3)]
+    fits = [_fit(pixels, places, one, free=camera is None) for one in tries]
+    return min(fits, key=lambda fit: np.square(fit[0]).sum())
+
+
+def _blame(points: Array, misses: Array, camera: Camera | None, size: tuple[int, int]) -> str:
+    """Name the point without which the others fit. It need not be the one that misses most."""
+    worst = {}
+    for suspect in np.argsort(-misses)[:_MOST_SUSPECTS] if len(points) > 4 else ():
+        pixels, places = np.hsplit(np.delete(points, suspect, axis=0), 2)
+        places = np.pad(places - places.mean(axis=0), ((0, 0), (0, 1)))
+        worst[suspect] = _best_fit(pixels, places, camera, size)[0].max()
+    bound = min(_WORST_FIT * size[0], 2 * min(worst.values(), default=0) + _CLICK_NOISE)
+    if named := [f"{points[n, 0]:g}, {points[n, 1]:g}" for n in worst if worst[n] <= bound]:
+        return f"the others do without the one at pixel {' or '.join(named)}; correct it"
+    u, v = points[misses.argmax(), :2]
+    return f"the worst is at pixel {u:g}, {v:g}; check their order and units, and the calibration"
 
 
 def _check_layout(pixels: Array, places: Array, size: tuple[int, int]) -> None:
     if (count := len(np.unique(places, axis=0))) < 4:
         raise GeometryError(f"there are {count} distinct ground points, and four are needed")
-    if (outside := (pixels < -1) | (pixels > np.add(size, 1))).any():
-        u, v = pixels[outside.any(axis=1)][0]
-        raise GeometryError(
+    beyond = (np.abs(pixels - np.divide(size, 2)) - np.divide(size, 2) - 1).clip(0) / size
+    if (outside := beyond.any(axis=1)).any():
+        u, v = pixels[beyond.max(axis=1).argmax()]
+        doubt = (
             f"the ground point at pixel {u:g}, {v:g} is outside the {size[0]}x{size[1]} picture; "
             "are the points for another resolution, or their columns not u, v, x, y?"
         )
+        # The near corners of a stretch of road are often found by extending its kerbs.
+        if outside.mean() > 0.5 or beyond.max() > 1:
+            raise GeometryError(doubt)
+        _LOG.warning("%s", doubt)
     if np.ptp(places, axis=0).max() < 0.05:
         raise GeometryError("the ground points lie within 5 cm; give metres, not degrees")
     for points, left_out in itertools.product((places, pixels), range(len(places))):
@@ -97,18 +131,27 @@ def _fit(
     facing = Rotation.align_vectors([[0, 0, 1]], [rays.mean(axis=0)])[0].as_matrix()
     ahead = rays @ facing.T
     homography = cv2.findHomography(places[:, :2].copy(), ahead[:, :2] / ahead[:, 2:])[0]
-    if homography is None:
+    if homography is None or not np.isfinite(homography).all():
         return np.full(len(pixels), np.inf), camera, np.eye(4)
     x, y, shift = (facing.T @ homography / np.linalg.norm(homography[:, :2], axis=0).mean()).T
+    if not np.linalg.norm(np.cross(x, y)) > 1e-9:
+        return np.full(len(pixels), np.inf), camera, np.eye(4)
     left, _, right = np.linalg.svd(np.column_stack([x, y, np.cross(x, y)]))
 
     def camera_of(values: Array) -> Camera:
-        return Camera.pinhole(camera.size[0] * np.exp(values[6]), camera.size) if free else camera
+        focal_length = camera.size[0] * np.exp(np.clip(values[6], *_ZOOMS))
+        return Camera.pinhole(focal_length, camera.size) if free else camera
 
     def residuals(values: Array) -> Array:
         seen, lens = Rotation.from_rotvec(values[:3]).apply(places) + values[3:6], camera_of(values)
-        apart = seen / np.linalg.norm(seen, axis=1, keepdims=True) - lens.rays(pixels)
-        return np.append(apart * lens.focal_length, _CLICK_NOISE * values[6] / 2)
+        if free:
+            # In pixels: an angle times the focal length would shrink with the focal length.
+            depths = np.maximum(seen[:, 2:], 1e-3 * np.linalg.norm(seen, axis=1, keepdims=True))
+            apart = (seen / depths @ lens.matrix.T)[:, :2] + 0.5 - pixels
+        else:
+            apart = seen / np.linalg.norm(seen, axis=1, keepdims=True) - rays
+            apart *= lens.focal_length
+        return np.append(apart, _CLICK_NOISE * values[6] / 2)
 
     zoom = np.log(camera.focal_length / camera.size[0]) * free
     first = [*Rotation.from_matrix(left @ right).as_rotvec(), *shift, zoom]
@@ -116,4 +159,4 @@ def _fit(
     pose = np.eye(4)
     pose[:3, :3] = Rotation.from_rotvec(fit.x[:3]).as_matrix().T
     pose[:3, 3] = -pose[:3, :3] @ fit.x[3:6]
-    return np.linalg.norm(fit.fun[:-1].reshape(-1, 3), axis=1), camera_of(fit.x), pose
+    return np.linalg.norm(fit.fun[:-1].reshape(len(pixels), -1), axis=1), camera_of(fit.x), pose

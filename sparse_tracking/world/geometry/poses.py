@@ -15,6 +15,8 @@ from sparse_tracking.world.geometry.camera import Array
 from sparse_tracking.world.geometry.road import GeometryError
 
 _COLUMNS = ("timestamp", "tx", "ty", "tz", "qx", "qy", "qz", "qw")
+_MOST_LINES = 500_000
+"""Of a file: 14 hours at 10 Hz, or 80 minutes at 100 Hz. Reading takes 1 kB for each."""
 _SLACK = 1_000_000
 """Nanoseconds by which a frame may lie outside the poses: files round their times."""
 _LONGEST_GAP = 1.0
@@ -85,8 +87,8 @@ class Poses:
 
 def read_poses(path: Path) -> Poses:
     """Read `timestamp tx ty tz qx qy qz qw`, in seconds and metres."""
-    poses = Poses(f"the poses of {path}")
-    for line, (seconds, *values) in read_columns(path, _COLUMNS):
+    poses, rows = Poses(f"the poses of {path}"), read_columns(path, _COLUMNS, _MOST_LINES)
+    for line, (seconds, *values) in sorted(rows, key=lambda row: row[1][0]):
         try:
             _check(values)
         except GeometryError as error:

@@ -90,9 +90,10 @@ def viewpoint_of(
 
 
 def check_optical(pose: Array) -> None:
-    """Refuse the pose of a body frame, whose y is level and whose z points up."""
+    """Refuse a pose whose y is level and whose z points up: a body frame's, or in a tipped world."""
     if pose[2, 2] > 0.1 and abs(pose[2, 1]) < 0.3:
         raise GeometryError(
-            "the camera's frame has z up, so it is a body frame (x forward), not an optical frame "
-            "(z forward, x right, y down); use the optical frame, as REP 103 has it"
+            "the camera's z axis points up. Either the poses' world has y down, as that of visual "
+            "odometry has: turn it so that z is up. Or they are of a body frame (x forward): use "
+            "the optical frame (z forward, x right, y down), as REP 103 has it"
         )

@@ -154,7 +154,8 @@ class Locator:
             for view in self._views.values()
             if view.disagrees
         )
-        return [*ranges, *cameras]
+        scales = (view.scale.trouble for view in self._views.values())
+        return [*ranges, *cameras, *filter(None, scales)]
 
     def _best_ranges(self) -> list[tuple[str, RangeSensor]]:
         """Return each range sensor by its name, as it fares with the camera that it serves best."""
@@ -191,6 +192,7 @@ class Locator:
         scans = [(one, scan) for one in mine for scan in one.due(view.stamp)]
         if seen:
             edges = view.edges(seen)
+            view.scale.take([(track.id, track.label) for track in seen], edges, view.ground)
             objects.update(view, seen, edges)
             objects.associate(view, seen, edges)
             for sensor, scan in scans:

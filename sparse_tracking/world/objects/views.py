@@ -14,6 +14,7 @@ from sparse_tracking.world.objects import cuboid
 from sparse_tracking.world.objects.cuboid import Edges, Ground
 from sparse_tracking.world.objects.ego import EgoState
 from sparse_tracking.world.objects.measurements import Looming
+from sparse_tracking.world.objects.scale import ScaleCheck
 from sparse_tracking.world.objects.scans import LONGEST_AGE
 from sparse_tracking.world.objects.tilt import RoadTilt
 
@@ -69,6 +70,7 @@ class CameraView:
         self.crop: Sequence[float] | None = None
         self.stamp, self.time, self.period, self.strays = 0, -math.inf, 0.0, 0
         self.failure, self.blind = "no frame has come yet", ""
+        self.scale = ScaleCheck()
         self._agreed = collections.deque[bool](maxlen=_TRIALS)
         self.reset()
 
