@@ -31,6 +31,19 @@ _CPU_OPTIONS: dict[str, Any] = {
 _IN_ORDER = {"xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED"}
 
 
+_USERS: list[int] = []
+"""The id of the process that started JAX for us, once one has."""
+
+
+def check_not_forked() -> None:
+    """Refuse to go on in a forked child, where JAX would wait for threads that were not copied."""
+    if _USERS and _USERS[0] != os.getpid():
+        raise RuntimeError(
+            "a tracker cannot run in a process that was forked after one was made; start it with "
+            'multiprocessing.get_context("spawn")'
+        )
+
+
 def claim_process() -> None:
     """Set JAX and OpenCV up for a process whose main work is tracking, before JAX is first used.
 
@@ -61,6 +74,8 @@ def compile_for(
     too, give a `name` that tells apart all that the function depends on beside the code of its
     module and of those that it imports.
     """
+    check_not_forked()
+    _USERS[:] = [os.getpid()]
     options = _CPU_OPTIONS if device == "cpu" else None
     placement = jax.sharding.SingleDeviceSharding(find_device(device))
 

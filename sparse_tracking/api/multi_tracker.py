@@ -25,6 +25,7 @@ from sparse_tracking.imaging.images import Image, check_frame
 from sparse_tracking.imaging.view import ViewSettings, parse_crop
 from sparse_tracking.io.sources.frame import Frame
 from sparse_tracking.io.text import kind_of
+from sparse_tracking.runtime import check_not_forked
 from sparse_tracking.tracking.multi.report import TrackReport
 from sparse_tracking.tracking.single.tracker import Tracker
 from sparse_tracking.world.geometry.camera import Array
@@ -105,6 +106,7 @@ class MultiTracker:
         metres: bool | None = None,
         group: tuple[Group, str] | None = None,
     ) -> None:
+        check_not_forked()
         plan = _checked_plan(network, detections, detect_every, detect_delay)
         self._rate_given: bool = frame_rate is not None
         frame_rate = DEFAULT_RATE if frame_rate is None else frame_rate
@@ -166,6 +168,12 @@ class MultiTracker:
         self._class_ids: dict[str, int] = {}
         self._warned: set[str] = set()
 
+    def __reduce__(self) -> str:
+        raise TypeError(
+            "a MultiTracker holds compiled code, so it cannot be pickled or copied; send its "
+            "arguments, and make it in the process that uses it"
+        )
+
     @property
     def stamp(self) -> int | None:
         """The last frame's stamp in nanoseconds, by which late detections can name that frame."""
@@ -192,6 +200,7 @@ class MultiTracker:
             pose: The optical frame's in a world with z up, from your odometry: a 4x4 matrix, or
                 `x, y, z, qx, qy, qz, qw`. From the first on, a frame without one has no positions.
         """
+        check_not_forked()
         if not isinstance(frame, Frame):
             frame = Frame(self._count, 0, frame)
         elif stamp is None and frame.timed:

@@ -126,7 +126,9 @@ class Tracks(list[Track]):
         try:
             import supervision
         except ImportError as error:
-            raise InputError("to_supervision needs supervision: pip install supervision") from error
+            raise InputError(
+                f"to_supervision needs supervision ({error}): pip install supervision"
+            ) from error
         wanted = [states] if isinstance(states, str) else list(states)
         tracks = [track for track in self if track.state in wanted]
         return supervision.Detections(

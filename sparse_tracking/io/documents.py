@@ -50,7 +50,7 @@ def read_json(path: Path) -> Any:
     text = read_text(path, LARGEST_DOCUMENT)
     if (parts := text.count("{") + text.count("[")) > MOST_PARTS:
         raise InputError(_TOO_MANY)
-    if parts > max(100_000, len(text) / 10):  # The tersest export has 20 characters for each.
+    if parts > max(200_000, len(text) / 10):  # The tersest export has 20 characters for each.
         raise InputError(f"it has {parts:,} elements with next to nothing in them; export it again")
     try:
         return json.loads(text, strict=False)

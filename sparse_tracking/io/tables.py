@@ -230,7 +230,7 @@ def whole_number(line: int, cell: str) -> int:
 @functools.lru_cache(maxsize=1024)
 def from_text(cell: str) -> str:
     """Return a name without the apostrophe that keeps a spreadsheet from running it."""
-    return re.sub(r"^'(?=\s*[=+@-])", "", cell.strip())
+    return re.sub(r"^'(?=[\s\x01-\x1f]*[=+@-])", "", cell.strip())
 
 
 def check_decimal_marks(rows: Iterable[Row], places: Iterable[int], *, pixels: bool) -> None:

@@ -9,9 +9,10 @@ import numpy as np
 import onnx_graphs
 import pytest
 
+from sparse_tracking import InputError
 from sparse_tracking.io.sources.opening import open_source
 from sparse_tracking.tools.cli.main import main
-from sparse_tracking.tools.training import picking
+from sparse_tracking.tools.training import classes, picking
 from sparse_tracking.tools.training.finding import find_labelled
 from sparse_tracking.tools.truth.matching import TruthFile
 
@@ -70,3 +71,33 @@ def test_each_scene_is_picked_once_where_tracker_and_detector_disagree():
             picking.FrameToLabel(frame, frame / 30, [], 4 * (frame in (77, 520, 590)), scene)
         )
     assert [one.frame for one in picker.picked()] == [77, 520, 590]
+
+
+def test_a_linked_folder_is_filled_and_every_class_is_offered(command, tmp_path):
+    (tmp_path / "disk").mkdir()
+    (tmp_path / "set").symlink_to(tmp_path / "disk")
+    command[1] = str((tmp_path / "drive").rename(tmp_path / os.fsdecode(b"Stra\xdfe")))
+    assert main([*command, "--set", "net.labels=car,bus"]) == 0
+    assert len(list(tmp_path.glob("disk/images/*"))) == 3
+    assert "bus, car, ignore" in (tmp_path / "disk/MODEL-LABELLED.md").read_text()
+
+
+@pytest.mark.parametrize(("pictures", "labels"), [(".", "."), ("JPEGImages", "Annotations")])
+def test_pascal_voc_is_found_and_read(tmp_path, pictures, labels):
+    corners = "<xmin>11</xmin><ymin>21</ymin><xmax>40</xmax><ymax>60</ymax>"
+    text = f"<annotation><object><name>van</name><bndbox>{corners}</bndbox></object></annotation>"
+    for name in (pictures, labels):
+        (tmp_path / name).mkdir(exist_ok=True)
+    for name in ("a.1", "a.2"):
+        cv2.imwrite(str(tmp_path / pictures / f"{name}.png"), np.zeros((90, 90), np.uint8))
+        (tmp_path / labels / f"{name}.xml").write_text(text)
+    (item,) = find_labelled([tmp_path], None)
+    placed = TruthFile(item.labels, open_source(item.footage)).every().labels
+    assert [(n, one.kind, *one.box) for n, one in placed] == [
+        (n, "van", 10, 20, 30, 40) for n in (0, 1)
+    ]
+
+
+def test_a_class_that_no_network_may_have_is_refused():
+    with pytest.raises(InputError, match="'background'"):
+        classes.choose({"car": 20, "background": 20}, ["car"])

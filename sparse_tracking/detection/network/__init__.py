@@ -61,6 +61,6 @@ def require(*modules: str) -> None:
             importlib.import_module(module)
         except ImportError as error:
             raise InputError(
-                f"this network needs {module}, which cannot be imported; install it with "
+                f"this network needs {module}, which cannot be imported ({error}); install it with "
                 'pip install ".[network]" in sparse_tracking\'s folder'
             ) from error

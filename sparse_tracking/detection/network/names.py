@@ -71,11 +71,11 @@ def from_table(table: object) -> list[str]:
     try:
         table = ast.literal_eval(table) if isinstance(table, str) else table
         if isinstance(table, Mapping):
-            numbered = {int(number): str(name) for number, name in table.items()}
+            numbered = {int(number): str(name).strip() for number, name in table.items()}
             return [numbered.get(number, "-") for number in range(max(numbered) + 1)]
     except (ValueError, SyntaxError, TypeError):
         return []
-    return [str(name) for name in table] if isinstance(table, list | tuple) else []
+    return [str(name).strip() for name in table] if isinstance(table, list | tuple) else []
 
 
 def guess(count: int | None) -> list[str]:

@@ -48,8 +48,8 @@ def import_rerun() -> Any:
         return importlib.import_module("rerun")
     except ImportError as error:
         raise InputError(
-            '--view and --rrd need Rerun; install it with pip install ".[view]" in '
-            "sparse_tracking's folder, or write a --video"
+            f"--view and --rrd need Rerun, which cannot be imported ({error}); it comes with "
+            'pip install ".[view]" in sparse_tracking\'s folder, or write a --video'
         ) from error
 
 
@@ -188,7 +188,8 @@ def rrd_writer(
     copier.start()
     try:
         with os.fdopen(inlet, "wb"):
-            recording.stream.save(f"/dev/fd/{inlet}")
+            # The footer is an index of all chunks, which the SDK holds in memory until the end.
+            recording.stream.save(f"/dev/fd/{inlet}", write_footer=not live)
         recording.begin(counter, metres=metres)
         yield append
     finally:

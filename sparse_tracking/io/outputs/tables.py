@@ -4,7 +4,9 @@ import contextlib
 import csv
 import io
 import math
+import re
 import sys
+import types
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -49,7 +51,8 @@ Row = Sequence[object]
 
 def as_text(cell: str) -> str:
     """Return a name so that a spreadsheet shows it, and does not run it as a formula."""
-    risky = cell.startswith(("\t", "\r")) or cell.lstrip().startswith(("=", "+", "-", "@"))
+    cell = cell.replace("\0", "\ufffd")  # No CSV reader takes it.
+    risky = re.match(r"[\t\r]|[\s\x01-\x1f]*[-=+@]", cell)
     return "'" + cell if risky else cell
 
 
@@ -135,9 +138,10 @@ def growing_csv(path: Path | None, columns: Row) -> Iterator[Callable[[Iterable[
     """
 
     def append(rows: Iterable[Row]) -> None:
-        text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows(rows)
-        data = _encoded(text.getvalue())
+        # The writer quotes only the line ends that it would write itself, so it is given both.
+        lines: list[str] = []
+        csv.writer(types.SimpleNamespace(write=lines.append), lineterminator="\r\n").writerows(rows)
+        data = _encoded("".join(line[:-2] + "\n" for line in lines))
         if file is None:
             sys.stdout.write(data.decode())
             sys.stdout.flush()

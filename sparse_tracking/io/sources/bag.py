@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
+from sparse_tracking.clock import SECOND
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.images import Image
 from sparse_tracking.io.documents import LARGEST_YAML, parse_yaml
@@ -33,6 +34,8 @@ _DECODERS = {
 _NO_CAMERA = re.compile(r"/compressedDepth$|/debug_image(/compressed)?$")
 """Image topics that are chosen only by name, or for want of any other."""
 TF_TYPES = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
+_END_MARGIN = 5.0
+"""Seconds beyond `end` for which TF and `camera_info` are read. Chosen."""
 _PROBED = 12
 """How many messages are read on opening, to learn the rate and whether stamps are set."""
 
@@ -181,6 +184,11 @@ class BagSource(Source):
                     message = None
                 yield time, message
 
+    def is_past_end(self, time: int, stamp: int) -> bool:
+        """Say whether a message was both recorded and stamped well after the last frame wanted."""
+        first = self._first_time if self._use_recording_time else self._first_stamp
+        return min(time - self._first_time, stamp - first) / SECOND > self.end + _END_MARGIN
+
     def _probe(self) -> None:
         times, stamps = [], []
         self._is_video = self._channel.kind in PACKET_TYPES
@@ -194,6 +202,7 @@ class BagSource(Source):
                 self._is_video |= hasattr(message, "format") and codec_of(message) is not None
         self._use_recording_time = not any(stamps) or len(set(stamps)) == 1 < len(stamps)
         self._first_stamp = stamps[0] if stamps else 0
+        self._first_time = times[0] if times else 0
         self.rate = typical_rate(sorted(times if self._use_recording_time else stamps))
 
     def _choose(
@@ -204,6 +213,12 @@ class BagSource(Source):
         )
         listing = ", ".join(f"{channel.topic} ({counts[channel]} frames)" for channel in images)
         damaged = any(part.damaged for part in self._parts)
+        foreign = [c for c in counts if re.match(r"foxglove.*(Image|Video)", c.kind)]
+        if foreign and not images:
+            raise InputError(
+                f"{self.path}: {foreign[0].topic} holds {foreign[0].kind}; Foxglove's own images "
+                "are not read, so record or convert them as ROS's sensor_msgs/CompressedImage"
+            )
         if not images:
             others = ", ".join(sorted(channel.topic for channel in counts))
             cause = "it is truncated or damaged, and " if damaged else ""

@@ -31,14 +31,20 @@ class BagRig(Rig):
 
     @functools.cached_property
     def transforms(self) -> TransformTree:
-        """All that this camera's robot has published."""
+        """All that this camera's robot has published, until each link is past the source's end."""
         bag, tree = self._bag, TransformTree()
         for channel in transform_channels(bag):
-            for _, message in bag.messages(channel):
+            static, past = channel.topic.endswith("tf_static"), dict[str, bool]()
+            for time, message in bag.messages(channel):
                 if message is None:
                     bag.warn(f"skipped malformed messages on {channel.topic}")
                 for transform in message.transforms if message else ():
-                    tree.add(transform, static=channel.topic.endswith("tf_static"))
+                    tree.add(transform, static=static)
+                    past[transform.child_frame_id] = bag.is_past_end(
+                        time, stamp_of(transform.header)
+                    )
+                if past and all(past.values()) and not static:
+                    break
         return tree
 
     def camera(self, stamp: int = 0, *, rectified: bool = False) -> Camera | None:
@@ -77,6 +83,8 @@ class Calibrations:
         for time, message in bag.messages(channel) if channel else ():
             if message is None:
                 continue
+            if self._infos and bag.is_past_end(time, stamp_of(message.header) or time):
+                break
             matrices = {
                 n: getattr(message, n if hasattr(message, n) else n.upper()) for n in "dkrp"
             }

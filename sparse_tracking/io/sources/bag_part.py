@@ -42,26 +42,33 @@ class BagPart:
             with self._reader(self._readable) as reader:
                 for connection in reader.connections:
                     self.counts[self._channel_of(connection)] += connection.msgcount
-            self._indexed = True
+            self._indexed = self.counts.total() > 0  # An MCAP's summary need not list anything.
         except Exception:  # rosbags lets its parsers' and codecs' own errors through.
             self._indexed = False
+        if not self._indexed:
             self.counts = collections.Counter(record.channel for record in self._scanned())
 
     def records(self, channel: Channel) -> Iterator[Record]:
-        """Yield a channel's messages, up to the first place that cannot be read."""
+        """Yield a channel's messages, without those that cannot be read."""
         if not self.counts[channel]:
             return
         if not self._indexed:
             yield from (record for record in self._scanned() if record.channel == channel)
             return
-        count = 0
+        count, time = 0, -1
         try:
             with self._reader(self._readable) as reader:
                 wanted = [c for c in reader.connections if self._channel_of(c) == channel]
                 for _, time, data in reader.messages(wanted):
                     yield Record(channel, time, data)
                     count += 1
+            if count < self.counts[channel]:
+                raise EOFError("its index lists more messages")
         except Exception as error:
+            for record in self._scanned():
+                if record.channel == channel and record.time > time:
+                    yield record
+                    count += 1
             cause = f"{self.path.name} is damaged ({error or type(error).__name__})"
             self._warn(f"{cause}; {count} of its {self.counts[channel]} frames are readable")
 

@@ -1,18 +1,26 @@
 """Folders of pictures, and TIFF stacks."""
 
 import collections
+import contextlib
 import functools
 import re
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
 import cv2
+import numpy as np
+import PIL.Image
 
 from sparse_tracking.clock import SECOND
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.images import Image, check_frame
 from sparse_tracking.io.sources.frame import Pending, Source, typical_rate
-from sparse_tracking.io.sources.pictures import PICTURE_SUFFIXES, opencv_name, read_picture
+from sparse_tracking.io.sources.pictures import (
+    PICTURE_SUFFIXES,
+    check_size,
+    opencv_name,
+    read_picture,
+)
 
 
 def natural_key(path: Path) -> list[str | int]:
@@ -90,16 +98,41 @@ class StackSource(Source):
 
     def pending(self) -> Iterator[Pending]:
         """Yield the pages."""
-        for index in range(self.total or 0):
-            yield Pending(round(index * SECOND / self.rate), functools.partial(self._page, index))
+        with contextlib.ExitStack() as files:
+            # OpenCV walks through all pages to read one. Pillow keeps its place, but narrows some
+            # kinds of sample, so it serves where both agree on the first page.
+            stack = None
+            with contextlib.suppress(Exception):
+                opened = files.enter_context(PIL.Image.open(self._name, formats=["TIFF"]))
+                first = _pillow_page(opened, 0)
+                if first.dtype == self._first.dtype and np.array_equal(first, self._first, True):
+                    stack = opened
+            for index in range(self.total or 0):
+                decode = functools.partial(self._page, index, stack)
+                yield Pending(round(index * SECOND / self.rate), decode)
 
-    def _page(self, index: int) -> Image:
+    def _page(self, index: int, stack: PIL.Image.Image | None) -> Image:
         if index == 0:
             return self._first
+        if stack is not None:
+            try:
+                return _pillow_page(stack, index)
+            except InputError:
+                raise
+            except Exception as error:  # Pillow fails in many ways on bad bytes.
+                raise InputError("it cannot be decoded") from error
         decoded, pages = cv2.imreadmulti(self._name, index, 1, flags=cv2.IMREAD_UNCHANGED)
         if not decoded:
             raise InputError("it cannot be decoded")
         return check_frame(pages[0])
+
+
+def _pillow_page(stack: PIL.Image.Image, index: int) -> Image:
+    stack.seek(index)
+    check_size(*stack.size)
+    page = np.asarray(stack)
+    page = page[..., 2::-1] if page.ndim == 3 else page
+    return check_frame(np.array(page, page.dtype.newbyteorder("="), order="C"))
 
 
 def stamp_in_name(stem: str) -> int:

@@ -197,6 +197,11 @@ def _open_file(path: Path, topic: _Topic, rate: float | None) -> Source:
         raise InputError(f"{path}: the file is empty")
     with path.open("rb") as stream:
         magic = stream.read(5)
+    if magic[:4] == b"FFF\0":
+        raise InputError(
+            f"{path}: FLIR's own recordings (.seq, .csq, .fff) are not read; export it from FLIR's "
+            "software as 16-bit TIFF, a file or a page for each frame"
+        )
     if path.name == "metadata.yaml":
         return _open_folder(path.parent, topic, rate)
     if path.suffix.lower() in _BAG_SUFFIXES or magic in (b"\x89MCAP", b"#ROSB", b"SQLit"):

@@ -1,12 +1,14 @@
 """Reading a bag from its start, without the index that a killed recorder never wrote.
 
 rosbags needs that index. These scanners yield every whole message, those of a half-written
-chunk included, and then raise whatever stopped them.
+chunk included, go on after a damaged chunk, and raise at the end if anything was lost.
 """
 
 import bz2
 import contextlib
 import io
+import mmap
+import re
 import sqlite3
 import struct
 import sys
@@ -25,6 +27,11 @@ ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 
 _LARGEST_RECORD = 2**31
 """Bytes. An 8K colour frame of floats is under half of it."""
+
+_MCAP_CHUNK = re.compile(
+    rb"\x06(?!\0{4}).{4}\0{4}.{20}\0{4}.{4}(\x04\0{3}zstd|\x03\0{3}lz4|\0{4})", re.S
+)
+"""How a chunk begins: its code, its size, two times, its unpacked size, a checksum and a codec."""
 
 
 class Channel(NamedTuple):
@@ -72,35 +79,73 @@ def scan_mcap(path: Path) -> Iterator[Record]:
     """Yield the messages of an MCAP file in the order written."""
     kinds: dict[int, str] = {}
     channels: dict[int, Channel] = {}
-    with path.open("rb") as stream:
-        stream.seek(8)
-        for code, body in _mcap_records(stream):
-            fields = io.BytesIO(body)
-            if code == 0x03:
-                number = _integer(fields, 2)
-                kinds[number] = _ros2_name(_sized(fields).decode())
-            elif code == 0x04:
-                number, schema = _integer(fields, 2), _integer(fields, 2)
-                topic, encoding = _sized(fields).decode(), _sized(fields)
-                channels[number] = Channel(topic, kinds.get(schema, ""), encoding == b"ros1")
-            elif code == 0x05:
-                number, _, time = struct.unpack_from("<HIQ", body)
+
+    with path.open("rb") as stream, mmap.mmap(stream.fileno(), 0, prot=mmap.PROT_READ) as whole:
+        # The summary repeats the channels, whose first mention may be in a damaged chunk.
+        with contextlib.suppress(Exception):
+            if whole[-8:] == whole[:8] and (summary := int.from_bytes(whole[-28:-20], "little")):
+                stream.seek(summary)
+                list(_mcap_messages(_mcap_records(stream), kinds, channels))
+        start, lost = 8, False
+        while True:
+            stream.seek(start)
+            if whole[start : start + 9] == b"\x0f\4" + bytes(7):  # The end of the data.
+                break
+            try:
+                yield from _mcap_messages(
+                    _mcap_record(_integer(stream, 1), stream), kinds, channels
+                )
+                start = stream.tell()
+            except Exception:  # Each codec has its own errors.
+                found = _MCAP_CHUNK.search(whole, start + 1)
+                if not (start := found.start() if found else 0):
+                    raise
+                lost = True
+    if lost:
+        raise EOFError
+
+
+def _mcap_messages(
+    records: Iterator[tuple[int, bytes]], kinds: dict[int, str], channels: dict[int, Channel]
+) -> Iterator[Record]:
+    """Yield the messages among `records`, and note their schemas and channels."""
+    for code, body in records:
+        fields = io.BytesIO(body)
+        if code == 0x03:
+            number = _integer(fields, 2)
+            kinds[number] = _ros2_name(_sized(fields).decode())
+        elif code == 0x04:
+            number, schema = _integer(fields, 2), _integer(fields, 2)
+            topic, encoding = _sized(fields).decode(), _sized(fields).decode()
+            kind = kinds.get(schema, "") + f" as {encoding}" * (encoding not in ("cdr", "ros1"))
+            channels[number] = Channel(topic, kind, encoding == "ros1")
+        elif code == 0x05:
+            number, _, time = struct.unpack_from("<HIQ", body)
+            if number in channels:
                 yield Record(channels[number], time, body[22:])
-            elif code == 0x0F:
-                return
-    raise EOFError
 
 
 def _mcap_records(stream: IO[bytes]) -> Iterator[tuple[int, bytes]]:
     while head := stream.read(1):
-        size = _integer(stream, 8)
-        if head[0] != 0x06:
-            yield head[0], _exactly(stream, size)
-            continue
-        chunk = io.BytesIO(_at_most(stream, size))
-        chunk.seek(28)
-        codec = _sized(chunk).decode()
-        yield from _mcap_records(io.BytesIO(expand(_at_most(chunk, _integer(chunk, 8)), codec)))
+        yield from _mcap_record(head[0], stream)
+
+
+def _mcap_record(code: int, stream: IO[bytes]) -> Iterator[tuple[int, bytes]]:
+    """Yield the record whose code has just been read; or those in it, if it is a chunk."""
+    size = _integer(stream, 8)
+    if not code or size > _LARGEST_RECORD:
+        raise EOFError
+    if code != 0x06:
+        yield code, _exactly(stream, size)
+        return
+    unpacked = struct.unpack("<16xQ4x", _exactly(stream, 28))[0]
+    codec = _sized(stream).decode()
+    if (packed := _integer(stream, 8)) != size - 40 - len(codec):
+        raise EOFError
+    data = expand(_at_most(stream, packed), codec)
+    yield from _mcap_records(io.BytesIO(data))
+    if len(data) != unpacked:
+        raise EOFError
 
 
 def scan_ros1(path: Path) -> Iterator[Record]:
@@ -121,15 +166,21 @@ def scan_ros1(path: Path) -> Iterator[Record]:
 
 
 def _ros1_records(stream: IO[bytes]) -> Iterator[tuple[dict[str, bytes], bytes]]:
+    lost = False
     while head := stream.read(4):
         header = _ros1_fields(_exactly(stream, int.from_bytes(head, "little")))
         size = _integer(stream, 4)
+        if lost and header["op"] == b"\x06":
+            raise EOFError
         if header["op"] != b"\x05":
             yield header, _exactly(stream, size)
             continue
         # The chunk that was being written still has a size of 0, and runs to the file's end.
         chunk = _at_most(stream, size or _LARGEST_RECORD)
-        yield from _ros1_records(io.BytesIO(expand(chunk, header["compression"].decode())))
+        try:
+            yield from _ros1_records(io.BytesIO(expand(chunk, header["compression"].decode())))
+        except Exception:  # Each codec has its own errors.
+            lost = True
 
 
 def _ros1_fields(data: bytes) -> dict[str, bytes]:

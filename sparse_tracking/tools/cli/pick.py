@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sparse_tracking.errors import InputError
+from sparse_tracking.io.files import behind_link
 from sparse_tracking.tools.cli import detecting, options
 from sparse_tracking.tools.cli.stopping import noting_signals
 
@@ -55,10 +56,12 @@ def register(subparsers: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Track, pick and write. After a signal, pick among the frames so far."""
+    from sparse_tracking.api.placing import Group
     from sparse_tracking.api.settings import RunSettings
+    from sparse_tracking.detection.network.names import wanted
     from sparse_tracking.tools.training.prelabels import write_labels
 
-    out = arguments.out.absolute()
+    out = behind_link(arguments.out.absolute())
     if out.exists() and not (out.is_dir() and not any(out.iterdir())):
         raise InputError(f"{arguments.out} exists, and may hold corrections; name a new folder")
     if not isinstance(arguments.source, Path) or (source := options.source_from(arguments)).live:
@@ -67,10 +70,15 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(
             "a frame needs all its boxes at once; raise net.size in place of net.tiles"
         )
-    tracker, view = detecting.tracker_from(arguments, metres=False), options.view_from(arguments)
-    out.parent.mkdir(parents=True, exist_ok=True)
+    group, view = Group(), options.view_from(arguments)
+    tracker = detecting.tracker_from(arguments, metres=False, group=(group, "camera"))
+    (model,) = group.networks.values()
+    classes = [model.names[number] for number in wanted(model.names, model.settings.labels)]
+    # A folder that exists may be a mount point, which can be filled but not replaced.
+    home = out if out.exists() else out.parent
+    home.mkdir(parents=True, exist_ok=True)
     with (
-        tempfile.TemporaryDirectory(prefix=".partial-", dir=out.parent) as scratch,
+        tempfile.TemporaryDirectory(prefix=".partial-", dir=home) as scratch,
         noting_signals() as signals,
     ):
         folder = Path(scratch, out.name)
@@ -82,8 +90,10 @@ def run(arguments: argparse.Namespace) -> int:
             remark += " The run ended early, so this choice is partial."
             _LOG.warning("the run ended early, so the choice is partial")
         with options.writing([out]):
-            write_labels(folder, out.name, pictures, remark)
-        folder.replace(out)
+            write_labels(folder, arguments.out.absolute().name, pictures, remark, classes)
+        out.mkdir(exist_ok=True)
+        for part in list(folder.iterdir()):
+            part.rename(out / part.name)
     boxes = sum(len(picture.boxes) for picture in pictures)
     print(
         f"wrote {len(pictures)} frames with {boxes} model-labelled boxes to {arguments.out}; "

@@ -64,7 +64,7 @@ def on_cluster(jobs: Sequence[Job], address: str) -> Finished:
     try:
         import distributed
     except ImportError as error:
-        raise InputError("--scheduler needs Dask: pip install distributed") from error
+        raise InputError(f"--scheduler needs Dask ({error}): pip install distributed") from error
     try:
         # A client that is given a malformed address hangs when Python exits.
         distributed.comm.get_address_host_port(address)

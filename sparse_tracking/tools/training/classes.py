@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sparse_tracking.class_names import usual_name
-from sparse_tracking.detection.network.names import is_vehicle
+from sparse_tracking.detection.network.names import is_used, is_vehicle
+from sparse_tracking.errors import InputError
 from sparse_tracking.tools.training.graph import Graph, Layer, Weights
 
 UNNAMED = "object"
@@ -59,6 +60,11 @@ def choose(boxes: Mapping[str, int], stock_names: Sequence[str]) -> Classes:
             ", ".join(f"{kind} {called[kind]}" for kind in numbered),
         )
     names = sorted(counts, key=lambda name: (known.get(usual_name(name), len(known)), name))
+    for name in (name for name in names if not is_used(name)):
+        raise InputError(
+            f"a network cannot have a class {name!r}, as that name marks an unused place in its "
+            "list; rename it, or leave it out with --truth-classes: what has no box is background"
+        )
     if rare := [f"{name} ({counts[name]})" for name in names if counts[name] < _FEW_BOXES]:
         _LOG.warning("too few boxes to learn a class well: %s", ", ".join(rare))
     return Classes(

@@ -11,6 +11,7 @@ from sparse_tracking.io.sources.folder import files_in
 from sparse_tracking.io.sources.opening import truth_file_in
 from sparse_tracking.io.sources.pictures import PICTURE_SUFFIXES
 from sparse_tracking.tools.evaluation.planning import find_sources, truth_for
+from sparse_tracking.tools.truth.voc import is_voc
 from sparse_tracking.tools.truth.yolo import is_label_file
 
 NOTICE = "MODEL-LABELLED.md"
@@ -18,7 +19,16 @@ NOTICE = "MODEL-LABELLED.md"
 PRELABELS = "annotations/instances_default.json"
 """Its labels, where CVAT expects COCO's."""
 
-_PICTURE_FOLDERS = ("images", "images/*", "*/images", "obj_*_data", "train", "val*", "test")
+_PICTURE_FOLDERS = (
+    "images",
+    "images/*",
+    "*/images",
+    "JPEGImages",
+    "obj_*_data",
+    "train",
+    "val*",
+    "test",
+)
 """Where YOLO, CVAT, Label Studio and Roboflow put a data set's pictures."""
 _NOT_LABELS = ("notes.json",)
 _LOG = logging.getLogger(__name__)
@@ -66,12 +76,15 @@ def _picture_folders(root: Path) -> list[Path]:
 
 
 def _labels_near(folder: Path, root: Path) -> Path | None:
-    """Return YOLO's labels for a folder of pictures, or else its data set's one export."""
+    """Return YOLO's or VOC's labels for a folder of pictures, or else its data set's one export."""
     if not folder.is_dir():
         return None
     mirrored = re.sub(r"(.*)(?<![^/])images(?![^/])", r"\1labels", folder.absolute().as_posix())
     for place in (Path(mirrored), folder):
         if place.is_dir() and any(map(is_label_file, place.iterdir())):
+            return place
+    for place in (folder, Path(mirrored), *folder.absolute().parent.glob("[Aa]nnotations")):
+        if place.is_dir() and any(map(is_voc, files_in(place, (".xml",)))):
             return place
     for place in (folder, root / "annotations", root):
         exports = files_in(place, (".json", ".xml")) if place.is_dir() else []

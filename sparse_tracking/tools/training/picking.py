@@ -69,29 +69,51 @@ class Picker:
         self._candidates: list[FrameToLabel] = []
 
     def offer(self, one: FrameToLabel) -> None:
-        """Take the next frame. When too many are held, the less useful half goes."""
+        """Take the next frame. When too many are held, those most like a neighbour go."""
         self._candidates.append(one)
         if len(self._candidates) > _CANDIDATES * self._count:
-            self._candidates = _most_useful(self._candidates, len(self._candidates) // 2)
+            self._candidates = _thinned(self._candidates)
 
     def picked(self) -> list[FrameToLabel]:
         """Return the choice, in the order of the frames."""
         return _most_useful(self._candidates, self._count)
 
 
+def _columns(candidates: list[FrameToLabel]) -> tuple[Floats, Floats, Floats]:
+    """Return their sketches, times and weights."""
+    # An empty road teaches least, and a crowd must not outweigh variety.
+    weights = np.sqrt([1 + bool(one.boxes) + one.disagreement for one in candidates])
+    sketches = np.array([one.sketch for one in candidates])
+    return sketches, np.array([one.seconds for one in candidates]), weights
+
+
+def _distance(squared: Floats, seconds: Floats) -> Floats:
+    """Return how far frames are apart, by their sketches' squared distance and the time between."""
+    scene, time = np.sqrt(squared / np.prod(_SKETCH)) / _SAME_SCENE, np.abs(seconds) / _APART
+    return np.asarray(np.tanh(scene) + time / (1 + time))
+
+
+def _thinned(candidates: list[FrameToLabel]) -> list[FrameToLabel]:
+    """Pair neighbouring frames, and drop the lesser frame of the closer half of the pairs."""
+    sketches, seconds, weights = _columns(candidates)
+    first = np.arange(0, len(candidates) - 1, 2)
+    lesser = first + (weights[first + 1] <= weights[first])
+    squared = np.square(sketches[first] - sketches[first + 1]).sum(axis=1)
+    loss = _distance(squared, seconds[first] - seconds[first + 1]) * weights[lesser]
+    dropped = set(lesser[np.argsort(loss)[: len(first) // 2]].tolist())
+    return [one for number, one in enumerate(candidates) if number not in dropped]
+
+
 def _most_useful(candidates: list[FrameToLabel], count: int) -> list[FrameToLabel]:
     """Take in turn the frame farthest from those taken, weighted by its disagreement."""
     if len(candidates) <= count:
         return list(candidates)
-    sketches = np.array([one.sketch for one in candidates])
-    seconds = np.array([one.seconds for one in candidates])
-    # An empty road teaches least, and a crowd must not outweigh variety.
-    weights = np.sqrt([1 + bool(one.boxes) + one.disagreement for one in candidates])
+    sketches, seconds, weights = _columns(candidates)
+    squares = np.square(sketches).sum(axis=1)
     novelty, chosen = np.full(len(candidates), 2.0), []
     for _ in range(count):
         chosen.append(best := int((novelty * weights).argmax()))
-        scene = np.sqrt(np.mean((sketches - sketches[best]) ** 2, axis=1)) / _SAME_SCENE
-        time = np.abs(seconds - seconds[best]) / _APART
-        novelty = np.minimum(novelty, np.tanh(scene) + time / (1 + time))
+        apart = (squares + squares[best] - 2 * sketches @ sketches[best]).clip(0)
+        novelty = np.minimum(novelty, _distance(apart, seconds - seconds[best]))
         novelty[best] = -1.0
     return [candidates[number] for number in sorted(chosen)]

@@ -1,6 +1,8 @@
 """Writing picked frames and our boxes as a data set that CVAT and Label Studio import."""
 
 import json
+import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,9 +23,19 @@ class Picture(NamedTuple):
     boxes: Sequence[Detection]
 
 
-def write_labels(folder: Path, called: str, pictures: Sequence[Picture], remark: str) -> None:
-    """Write all but the pictures into `folder`, which will be `called` so when it is complete."""
-    names = sorted({one.label for picture in pictures for one in picture.boxes}) or ["car"]
+def write_labels(
+    folder: Path, called: str, pictures: Sequence[Picture], remark: str, classes: Sequence[str]
+) -> None:
+    """Write all but the pictures into `folder`, which will be `called` so when it is complete.
+
+    The tools offer only the labels that are listed, so all `classes` are, found or not.
+    """
+    pictures = [
+        picture._replace(boxes=[one._replace(label=_printable(one.label)) for one in picture.boxes])
+        for picture in pictures
+    ]
+    found = {one.label for picture in pictures for one in picture.boxes}
+    names = [*sorted({*found, *map(_printable, classes)} - {"ignore"}), "ignore"]
     labels = "".join(f"    <Label value={quoteattr(name)}/>\n" for name in names)
     files = {
         PRELABELS: json.dumps(_coco(pictures, names), indent=1),
@@ -42,7 +54,12 @@ def write_labels(folder: Path, called: str, pictures: Sequence[Picture], remark:
     }
     for name, text in files.items():
         (folder / name).parent.mkdir(exist_ok=True)
-        (folder / name).write_text(text, encoding="utf-8")
+        (folder / name).write_text(text, encoding="utf-8", errors="replace")
+
+
+def _printable(name: str) -> str:
+    """Return a name without the control characters that XML cannot hold."""
+    return re.sub(r"[\0-\x1f\ud800-\udfff\ufffe\uffff]+", " ", name).strip()
 
 
 def _coco(pictures: Sequence[Picture], names: list[str]) -> dict[str, Any]:
@@ -97,6 +114,8 @@ def _task(picture: Picture, called: str) -> dict[str, Any]:
         for number, one in enumerate(picture.boxes)
     ]
     return {
-        "data": {"image": f"/data/local-files/?d={quote(f'{called}/images/{picture.name}')}"},
+        "data": {
+            "image": f"/data/local-files/?d={quote(os.fsencode(f'{called}/images/{picture.name}'))}"
+        },
         "predictions": [{"model_version": _ORIGIN, "result": results}],
     }

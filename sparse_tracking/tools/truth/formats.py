@@ -11,7 +11,7 @@ from sparse_tracking.class_names import class_key
 from sparse_tracking.errors import InputError
 from sparse_tracking.io import text
 from sparse_tracking.io.documents import read_json, read_xml
-from sparse_tracking.tools.truth import coco, cvat, documents, kitti, label_studio, yolo
+from sparse_tracking.tools.truth import coco, cvat, documents, kitti, label_studio, voc, yolo
 from sparse_tracking.tools.truth.annotations import (
     ABSENT,
     CVAT_MOT,
@@ -143,6 +143,8 @@ def _read_folder(folder: Path, subject: Subject, form: str | None) -> Annotation
     texts = [file for file in files if yolo.is_label_file(file)]
     tables = [file for file in texts if re.match(r"gt\.txt|groundtruth", file.name)]
     exports = [file for file in files if file.suffix.lower() in (".xml", ".json")]
+    if pictures := [file for file in exports if voc.is_voc(file)]:
+        return voc.read(pictures)
     # Label Studio puts notes.json beside its YOLO labels.
     whole = tables or [file for file in exports if file.name != "notes.json"]
     if len(whole) == 1 and (tables or len(texts) < 2):

@@ -17,6 +17,8 @@ Edge = tuple[Point, Point]
 
 _FARTHEST = 1e6
 """Pixels; far beyond any picture, and small enough to draw."""
+_MOST_CORNERS = 500
+"""Of a zone. The check that it does not cross itself grows with their square."""
 _SLIP = 2.0
 """Pixels by which an edge that is drawn by hand may be off. Chosen."""
 _LOG = logging.getLogger(__name__)
@@ -96,6 +98,8 @@ class Zone(Shape):
 
     def __post_init__(self) -> None:
         corners = list(dict.fromkeys(self.points))
+        if len(self.points) > _MOST_CORNERS:
+            raise InputError(f"{self} has over {_MOST_CORNERS} corners; simplify its outline")
         if len(corners) < 3:
             raise InputError(
                 f"{self} needs three or more corners, X1,Y1,X2,Y2,X3,Y3,...; a rectangle has four"

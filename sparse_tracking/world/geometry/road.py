@@ -90,7 +90,7 @@ def viewpoint_of(
 
 
 def check_optical(pose: Array) -> None:
-    """Refuse a pose whose y is level and whose z points up: a body frame's, or in a tipped world."""
+    """Refuse a pose whose y is level and whose z points up, as a body frame's do."""
     if pose[2, 2] > 0.1 and abs(pose[2, 1]) < 0.3:
         raise GeometryError(
             "the camera's z axis points up. Either the poses' world has y down, as that of visual "
