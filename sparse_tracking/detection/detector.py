@@ -1,6 +1,7 @@
 """The detector: moving things by temporal variance, and lost targets by their appearance."""
 
 import dataclasses
+import logging
 import math
 from collections.abc import Sequence
 
@@ -10,6 +11,7 @@ import numpy as np
 from sparse_tracking.detection.messages import Detection, TrackHint
 from sparse_tracking.detection.motion.background import Background
 from sparse_tracking.detection.motion.blobs import find_blobs
+from sparse_tracking.detection.motion.clutter import Clutter
 from sparse_tracking.detection.search import Search, is_sought
 from sparse_tracking.detection.viewed import in_whole_frame
 from sparse_tracking.imaging.boxes import shifted
@@ -20,9 +22,7 @@ from sparse_tracking.settings import Settings, setting
 
 _LARGEST_VALUE = 1e12
 
-# The scores of blobs at twice and three times their threshold.
-_FAINT = 2 / 3
-_STRONG = 3 / 4
+_LOG = logging.getLogger(__name__)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -104,7 +104,7 @@ class Detector:
         self._grey: Floats = np.zeros((0, 0), np.float32)
         self._format: tuple[object, ...] = ()
         self._moving: list[Detection] = []
-        self._clutter = 0.0
+        self._clutter, self._advised = Clutter(), False
 
     def detect(
         self,
@@ -170,12 +170,13 @@ class Detector:
         if found is None:
             return []
         blobs = find_blobs(found, shape, scale, settings.min_area, settings.max_detections)
-        # Many faint blobs, frame after frame, are parallax, rain or waves. Then only strong ones
-        # are reported.
-        faint = sum(blob.score < _FAINT for blob in blobs)
-        self._clutter += 0.15 * (faint - self._clutter)
-        least = np.interp(self._clutter, (1.0, 2.0), (0.5, _STRONG))
-        strong = [blob for blob in blobs if blob.score >= least]
+        strong = self._clutter.sifted(blobs, shape)
+        if self._clutter.is_everywhere and not self._advised:
+            self._advised = True
+            _LOG.warning(
+                "most of the picture is full of faint motion, as from a driving camera or in dense "
+                "traffic, so motion alone will miss vehicles: use a network, such as yolox-nano"
+            )
         what = f"moving things too faint for detector.threshold={settings.threshold:g} in clutter"
         dropped.count(len(blobs) - len(strong), what, routine=True)
         return strong

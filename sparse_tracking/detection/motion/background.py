@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from sparse_tracking.detection.motion.camera import CameraMotion, Homography
 from sparse_tracking.detection.motion.lettering import Mask, drop_blobs_within
 from sparse_tracking.detection.motion.mosaic import Footprint, Mosaic
+from sparse_tracking.detection.motion.pattern import FixedPattern
 from sparse_tracking.detection.motion.screen import Screen
 from sparse_tracking.detection.motion.tone import Tone, fit_tone
 from sparse_tracking.imaging.images import Floats
@@ -92,7 +93,8 @@ class Background:
     def __init__(self, grey: Floats, masked: Mask | None = None) -> None:
         self._screen = Screen(grey.shape, masked)
         self._mosaic = Mosaic(grey.shape, len(_Layers._fields))
-        self._forget(self._screen.update(grey))
+        self._pattern = FixedPattern(grey := self._screen.update(grey))
+        self._forget(self._pattern.removed(grey))
 
     def _forget(self, grey: Floats) -> None:
         self._camera = CameraMotion(grey, self._screen.fixed)
@@ -113,7 +115,7 @@ class Background:
             follow_camera: Whether to compensate the camera's motion.
         """
         screen, hidden = self._screen, self._screen.hidden
-        grey = screen.update(grey)
+        grey = self._pattern.removed(screen.update(grey))
         step = self._camera.step(grey, screen.fixed) if follow_camera else None
         screen.follow(step)
         if screen.hidden is not None and screen.hidden is not hidden:
@@ -162,6 +164,10 @@ class Background:
             _learn(layers, view, picture, usual, foreground, threshold, window / 2)
         else:
             tolerance: Plane = cv2.addWeighted(limit, 0.75 * threshold, size, 0.05, 0)
+            if screen.is_moving:
+                residual = (picture - layers.mean).clip(-threshold * usual, threshold * usual)
+                residual[(settled & ~mask) == 0] = 0
+                self._pattern.learn(tone.gain * self._mosaic.as_frame(residual))
             _absorb(layers, picture, tolerance, mask, window)
         if screen.fixed is not None and screen.fixed is not screen.hidden:
             drop_blobs_within(mask, self._mosaic.as_view(screen.fixed))

@@ -46,7 +46,12 @@ class Screen:
 
         Lettering counts only while the camera moves: until then it may be part of the scene.
         """
-        return self.fixed if self._travel > _MOVING else self._masked
+        return self.fixed if self.is_moving else self._masked
+
+    @property
+    def is_moving(self) -> bool:
+        """Whether the scene has lately slid over the screen."""
+        return self._travel > _MOVING
 
     def update(self, grey: Floats) -> Floats:
         """Look at the next picture, and return it with wild values tamed."""
