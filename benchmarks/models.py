@@ -74,7 +74,7 @@ def main():
     runs, seeds = {}, range(arguments.seed, arguments.seed + arguments.seeds)
     for name in arguments.models:
         model, changes = (VARIANTS | WITHOUT)[name]
-        settings = {"preset": arguments.preset, **changes}
+        settings = {"preset": "default" if model == "guided" else arguments.preset, **changes}
         runs[name] = [Tracker(model, seed, settings=settings) for seed in seeds]
     if arguments.accuracy:
         accuracy(runs, arguments.data, arguments.frames)

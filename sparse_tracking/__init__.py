@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from sparse_tracking.io.outputs.annotator import Annotator
     from sparse_tracking.io.sources.frame import Frame
     from sparse_tracking.io.sources.opening import open_source
+    from sparse_tracking.sparse.solvers.trivial import sparse_code
     from sparse_tracking.tracking.result import TrackResult, TrackState
     from sparse_tracking.tracking.single.tracker import Tracker
     from sparse_tracking.world.counting.counter import Event, TrafficCounter
@@ -45,6 +46,7 @@ __all__ = [
     "TrafficCounter",
     "WorldObject",
     "open_source",
+    "sparse_code",
 ]
 
 # Loaded on first use, so that a node which only reads our messages needs neither JAX nor OpenCV.
@@ -66,6 +68,7 @@ _HOMES = {
     "TrafficCounter": "world.counting.counter",
     "WorldObject": "world.objects.results",
     "open_source": "io.sources.opening",
+    "sparse_code": "sparse.solvers.trivial",
 }
 
 

@@ -17,7 +17,7 @@ class _SharedSettings(Settings):
     device: str = setting("cpu", "Where the models run. The GPU path is untested.", choices=DEVICES)
     preset: str = setting(
         "default",
-        "`paper` starts every model from its published values; other settings still apply.",
+        "`paper` starts a paper's model from its published values; other settings still apply.",
         choices=("default", "paper"),
     )
     confidence: ConfidenceSettings = dataclasses.field(default_factory=ConfidenceSettings)
@@ -50,5 +50,5 @@ def resolve(changes: Mapping[str, object] | TrackerSettings | None = None) -> Tr
     changes = changes or {}
     published: dict[str, Any] = {}
     if changes.get("preset") == "paper":
-        published = {name: find_model(name).PAPER for name in MODEL_NAMES}
+        published = {name: paper for name in MODEL_NAMES if (paper := find_model(name).PAPER)}
     return override(TrackerSettings(**published), changes)

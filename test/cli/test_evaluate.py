@@ -1,6 +1,7 @@
 import csv
 import json
 from html.parser import HTMLParser
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -68,6 +69,8 @@ def test_scores_seeds_and_the_report(tmp_path, capsys):
         "templates",
     ):
         assert part in page.text
+    for name in ("success.svg", "precision.svg"):
+        assert "guided" in "".join(ElementTree.parse(tmp_path / "out" / name).getroot().itertext())
     with (tmp_path / "out" / "scores.csv").open() as stream:
         assert [row["sequence"] for row in csv.DictReader(stream)] == [f"'{HOSTILE}", "plain"]
 

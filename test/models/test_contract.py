@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from footage import clip
 
-from sparse_tracking import Tracker
+from sparse_tracking import InputError, Tracker
 from sparse_tracking.imaging.boxes import overlap
 from sparse_tracking.sparse.models.registry import MODEL_NAMES
 from sparse_tracking.tracking.recognition.building import build_gallery
@@ -60,6 +60,10 @@ def test_follows_a_growing_target(model):
 
 
 def test_the_paper_preset_tracks(model):
+    if model == "guided":
+        with pytest.raises(InputError, match="has no paper"):
+            Tracker(model, settings={"preset": "paper"})
+        return
     results = follow(Tracker(model, settings={"preset": "paper"}), FRAMES[:10])
     assert overlap(boxes_of(results), BOXES[:10]).mean() > 0.6
 
@@ -184,7 +188,12 @@ def test_depth_gain_and_offset_change_nothing(model, convert):
 def test_explains_the_target_with_pictures_of_one_shape(model):
     tracker = Tracker(model)
     follow(tracker, FRAMES[:4])
-    templates, patch, reconstruction, occlusion = tracker.explain(FRAMES[3])
+    templates, patch, reconstruction, occlusion, *numbers = tracker.explain(FRAMES[3])
+    coefficients, trivial, particles, weights = numbers
+    assert coefficients.shape == (len(templates),) and coefficients.min() >= 0 < coefficients.sum()
+    assert np.isfinite(trivial).all() and weights.sum() == pytest.approx(1, abs=1e-3)
+    centre = tracker._state.result.box.centre
+    assert weights @ particles.mean(axis=1) == pytest.approx(centre, abs=3)
     assert templates.shape[1:] == patch.shape == reconstruction.shape == occlusion.shape
     # `guided` reconstructs orientations, which are drawn as strokes.
     likeness = np.corrcoef(patch.ravel(), reconstruction.ravel())[0, 1]

@@ -33,6 +33,7 @@ _BEGINNINGS = {
     "detections": ",".join(tables.DETECTION_COLUMNS) + "(,label)?" + _STAMPED,
     "mot": r"\d+,\d+(,-?\d+\.\d\d){4},\d\.\d{4},-1,-1,-1\n",
     "report": r"sequence,tracker,frames,(auc|hota),"
+    r'|\s*<svg class="sparse-tracking-plot"'
     r'|\{\n "version": "[\d.]+",\n "setup"|(?s:.*<title>Tracking report</title>)',
 }
 """How each kind of text begins. A table that a spreadsheet has saved again no longer does."""

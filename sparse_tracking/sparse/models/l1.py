@@ -18,7 +18,8 @@ from sparse_tracking.sparse.models.parts.patches import in_box, unit_patches, wi
 from sparse_tracking.sparse.models.parts.warps import SearchWindow, cut
 from sparse_tracking.sparse.models.protocol import StaticTemplates
 from sparse_tracking.sparse.models.templates import Templates, equally_weighted, renew
-from sparse_tracking.sparse.solvers.trivial import code_with_trivial
+from sparse_tracking.sparse.solvers.proximal import soft_threshold
+from sparse_tracking.sparse.solvers.trivial import Code, code_with_trivial
 
 SHAPES = ((15, 12), (12, 15), (18, 10), (10, 18))
 """Rows and columns of a template. The first box's proportions choose among them."""
@@ -28,26 +29,45 @@ _GALLERY_ITERATIONS = 10
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class L1Settings(FilterSettings):
+class TemplateSettings(FilterSettings):
+    """The size of a template, for `l1` and `ps_l1`."""
+
+    template_rows: int = setting(
+        0, "A template's rows. With 0 for both sides, it has 180 pixels in the box's shape.", 0, 64
+    )
+    template_columns: int = setting(0, "Its columns. With 0 for one side, it is square.", 0, 64)
+
+    @property
+    def shapes(self) -> tuple[tuple[int, int], ...]:
+        """The shapes from which the first box chooses."""
+        rows, columns = self.template_rows, self.template_columns
+        return ((rows or columns, columns or rows),) if rows or columns else SHAPES
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class L1Settings(TemplateSettings):
     """Settings of `l1`."""
 
-    templates: int = setting(10, "Target templates. More remember more views.", 2, 64)
+    templates: int = setting(10, "Target templates (n). More remember more views.", 2, 64)
     anchors: int = setting(2, "First-frame templates that are never replaced.", 0, 64)
     template_norm: float = setting(
         1.0, "The templates' mean length. Shorter ones lose to the trivial templates.", 0.01, 10.0
     )
     penalty: float = setting(
-        0.05, "The l1 penalty. Lower treats more of the error as occlusion.", 1e-4, 1.0
+        0.05, "The l1 penalty (λ). Lower treats more of the error as occlusion.", 1e-4, 1.0
     )
     iterations: int = setting(1, "Solver steps for each particle, after its warm start.", 1, 1000)
     sharpness: float = setting(
         30.0, "Log likelihood lost per unit of squared error. Higher trusts fewer.", 0.1, 1e8
     )
     similarity: float = setting(
-        0.9, "The target becomes a template below this cosine to its main one.", 0.0, 1.0
+        0.9, "The target becomes a template below this cosine to its main one (τ).", 0.0, 1.0
     )
     trivial_ridge: float = setting(
-        0.0, "L1-APG: quadratic penalty on the trivial coefficients; off when occluded.", 0.0, 100.0
+        0.0,
+        "L1-APG: quadratic penalty on the trivial coefficients (μ); off when occluded.",
+        0.0,
+        100.0,
     )
     occlusion_limit: float = setting(
         1.0, "L1-APG: above this hidden share the target is occluded, and not learned.", 0.0, 1.0
@@ -77,7 +97,9 @@ class L1(ParticleModel[L1Settings, Memory]):
     def __init__(self, settings: L1Settings, device: str, static: StaticTemplates | None) -> None:
         classes = np.zeros(0, int) if static is None else static.classes
         self._members = np.eye(classes.max(initial=-1) + 1, dtype=np.float32)[:, classes]
-        super().__init__(settings, device, SHAPES, () if static is None else list(static.crops))
+        super().__init__(
+            settings, device, settings.shapes, () if static is None else list(static.crops)
+        )
 
     def start(self, window: SearchWindow, pose: jax.Array, known: jax.Array) -> Memory:
         """Cut the first templates (section 4.4; Algorithm 2, lines 2 and 4)."""
@@ -119,6 +141,12 @@ class L1(ParticleModel[L1Settings, Memory]):
         # Without a floor, one zero would ban a class for ever (Algorithm 2, line 15).
         sums = self._members @ static_code + 1e-3
         return fit._replace(class_scores=sums / sums.sum())
+
+    def coefficients(self, memory: Memory, fit: Fit) -> Code:
+        """Return the code that `fit` found, for templates of unit length."""
+        lengths = jnp.linalg.norm(self._atoms(memory)[: self.settings.templates], axis=1)
+        trivial = soft_threshold(fit.patch - fit.reconstruction, self.settings.penalty / 2)
+        return Code(fit.details * lengths, trivial)
 
     def learn(self, memory: Memory, sight: Sight) -> Memory:
         """Run Algorithm 1, unless the target is occluded."""

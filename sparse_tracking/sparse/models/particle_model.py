@@ -17,6 +17,7 @@ from sparse_tracking.sparse.models.parts.particles import FilterSettings
 from sparse_tracking.sparse.models.parts.patches import occlusion, share_of_box
 from sparse_tracking.sparse.models.parts.warps import Grid, Pose, SearchWindow
 from sparse_tracking.sparse.models.protocol import Explanation, Observation
+from sparse_tracking.sparse.solvers.trivial import Code, sparse_code
 
 SettingsT = TypeVar("SettingsT", bound=FilterSettings)
 MemoryT = TypeVar("MemoryT")
@@ -116,7 +117,7 @@ class ParticleModel(abc.ABC, Generic[SettingsT, MemoryT]):
         self._init = compile_for(device, self._first_belief, *first)
         belief = jax.eval_shape(self._first_belief, *first)
         self._step = compile_for(device, self._next_belief, belief, *view)
-        self._explain = compile_for(device, self._panel, belief.memory, *view)
+        self._explain = compile_for(device, self._panel, belief, *view)
 
     @abc.abstractmethod
     def start(self, window: SearchWindow, pose: jax.Array, known: jax.Array) -> MemoryT:
@@ -133,6 +134,10 @@ class ParticleModel(abc.ABC, Generic[SettingsT, MemoryT]):
     @abc.abstractmethod
     def learn(self, memory: MemoryT, sight: Sight) -> MemoryT:
         """Learn from the target as it was found."""
+
+    def coefficients(self, memory: MemoryT, fit: Fit) -> Code:
+        """Return a code to show: Mei and Ling's, unless the model has its own."""
+        return sparse_code(fit.templates, fit.patch)
 
     def first_patches(self, window: SearchWindow, pose: jax.Array, count: int) -> jax.Array:
         """Return `(pixels, count)`: the patch at `pose`, then slightly displaced ones."""
@@ -174,8 +179,13 @@ class ParticleModel(abc.ABC, Generic[SettingsT, MemoryT]):
     def explain(self, state: _State, image: Image) -> Explanation:
         """Show how `state` explains `image`, the frame that it came from."""
         view = self._view(image, state.places[-1], state.shape)
-        pictures = self._explain(state.belief.memory, *view)
-        return Explanation(*(np.array(p).reshape(*p.shape[:-1], *state.shape) for p in pictures))
+        *pictures, code, weights = map(np.array, self._explain(state.belief, *view))
+        templates, patch, reconstruction, mask, trivial = (
+            picture.reshape(*picture.shape[:-1], *state.shape) for picture in pictures
+        )
+        poses = state.places[-1] + np.asarray(state.belief.offsets).T
+        corners = np.array([warps.corners_of(pose) for pose in poses])
+        return Explanation(templates, patch, reconstruction, mask, code, trivial, corners, weights)
 
     def _view(
         self, image: Image, pose: Pose, shape: Shape, place: int = 0
@@ -243,11 +253,13 @@ class ParticleModel(abc.ABC, Generic[SettingsT, MemoryT]):
         offsets = jnp.clip(poses - pose[:, None], -limits, limits)
         return _Belief(offsets, memory, look), jnp.concatenate(found)
 
-    def _panel(self, memory: MemoryT, *view: Any) -> tuple[jax.Array, ...]:
+    def _panel(self, belief: _Belief, *view: Any) -> tuple[jax.Array, ...]:
         window, pose = _unpacked(*view)
-        fit = self.fit(memory, warps.cut(window, pose[:, None]))
+        fit = self.fit(belief.memory, warps.cut(window, pose[:, None]))
         mask = occlusion(window.grid, fit.patch, fit.reconstruction)
-        return fit.templates, fit.patch, fit.reconstruction, mask
+        code, trivial = self.coefficients(belief.memory, fit)
+        weights = jax.nn.softmax(self.weigh(belief.memory, window, pose[:, None] + belief.offsets))
+        return fit.templates, fit.patch, fit.reconstruction, mask, trivial, code, weights
 
 
 def _unpacked(pixels: jax.Array, numbers: jax.Array, grid: Grid) -> tuple[SearchWindow, jax.Array]:

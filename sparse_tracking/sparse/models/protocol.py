@@ -48,19 +48,27 @@ class Observation(NamedTuple):
 
 
 class Explanation(NamedTuple):
-    """The papers' panel, as grey pictures of one shape and any range.
+    """The papers' panel, as grey pictures of one shape and any range, and the numbers behind it.
 
     Attributes:
         templates: `(count, rows, columns)`.
         patch: The target as it is in this frame.
         reconstruction: The patch as the templates explain it.
         occlusion: 0..1, the pixels that they do not explain.
+        coefficients: `(count,)`, of the templates.
+        trivial: The positive less the negative trivial coefficient of each pixel or feature.
+        particles: `(particles, 4, 2)`, their corners in the frame.
+        weights: `(particles,)`, their normalised likelihoods.
     """
 
     templates: Floats
     patch: Floats
     reconstruction: Floats
     occlusion: Floats
+    coefficients: Floats
+    trivial: Floats
+    particles: NDArray[np.float64]
+    weights: Floats
 
 
 class Model(Protocol):

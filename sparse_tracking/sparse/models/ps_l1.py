@@ -11,9 +11,9 @@ import jax
 import jax.numpy as jnp
 
 from sparse_tracking.settings import setting
-from sparse_tracking.sparse.models.l1 import SHAPES
+from sparse_tracking.sparse.models.l1 import TemplateSettings
 from sparse_tracking.sparse.models.particle_model import Fit, ParticleModel, Sight
-from sparse_tracking.sparse.models.parts.particles import PLAIN_FILTER, FilterSettings, redefault
+from sparse_tracking.sparse.models.parts.particles import PLAIN_FILTER, redefault
 from sparse_tracking.sparse.models.parts.patches import unit_patches
 from sparse_tracking.sparse.models.parts.warps import SearchWindow, cut
 from sparse_tracking.sparse.models.protocol import StaticTemplates
@@ -21,7 +21,7 @@ from sparse_tracking.sparse.models.templates import code_over_candidates, least,
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class PsL1Settings(FilterSettings):
+class PsL1Settings(TemplateSettings):
     """Settings of `ps_l1`."""
 
     particles: int = redefault("particles", 450)
@@ -31,7 +31,7 @@ class PsL1Settings(FilterSettings):
     shortlist: int = setting(
         24, "Only this many candidates, those most like a template, are coded over.", 4, 1000
     )
-    penalty: float = setting(0.1, "The l1 penalty. Higher picks fewer candidates.", 1e-4, 1.0)
+    penalty: float = setting(0.1, "The l1 penalty (λ). Higher picks fewer candidates.", 1e-4, 1.0)
     iterations: int = setting(15, "Solver steps for each template.", 1, 1000)
     sharpness: float = setting(
         5.0, "How much more say the templates with small errors have (tau).", 0.0, 1000.0
@@ -51,7 +51,7 @@ class PsL1(ParticleModel[PsL1Settings, jax.Array]):
     """Its memory is the `(count, pixels)` templates."""
 
     def __init__(self, settings: PsL1Settings, device: str, static: StaticTemplates | None) -> None:
-        super().__init__(settings, device, SHAPES)
+        super().__init__(settings, device, settings.shapes)
 
     def start(self, window: SearchWindow, pose: jax.Array, known: jax.Array) -> jax.Array:
         """Cut the first templates."""

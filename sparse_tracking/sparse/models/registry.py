@@ -1,7 +1,7 @@
 """The models by name.
 
 Each name is a module of this package that exports `MODEL` (a `Model` class), `SETTINGS` (its
-settings' dataclass) and `PAPER` (those settings with the published values).
+settings' dataclass) and `PAPER` (those settings with the published values, or None).
 """
 
 import importlib

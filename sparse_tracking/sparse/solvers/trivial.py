@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax.typing import ArrayLike
 
+from sparse_tracking.errors import InputError
 from sparse_tracking.sparse.solvers.lasso import coupled_inverse, nonnegative_lasso
 from sparse_tracking.sparse.solvers.proximal import Scalar, accelerate, soft_threshold, step_sizes
 
@@ -88,3 +90,30 @@ def code_with_trivial(
     start = nonnegative_lasso(gram, rows @ patch, penalty, _START_ITERATIONS, inverse)
     target = accelerate(descend, start, iterations)
     return Code(target, trivial_for(patch - columns @ target))
+
+
+def sparse_code(
+    templates: ArrayLike, patches: ArrayLike, penalty: Scalar = 0.05, iterations: int = 100
+) -> Code:
+    """Code patches over a dictionary and the trivial templates. It works under `jit` and `vmap`.
+
+    For each patch `y` it minimises `|Ta + e - y|^2 + penalty * (sum(a) + |e|_1)` over `a >= 0`.
+
+    Args:
+        templates: `(templates, pixels)`.
+        patches: `(..., pixels)`. The code has the same leading axes.
+        penalty: Mei and Ling's lambda. The default suits rows of unit length.
+        iterations: Of the accelerated proximal gradient method; static under `jit`.
+    """
+    rows, signals = jnp.asarray(templates, float), jnp.asarray(patches, float)
+    if rows.ndim != 2 or signals.shape[-1:] != rows.shape[1:]:
+        raise InputError(
+            "templates are (count, pixels) and patches (..., pixels), "
+            f"not {rows.shape} and {signals.shape}"
+        )
+    ready = prepared(rows)
+    solve = jnp.vectorize(
+        lambda patch: tuple(code_with_trivial(ready, patch, penalty, iterations)),
+        signature="(p)->(t),(p)",
+    )
+    return Code(*solve(signals))

@@ -48,7 +48,12 @@ def register(subparsers: Any) -> None:
     add("--weights", type=Path, metavar="DIR", help="the folder of NanoTrack's two ONNX files")
     add("--seeds", type=options.parse_count, default=1, metavar="N", help="seeds, from --seed on")
     add("--detector", action="store_true", help="let the detector help to find a lost target")
-    add("--report", type=Path, metavar="DIR", help="write index.html, report.json and scores.csv")
+    add(
+        "--report",
+        type=Path,
+        metavar="DIR",
+        help="write index.html, report.json, scores.csv and plots",
+    )
     options.add_overwrite_option(parser)
     options.add_tracker_options(parser)
     detecting.add_options(parser)
@@ -72,7 +77,7 @@ def run(arguments: argparse.Namespace) -> int:
     if folder:
         inputs = [arguments.gallery, *(job.footage.truth for job in jobs), *arguments.sources]
         inputs += [job.plan.recording_for(job.footage.path) for job in jobs]
-        outputs = [(folder / name, "report") for name in report.REPORT_FILES]
+        outputs = [(folder / name, "report") for name in (*report.REPORT_FILES, *report.PLOT_FILES)]
         check_outputs(outputs, inputs, overwrite=arguments.overwrite)
         try:
             (folder / "runs").mkdir(parents=True, exist_ok=True)

@@ -1,9 +1,10 @@
 """An evaluation as one self-contained HTML page, with the same figures as JSON and CSV."""
 
+import functools
 import itertools
 import json
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from sparse_tracking import __version__
@@ -14,6 +15,17 @@ from sparse_tracking.tools.evaluation import metrics, summary
 from sparse_tracking.tools.evaluation.history import MISSED_BELOW, Json
 
 REPORT_FILES = ("index.html", "report.json", "scores.csv")
+PLOT_FILES = {
+    "success.svg": ("auc", "success_curve", metrics.OVERLAP_THRESHOLDS, "overlap threshold", 10),
+    "precision.svg": (
+        "precision",
+        "precision_curve",
+        metrics.DISTANCE_THRESHOLDS,
+        "centre error threshold, pixels",
+        280,
+    ),
+}
+"""Written for single targets with truth: each one's score, curve, axis and legend's place."""
 
 _MOST_LANES = 60
 """About a screenful."""
@@ -33,7 +45,7 @@ def is_complete(folder: Path) -> bool:
 def write_report(
     folder: Path, runs: Sequence[Json], errors: Sequence[str], setup: Json, *, partial: bool = False
 ) -> list[Path]:
-    """Write `REPORT_FILES` into `folder`, and return those written. A failure is logged.
+    """Write `REPORT_FILES` and any plots into `folder`, and return them. A failure is logged.
 
     Args:
         folder: Made if it is missing.
@@ -45,7 +57,14 @@ def write_report(
     common = {"version": __version__, "setup": setup, "errors": errors}
     written: list[Path] = []
     writers = (_write_page, _write_figures, _write_scores)
-    for name, write in reversed([*zip(REPORT_FILES, writers, strict=True)]):  # The smallest first.
+    plots = [
+        (n, functools.partial(_write_plot, n)) for n in PLOT_FILES if _overall(summary.means(runs))
+    ]
+    files: list[tuple[str, Callable[..., None]]] = [
+        *zip(REPORT_FILES, writers, strict=True),
+        *plots,
+    ]
+    for name, write in reversed(files):  # The smallest first.
         path = folder / name
         try:
             path = new_partial(path) if partial else path
@@ -77,14 +96,13 @@ def _write_figures(path: Path, runs: Sequence[Json], common: Json) -> None:
 
 def _write_page(path: Path, runs: Sequence[Json], common: Json) -> None:
     rows, means = summary.by_sequence(runs), summary.means(runs)
-    curved = [row for row in means if "success_curve" in row]
     trackers = list(dict.fromkeys(run["tracker"] for run in runs))
     page = pages.render(
         Path(__file__).with_name("report.html"),
         **common,
         rows=rows,
         means=means,
-        overall=[row for row in curved if row["sequence"] == curved[-1]["sequence"]],
+        overall=_overall(means),
         sections=_sections(runs),
         trackers=trackers,
         summary=summary,
@@ -96,6 +114,28 @@ def _write_page(path: Path, runs: Sequence[Json], common: Json) -> None:
     )
     with written_whole(path) as scratch:
         scratch.write_text(page, "utf-8", errors="replace")
+
+
+def _write_plot(name: str, path: Path, runs: Sequence[Json], _: Json) -> None:
+    plot = pages.render(
+        Path(__file__).with_name("plot.html"),
+        **dict(
+            zip(("name", "key", "thresholds", "across", "legend"), PLOT_FILES[name], strict=True)
+        ),
+        overall=_overall(summary.means(runs)),
+        trackers=list(dict.fromkeys(run["tracker"] for run in runs)),
+        summary=summary,
+        line=_line,
+        ticks=pages.ticks,
+    )
+    with written_whole(path) as scratch:
+        scratch.write_text(plot, "utf-8", errors="replace")
+
+
+def _overall(means: Sequence[Json]) -> list[Json]:
+    """Return each tracker's mean over all the sequences that have curves."""
+    curved = [row for row in means if "success_curve" in row]
+    return [row for row in curved if row["sequence"] == curved[-1]["sequence"]]
 
 
 def _sections(runs: Sequence[Json]) -> dict[str, list[Json]]:

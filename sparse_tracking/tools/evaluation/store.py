@@ -16,6 +16,8 @@ from sparse_tracking.tools.evaluation.history import Json
 from sparse_tracking.tools.evaluation.jobs import Job
 from sparse_tracking.tools.truth.formats import files_of
 
+_REPORTS = (".json", ".html", ".csv", ".svg")
+
 
 class RunStore:
     """A file a run, named after all that it depends on: the job, its files and our code."""
@@ -78,7 +80,7 @@ def _fingerprint(path: Path) -> str:
     digest = hashlib.sha256(os.fsencode(os.path.realpath(path)))
     for file in sorted([path, *path.glob("*"), *path.glob("*/*")]):
         # A report may be written inside the folder that it is about.
-        if file.is_file() and (file == path or file.suffix not in (".json", ".html", ".csv")):
+        if file.is_file() and (file == path or file.suffix not in _REPORTS):
             with contextlib.suppress(OSError):
                 status = file.stat()
                 digest.update(ascii((file.name, status.st_size, status.st_mtime_ns)).encode())

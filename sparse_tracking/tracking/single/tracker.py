@@ -48,6 +48,10 @@ class Tracker(BaseTracker):
         if not isinstance(seed, numbers.Integral) or not 0 <= seed < 2**32:
             raise InputError(f"seed must be a whole number from 0 to 2**32 - 1, not {seed!r}")
         resolved = resolve(settings)
+        if resolved.preset == "paper" and find_model(model).PAPER is None:
+            raise InputError(
+                f"model {model} has no paper, so no preset=paper; choose another, as l1"
+            )
         if isinstance(gallery, str | os.PathLike):
             gallery = Gallery.load(Path(gallery))
         simultaneous = recognises and resolved.recognition.simultaneous

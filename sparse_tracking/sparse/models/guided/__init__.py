@@ -5,4 +5,4 @@ from sparse_tracking.sparse.models.guided.settings import GuidedSettings
 
 MODEL = Guided
 SETTINGS = GuidedSettings
-PAPER = GuidedSettings()
+PAPER = None

@@ -55,6 +55,7 @@ class Coding(NamedTuple):
         turn: The radians by which the target is turned against it, clockwise.
         residual: 0..1, what the target templates leave unexplained; outliers count linearly.
         trivial: `(CELLS, CELLS)`, the size of the trivial coefficients in each cell.
+        signed: Those coefficients, one for each feature.
         reconstruction: Its features as the target templates explain them.
         target: `(templates,)`, their coefficients.
     """
@@ -63,6 +64,7 @@ class Coding(NamedTuple):
     turn: jax.Array
     residual: jax.Array
     trivial: jax.Array
+    signed: jax.Array
     reconstruction: jax.Array
     target: jax.Array
 
@@ -131,6 +133,7 @@ def code(atoms: Dictionary, features: jax.Array) -> Coding:
         turn=dense @ atoms.turning,
         residual=dense @ dense + _PENALTY * outliers.sum(),
         trivial=outliers,
+        signed=trivial.reshape(features.shape),
         reconstruction=reconstruction.reshape(features.shape),
         target=target,
     )

@@ -107,7 +107,7 @@ class Guided:
         known, sample = (example, averages, averages.templates), self._find(*given)[1]
         self._learn = compiled(appearance.learn, (settings,), *known, BLANK, sample, pair)
         shown = example, step.NOTHING_RECENT.usual_trivial, BLANK
-        self._inspect = functools.cache(lambda: compile_for(device, panel.inspect, *shown))
+        self._inspect = functools.cache(lambda: compiled(panel.inspect, (settings,), *shown))
 
     def init(self, image: Image, box: Box, seed: int) -> State:
         """Learn the target in `box`."""
@@ -187,7 +187,7 @@ class Guided:
         """Show the dictionary, and how it explains the target."""
         window = cut_window(image, state.box, state.extent, state.rotation.angle)
         parts = self._inspect()(state.learned().appearance, state.recent.usual_trivial, window)
-        return panel.draw_panel(image, state.box, *jax.device_get(parts))
+        return panel.draw_panel(image, state.box, state.rotation, jax.device_get(parts))
 
 
 class _Once:

@@ -120,9 +120,10 @@ def find(
         )
         aid = jnp.linalg.norm(apart / (extent / 2))
     count = max(settings.particles // _FAST_SHARE, 2) if fast else settings.particles
-    noise = _noise(prediction.noise_row, (count + 1) // 2)
+    noise = noise_rows(prediction.noise_row, (count + 1) // 2)
     poses = proposal.draw(noise, response, extent, None if fast else coasted, count)
-    found = estimate(settings, appearance, window.grey, response, poses)
+    particles, weights = weigh(settings, appearance, window.grey, response, poses)
+    found = ParticleMean(*(jnp.tensordot(weights, values, 1) for values in particles))
     hidden = occlusion(recent.usual_trivial, found.trivial)
     agreement = correlation.agreement(correlation.centred(by_look, found.pose[:2] * extent / CELL))
     match = jnp.clip(agreement / appearance.usual_agreement - _HIDDEN_COST * hidden.mean(), 0, 1)
@@ -137,7 +138,8 @@ def find(
     )
 
 
-def _noise(noise_row: jax.Array, rows: int) -> jax.Array:
+def noise_rows(noise_row: jax.Array, rows: int) -> jax.Array:
+    """Return `(rows, 4)` standard normal numbers from the table."""
     table = np.random.RandomState(0).randn(NOISE_ROWS + rows, 4).astype(np.float32)
     return jax.lax.dynamic_slice_in_dim(table, noise_row.astype(jnp.int32), rows)
 
@@ -151,14 +153,14 @@ def _look(grey: jax.Array, extent: jax.Array, pose: jax.Array) -> jax.Array:
     return look * jnp.where(variance > _FLAT, jax.lax.rsqrt(variance + _FLAT), 0)
 
 
-def estimate(
+def weigh(
     settings: GuidedSettings,
     appearance: Appearance,
     grey: jax.Array,
     response: jax.Array,
     poses: jax.Array,
-) -> ParticleMean:
-    """Solve for each particle, and average those that stand with the best one."""
+) -> tuple[ParticleMean, jax.Array]:
+    """Solve for each particle. Only those that stand with the best one get a weight."""
     extent = appearance.extent
     gains = jnp.array([_SHIFT_GAIN, _SHIFT_GAIN, settings.scale_gain, settings.aspect_gain], "f4")
 
@@ -173,7 +175,7 @@ def estimate(
     particles, scores = jax.vmap(follow)(poses)
     apart = jnp.abs(poses[:, :2] - poses[scores.argmax(), :2][None]).max(axis=1)
     weights = jax.nn.softmax(jnp.where(apart < _SAME_PLACE, _SHARPNESS * scores, -1e4))
-    return ParticleMean(*(jnp.tensordot(weights, values, 1) for values in particles))
+    return particles, weights
 
 
 def occlusion(usual_trivial: jax.Array, trivial: jax.Array) -> jax.Array:

@@ -35,7 +35,7 @@ _TABLE_PLACES = 65521
 class FilterSettings(Settings):
     """What the five models that follow the papers have in common."""
 
-    particles: int = setting(360, "Candidates a frame. More are steadier and slower.", 32, 4000)
+    particles: int = setting(360, "Candidates a frame (N). More are steadier and slower.", 32, 4000)
     rounds: int = setting(
         3, "The particles are spent in this many rounds, each around the last one's best.", 1, 4
     )
