@@ -251,6 +251,7 @@ class MultiTracker:
         """Return why no frame of this one's footage can have positions; or nothing."""
         if self._metres is False:
             return "metres are turned off"
+        self._setup.pixel_aspect = frame.source.pixel_aspect if frame.source else 1.0
         return self._setup.lacks(frame.image.shape, frame.rig)
 
     def start_track(self, box: Iterable[float], *, stamp: Stamp | None = None) -> int:
@@ -270,6 +271,7 @@ class MultiTracker:
     def _place(self, reports: list[TrackReport], frame: Frame, pose: Array | None) -> Placement:
         if not self._metres and (reason := self.why_no_positions(frame)):
             return Placement(failure=GeometryError(reason))
+        self._setup.pixel_aspect = frame.source.pixel_aspect if frame.source else 1.0
         placement = self._placer.place(self._pipeline.manager, reports, frame, pose)
         if placement.failure:
             self._warn_once(frame, f"no positions: {placement.failure}")

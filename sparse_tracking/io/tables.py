@@ -163,7 +163,9 @@ def read_columns(path: Path, columns: Sequence[str], most: int) -> list[tuple[in
 
 
 def _check_left_out(path: Path, table: Table, places: Sequence[int]) -> None:
-    """Refuse units other than metres and seconds, and name lines that may have been rows."""
+    """Refuse other units than metres and seconds, and a sum. Name lines that may be rows."""
+    if (last := table.filled[-1]).cell(0).casefold().rstrip(":") in ("total", "sum"):
+        raise InputError(f"line {last.line} is a sum; delete it")
     first = table.filled[0] if _is_wordy(table.filled[0]) else None
     for row in filter(None, (Row(0, table.header), table.units, table.stray, first)):
         for unit in filter(None, (_OTHER_UNIT.search(row.cell(place)) for place in places)):

@@ -172,3 +172,22 @@ def test_nor_does_one_from_python(track, caplog, arrays):
         found = np.sort([one.position.speed for one in tracks])
         assert found == pytest.approx(speeds, abs=0.9, nan_ok=True) and tracks.timed == bool(rate)
     assert caplog.text.count("give frame_rate") == 1
+
+
+def test_tf_is_read_only_as_far_as_the_end(tmp_path, monkeypatch):
+    write_bag(tmp_path / "bag")
+    monkeypatch.setattr("sparse_tracking.io.sources.bag._END_MARGIN", 0.2)
+    source = open_source(tmp_path / "bag", end=0.5)
+    assert all(frame.pose is not None for frame in source)
+    assert source.rig.pose(15 * STEP) is None
+
+
+def test_reruns_scene_keeps_its_precision_in_utm(track, tmp_path):
+    chunks = pytest.importorskip("rerun.chunk")
+    np.savetxt("poses.txt", np.loadtxt("poses.txt") + np.array([0, 4.5e5, 5.4e6, 0, 0, 0, 0, 0]))
+    assert track(*FULL, "--rrd", "run.rrd") == 0
+    tables = [chunk.to_record_batch() for chunk in chunks.RrdReader(tmp_path / "run.rrd").stream()]
+    columns = [one["Boxes3D:centers"] for one in tables if "Boxes3D:centers" in one.column_names]
+    shown = np.array([at for column in columns for row in column.to_pylist() for at in row])
+    written = [float(row["y"]) - 5.4e6 for row in rows_of(tmp_path / "p.csv")]
+    assert sorted(shown[:, 1]) == pytest.approx(sorted(written), abs=0.002)

@@ -1,12 +1,14 @@
 import dataclasses
 import random
+from fractions import Fraction
 
+import av
 import cv2
 import numpy as np
 import pytest
-from street import CAMERA, STEP, YAML, car_box, pixels_of, pose_at
+from street import CAMERA, STEP, YAML, car_box, frame_with, pixels_of, pose_at
 
-from sparse_tracking.errors import InputError
+from sparse_tracking import Detections, InputError, MultiTracker, open_source
 from sparse_tracking.world.geometry.calibration import read_camera
 from sparse_tracking.world.geometry.camera import Camera
 from sparse_tracking.world.geometry.ground_points import fit_camera, read_ground_points
@@ -74,6 +76,7 @@ ALIASES = "a0: &a0 1\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n},' * 9}]\n" for
         (read_camera, f"k: {[1] * 999}", "must hold 9"),
         (read_ground_points, "u,v,x (ft),y (ft)\n1,2,3,4", "in ft"),
         (read_ground_points, "u,v,x,y\npx,px,feet,feet\n1,2,3,4", "in feet"),
+        (read_ground_points, "name,u,v,x,y\nkerb,1,2,3,4\nTotal,1,2,3,4", "line 3 is a sum"),
         (read_poses, "0 0 0 0 0 0 0 1\n" * 500_001, "over 500,000 lines"),
     ],
     ids=lambda value: value[:20] if isinstance(value, str) else "",
@@ -164,3 +167,27 @@ def test_vehicles_of_the_wrong_size_give_the_scale_away(unit, wrong, heading):
     tracks = [TrackedBox(n, box, "car", "tracking") for n, box in enumerate(boxes)]
     locator.place(tracks, STEP, lambda: (CAMERA, viewpoint))
     assert any("feet" in trouble for trouble in locator.troubles) == wrong
+
+
+def test_a_videos_oblong_pixels_give_the_same_metres(tmp_path):
+    with av.open(str(tmp_path / "pal.mp4"), "w") as file:
+        stream = file.add_stream("libx264", 10, width=320, height=360)
+        stream.codec_context.sample_aspect_ratio = Fraction(2)
+        file.mux(stream.encode(av.VideoFrame.from_ndarray(frame_with([])[:, ::2].copy(), "gray")))
+        file.mux(stream.encode(None))
+    (frame,) = open_source(tmp_path / "pal.mp4")
+    points = points_at(np.array([(18, 8), (17, -6), (40, -5), (42, 14.0)])) / (2, 1, 1, 1)
+    fov = np.degrees(2 * np.arctan(320 / 400))
+    for given in ({"ground_points": points}, {"fov": fov, "camera_height": 9, "camera_pitch": 25}):
+        x, y, w, h = car_box(25, 4, POLE)
+        found = Detections.from_xyxy([[x / 2, y, (x + w) / 2, y + h]], [0.9], ["car"])
+        (track,) = MultiTracker(**given).update(frame, found)
+        assert track.position[:2] == pytest.approx((25, 4), abs=0.5)
+
+
+def test_the_right_camera_of_a_pair_is_a_baseline_from_its_frame(tmp_path):
+    text = YAML + "p: [400, 0, 319.5, -600, 0, 400, 179.5, 0, 0, 0, 1, 0]"
+    camera = read_camera(saved(tmp_path, text), rectified=True)
+    track = TrackedBox(1, car_box(20, 0, pose_at(0, -1.5, height=9, pitch=25)), "car", "tracking")
+    placed = Locator().place([track], STEP, lambda: (camera, viewpoint_of(None, None, 9, 25)))
+    assert placed.positions[1][:2] == pytest.approx((20, 0), abs=0.3)

@@ -88,6 +88,7 @@ class Source(abc.ABC):
         rate: Frames a second.
         timed: Whether the stamps are known. If not, they come from an assumed rate.
         created: The stamp at which a video's header says that it was made, if it does.
+        pixel_aspect: A pixel's width over its height, where a video states that.
         topic: The image topic, for a bag.
         frame_id: The camera's coordinate frame.
         start: Seconds after the first frame at which iteration begins.
@@ -104,6 +105,7 @@ class Source(abc.ABC):
         self.rate = DEFAULT_RATE
         self.timed = True
         self.created: int | None = None
+        self.pixel_aspect = 1.0
         self.topic = ""
         self.frame_id = "camera"
         self.start = 0.0

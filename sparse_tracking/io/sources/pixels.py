@@ -41,6 +41,11 @@ class Converter:
                 a, b, _, c, d = np.frombuffer(frame.side_data["DISPLAYMATRIX"], np.int32)[:5]
                 self._matrix = (int(a), int(b), int(c), int(d))
 
+    @property
+    def is_turned(self) -> bool:
+        """Whether the stored rows are shown as columns."""
+        return abs(self._matrix[1]) > abs(self._matrix[0])
+
     def __call__(self, frame: Any) -> Image:
         """Return a frame's picture, or raise `InputError`."""
         check_size(frame.width, frame.height)
@@ -72,7 +77,7 @@ class Converter:
     def _upright(self, image: Image) -> Image:
         """Apply the quarter turns and mirrorings of the display matrix."""
         across, to_down, to_across, down = self._matrix
-        if abs(to_down) > abs(across):
+        if self.is_turned:
             image, across, down = cv2.transpose(image), to_across, to_down
         if across < 0 or down < 0:
             image = cv2.flip(image, -1 if max(across, down) < 0 else int(across < 0))

@@ -56,7 +56,7 @@ class Series(Source):
             for frame in source.pending():
                 shift = origin - frame.stamp if shift is None else shift
                 if (stamp := frame.stamp + shift) > earliest - period // 2:
-                    due = stamp + period
+                    due, self.pixel_aspect = stamp + period, source.pixel_aspect
                     yield frame._replace(stamp=stamp)
 
 

@@ -52,6 +52,7 @@ class VideoSource(Source):
             self.total = containers.stated_total(container, stream)
             self.rate = rate or containers.stated_rate(stream)
             self.created = containers.stated_time(container)
+            self._stored_aspect = float(stream.sample_aspect_ratio or 1)
             # A bare H.264 or H.265 stream may state its rate, though it has no times.
             stated = container.format.name in ("h264", "hevc") and stream.codec_context.framerate
             self.timed = bool(
@@ -74,6 +75,7 @@ class VideoSource(Source):
             last = decoded.stamp
             if frame := decoded.frame:
                 decoded.converter.meet(frame)
+                self.pixel_aspect = self._stored_aspect ** (1 - 2 * decoded.converter.is_turned)
                 if (frame.width, frame.height) != decoded.converter.size:
                     self.warn("its frames change size; all are scaled to that of the first")
                 if frame.is_corrupt:

@@ -34,6 +34,8 @@ class Camera:
         origin: Where the images' corner lies on the calibrated sensor.
         binning: The sensor's pixels to one of an image, across and down.
         rectification: The rotation that a stereo pair's rectified images have had.
+        centre: Its place in the optical frame. A stereo pair's rectified images share the left
+            camera's frame, and the right one's projection matrix holds the baseline.
 
     Raises:
         InputError: The distortion model is not a known one.
@@ -46,6 +48,7 @@ class Camera:
     origin: tuple[float, float] = (0.0, 0.0)
     binning: tuple[float, float] = (1.0, 1.0)
     rectification: Array | None = None
+    centre: Array | None = None
 
     def __post_init__(self) -> None:
         count = len(self.distortion)
@@ -57,15 +60,20 @@ class Camera:
             )
 
     @classmethod
-    def pinhole(cls, focal_length: float, size: tuple[int, int]) -> "Camera":
-        """Return one without distortion, whose axis goes through the middle of the image."""
+    def pinhole(cls, focal_length: float, size: tuple[int, int], aspect: float = 1.0) -> "Camera":
+        """Return one without distortion, whose axis goes through the middle of the image.
+
+        The `focal_length` is in pixels across, and `aspect` is a pixel's width over its height.
+        """
         x, y = (size[0] - 1) / 2, (size[1] - 1) / 2
-        return cls(np.array([[focal_length, 0, x], [0, focal_length, y], [0, 0, 1.0]]), size)
+        return cls(
+            np.array([[focal_length, 0, x], [0, focal_length * aspect, y], [0, 0, 1.0]]), size
+        )
 
     @classmethod
-    def from_fov(cls, degrees: float, size: tuple[int, int]) -> "Camera":
+    def from_fov(cls, degrees: float, size: tuple[int, int], aspect: float = 1.0) -> "Camera":
         """Return a pinhole camera with this horizontal field of view."""
-        return cls.pinhole(size[0] / 2 / math.tan(math.radians(degrees) / 2), size)
+        return cls.pinhole(size[0] / 2 / math.tan(math.radians(degrees) / 2), size, aspect)
 
     @classmethod
     def from_info(
@@ -81,7 +89,7 @@ class Camera:
         matrix = np.reshape(info.p, (3, 4))[:, :3] if rectified else np.reshape(info.k, (3, 3))
         if not (matrix[0, 0] > 0 and matrix[1, 1] > 0):
             return None
-        if not np.isfinite(matrix).all():
+        if not np.isfinite([*matrix.ravel(), *(np.ravel(info.r) if rectified else ())]).all():
             return None
         width, height = info.roi.width or info.width, info.roi.height or info.height
         if size is None:
@@ -89,6 +97,10 @@ class Camera:
             size = (width // binning[0], height // binning[1])
         else:
             binning = (width / size[0] or 1, height / size[1] or 1)
+        turn = np.reshape(info.r, (3, 3)) if rectified and np.any(info.r) else None
+        centre = None
+        if rectified and (shift := np.reshape(info.p, (3, 4))[:, 3]).any():
+            centre = -np.linalg.pinv(matrix if turn is None else matrix @ turn) @ shift
         return cls(
             np.array(matrix, np.float64),
             size,
@@ -96,7 +108,8 @@ class Camera:
             () if rectified else tuple(map(float, info.d)),
             (info.roi.x_offset, info.roi.y_offset),
             binning,
-            np.reshape(info.r, (3, 3)) if rectified and np.any(info.r) else None,
+            turn,
+            centre,
         )
 
     @property

@@ -1,8 +1,12 @@
 """A fixed camera's pose, and if need be its focal length, from pixels with known places."""
 
+import dataclasses
+import functools
 import itertools
 import logging
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import cv2
 import numpy as np
@@ -48,19 +52,24 @@ def checked_points(points: object) -> Array:
     return table
 
 
-def fit_camera(points: Array, camera: Camera | None, size: tuple[int, int]) -> tuple[Camera, Array]:
+def fit_camera(
+    points: Array, camera: Camera | None, size: tuple[int, int], aspect: float = 1.0
+) -> tuple[Camera, Array]:
     """Return the camera, and its pose in the points' frame.
 
-    Without a `camera`, a pinhole with square pixels and its axis in the middle is fitted too.
+    Without a `camera`, a pinhole with its axis in the middle is fitted too, whose
+    pixels are `aspect` times as wide as high.
     Where the points' axes are left-handed, as a picture's are, the frame has their y negated.
     """
     pixels, middle = points[:, :2], points[:, 2:].mean(axis=0)
     places = np.column_stack([points[:, 2:] - middle, np.zeros(len(points))])
     _check_layout(pixels, places[:, :2], size)
-    misses, fitted, pose = _best_fit(pixels, places, camera, size)
+    tries = [camera] if camera else [Camera.pinhole(size[0] * n, size, aspect) for n in (0.4, 1, 3)]
+    fit = functools.partial(_best_fit, tries=tries, free=camera is None)
+    misses, fitted, pose = fit(pixels, places)
     if not misses.max() <= _WORST_FIT * size[0]:
         raise GeometryError(
-            f"the ground points fit no view of a flat road: {_blame(points, misses, camera, size)}"
+            f"the ground points fit no view of a flat road: {_blame(points, misses, fit, size[0])}"
         )
     pose[:2, 3] += middle
     if pose[2, 3] < 0:
@@ -69,25 +78,24 @@ def fit_camera(points: Array, camera: Camera | None, size: tuple[int, int]) -> t
             "positions have the opposite sign of y"
         )
         pose[1:3] *= -1
-    return fitted, pose
+    return dataclasses.replace(fitted, centre=None), pose
 
 
 def _best_fit(
-    pixels: Array, places: Array, camera: Camera | None, size: tuple[int, int]
+    pixels: Array, places: Array, tries: list[Camera], free: bool
 ) -> tuple[Array, Camera, Array]:
-    tries = [camera] if camera else [Camera.pinhole(size[0] * one, size) for one in (0.4, 1, 3)]
-    fits = [_fit(pixels, places, one, free=camera is None) for one in tries]
+    fits = [_fit(pixels, places, one, free=free) for one in tries]
     return min(fits, key=lambda fit: np.square(fit[0]).sum())
 
 
-def _blame(points: Array, misses: Array, camera: Camera | None, size: tuple[int, int]) -> str:
+def _blame(points: Array, misses: Array, fit: Callable[..., Any], width: int) -> str:
     """Name the point without which the others fit. It need not be the one that misses most."""
     worst = {}
     for suspect in np.argsort(-misses)[:_MOST_SUSPECTS] if len(points) > 4 else ():
         pixels, places = np.hsplit(np.delete(points, suspect, axis=0), 2)
         places = np.pad(places - places.mean(axis=0), ((0, 0), (0, 1)))
-        worst[suspect] = _best_fit(pixels, places, camera, size)[0].max()
-    bound = min(_WORST_FIT * size[0], 2 * min(worst.values(), default=0) + _CLICK_NOISE)
+        worst[suspect] = fit(pixels, places)[0].max()
+    bound = min(_WORST_FIT * width, 2 * min(worst.values(), default=0) + _CLICK_NOISE)
     if named := [f"{points[n, 0]:g}, {points[n, 1]:g}" for n in worst if worst[n] <= bound]:
         return f"the others do without the one at pixel {' or '.join(named)}; correct it"
     u, v = points[misses.argmax(), :2]
@@ -138,9 +146,11 @@ def _fit(
         return np.full(len(pixels), np.inf), camera, np.eye(4)
     left, _, right = np.linalg.svd(np.column_stack([x, y, np.cross(x, y)]))
 
+    aspect = camera.matrix[1, 1] / camera.matrix[0, 0]
+
     def camera_of(values: Array) -> Camera:
         focal_length = camera.size[0] * np.exp(np.clip(values[6], *_ZOOMS))
-        return Camera.pinhole(focal_length, camera.size) if free else camera
+        return Camera.pinhole(focal_length, camera.size, aspect) if free else camera
 
     def residuals(values: Array) -> Array:
         seen, lens = Rotation.from_rotvec(values[:3]).apply(places) + values[3:6], camera_of(values)
@@ -153,7 +163,7 @@ def _fit(
             apart *= lens.focal_length
         return np.append(apart, _CLICK_NOISE * values[6] / 2)
 
-    zoom = np.log(camera.focal_length / camera.size[0]) * free
+    zoom = np.log(camera.matrix[0, 0] / camera.size[0]) * free
     first = [*Rotation.from_matrix(left @ right).as_rotvec(), *shift, zoom]
     fit = least_squares(residuals, first, x_scale="jac", max_nfev=100)
     pose = np.eye(4)

@@ -10,6 +10,8 @@ from sparse_tracking.world.geometry.camera import Array
 
 _LOWEST = 0.02
 """Metres. A camera that is lower has been left at the origin of its vehicle's frame."""
+_LONGEST_BASELINE = 5.0
+"""Metres. A stereo pair with a longer one was calibrated in another unit. Chosen."""
 _STEEPEST = math.radians(20)
 """The steepest streets in the world rise by 35%."""
 
@@ -46,6 +48,19 @@ class Viewpoint(NamedTuple):
 
     pose: Array
     mounting: Mounting
+
+    def moved_to(self, centre: Array | None) -> "Viewpoint":
+        """Return that of a camera at `centre` in the optical frame."""
+        if centre is None:
+            return self
+        if not (baseline := np.linalg.norm(centre)) < _LONGEST_BASELINE:
+            raise GeometryError(
+                f"the projection matrix has a baseline of {baseline:.0f} m; calibrate the pair in "
+                "metres"
+            )
+        pose, (height, up) = self.pose.copy(), self.mounting
+        pose[:3, 3] += pose[:3, :3] @ centre
+        return Viewpoint(pose, Mounting(max(height + float(up @ centre), _LOWEST), up))
 
     def checked(self) -> "Viewpoint":
         """Return it, or raise `GeometryError` where the pose and the mounting disagree."""

@@ -39,6 +39,7 @@ class Setup:
     Attributes:
         given: Whether anything has been said.
         takes_poses: Whether the camera's pose may be given with each frame.
+        pixel_aspect: A pixel's width over its height, for a camera that has no calibration.
 
     Raises:
         InputError: A file is unusable, a number is out of range, or two things say the same.
@@ -83,6 +84,7 @@ class Setup:
         self._poses = None if poses is None else read_poses(Path(poses))
         self._fov, self._height, self._pitch, self._rectified = fov, height, pitch, rectified
         self._world, self._base = world_frame.lstrip("/"), base_frame.lstrip("/")
+        self.pixel_aspect = 1.0
         self._fixed = functools.lru_cache(maxsize=2)(self._work_out)
 
     def lacks(self, shape: tuple[int, ...], rig: Rig | None) -> str:
@@ -120,13 +122,13 @@ class Setup:
         camera = self._camera
         if camera is None and not self._fov and rig is not None:
             camera = rig.camera(stamp, rectified=self._rectified)
-        return self._fixed((shape[1], shape[0]), rig, camera)
+        return self._fixed((shape[1], shape[0]), rig, camera, self.pixel_aspect)
 
     def _work_out(
-        self, size: tuple[int, int], rig: Rig | None, camera: Camera | None
+        self, size: tuple[int, int], rig: Rig | None, camera: Camera | None, aspect: float
     ) -> _Fixed | str:
         """Return what all frames of a size and calibration share, or why they have no positions."""
-        camera = Camera.from_fov(self._fov, size) if self._fov else camera
+        camera = Camera.from_fov(self._fov, size, aspect) if self._fov else camera
         # A codec may have added or cut a row or a column, to make it even.
         if camera and max(abs(a - b) for a, b in zip(camera.size, size, strict=True)) > 1:
             return (
@@ -135,7 +137,7 @@ class Setup:
             )
         try:
             if self._points is not None:
-                camera, pose = fit_camera(self._points, camera, size)
+                camera, pose = fit_camera(self._points, camera, size, aspect)
                 return _Fixed(camera, viewpoint_of(None, pose, None, None))
             if camera is None:
                 return "there is no calibration; give the camera's file, or its field of view"

@@ -79,6 +79,7 @@ class Locator:
         time = (clock.time if clock and len(self._views) == 1 else stamp) / SECOND
         try:
             lens, viewpoint = taken_by()
+            viewpoint = viewpoint.moved_to(lens.centre)
             anew = self._starts_anew(view, time)
         except GeometryError as error:
             view.failure, view.stamp = str(error), stamp
@@ -222,6 +223,8 @@ class Locator:
         if not len(rows):
             return
         points = view.ego.around_camera(scan, (view.stamp - scan.stamp) / SECOND)
+        if view.camera.centre is not None:  # The scan's mount is in the optical frame.
+            points[0][:] -= (view.pose[:3, :3] @ view.camera.centre)[:, None]
         states = (values[rows] for values in objects.filters.estimates())
         found = surfaces.measure(*points, edges.take(places), view.eye, *states, noise=scan.noise)
         sensor.note(found.agreed)
