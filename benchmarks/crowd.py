@@ -13,12 +13,15 @@ import cv2
 import numpy as np
 import psutil
 from harness import pin_to_one_core, run_parts, street_truth
+from recognition import calibration_error
+from scipy.stats import mannwhitneyu
 
 from sparse_tracking import Box, MultiTracker, Tracker
 from sparse_tracking.detection.messages import Detection
 from sparse_tracking.detection.network import NetworkSettings, open_network
 from sparse_tracking.detection.plan import Plan
 from sparse_tracking.detection.recorded import Recorded
+from sparse_tracking.imaging.boxes import intersection, overlap
 from sparse_tracking.imaging.view import ViewSettings
 from sparse_tracking.io.sources.opening import open_source
 from sparse_tracking.runtime import claim_process
@@ -160,6 +163,24 @@ def shaking(data):
     print(f"steady {steady:.3f}, shaken {shaken:.3f}, ratio {shaken / steady:.2f}")
 
 
+def confidence(data):
+    """Print how well confidence tells the boxes with a true one at IoU 0.5, at 1, 1."""
+    rows = []
+    for folder in sorted((data / "traffic").iterdir()):
+        truth = np.loadtxt(folder / "gt" / "gt.txt", delimiter=",")[:, :6] - (1, 0, 1, 1, 0, 0)
+        for index, tracks in ours(open_source(folder), plan_for("det", 1, 1)):
+            here = truth[truth[:, 0] == index]
+            true, ignored = here[here[:, 1] > 0, 2:], here[here[:, 1] < 0, 2:]
+            for t in (t for t in tracks.values() if t.state == "tracking" and t.box.size >= 16):
+                right = overlap(true, t.box).max(initial=0) >= 0.5
+                if right or not (intersection(ignored, t.box) > t.box.size**2 / 2).any():
+                    rows.append((t.confidence, right))
+    sure, right = np.transpose(rows)
+    on, off = sure[right > 0], sure[right == 0]
+    auroc = mannwhitneyu(on, off).statistic / len(on) / len(off)
+    print(f"calibration error {calibration_error(sure, right):.3f}, AUROC {auroc:.3f}")
+
+
 def _cost_of(count, step_rate):
     claim_process()
     pin_to_one_core()
@@ -191,4 +212,4 @@ def scaling(_):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, ablation, share, cost, shaking, speed, scaling)
+    run_parts(__doc__, ablation, share, cost, shaking, confidence, speed, scaling)

@@ -13,15 +13,15 @@ from sparse_tracking.imaging.boxes import Box, overlap
 _FAINT = 2 / 3
 _STRONG = 3 / 4
 _CELLS = 8  # The map of clutter has so many cells a side. Chosen.
-_REACH = 0.2  # A blob counts for this far around it, as a share of the picture. Tuned on blobs.
+_REACH = 0.4  # A blob counts for this far around it, as a share of the picture. Tuned on blobs.
 _RATE = 0.03  # The map's learning rate. Tuned on blobs.
 # Fleeting blobs a frame at which the threshold starts to rise, and is highest. Tuned on blobs.
-_LEVELS = (0.05, 0.15)
+_LEVELS = (0.02, 0.08)
 _TRAFFIC = 0.5  # A travelling blob excuses so many, as its pieces. Tuned on blobs.
 _LINK_IOU = 0.5  # With this IoU, a blob continues one of the last frame. Tuned on blobs.
-_TRAVEL = 0.5  # Sizes from its origin at which a blob has travelled. Tuned on blobs.
+_TRAVEL = 0.75  # Sizes from its origin at which a blob has travelled. Tuned on blobs.
 _AGE = 8  # It must have lasted so many frames too. Tuned on blobs.
-_SWAMPED = 0.5  # With this share of the picture cluttered, motion cannot serve. Chosen.
+_SWAMPED = 1.0  # With so many a frame in most places, motion cannot serve. Tuned on blobs.
 
 
 class _Trail(NamedTuple):
@@ -42,7 +42,7 @@ class Clutter:
     @property
     def is_everywhere(self) -> bool:
         """Whether it fills most of the picture, as the parallax of a driving camera does."""
-        return bool((self._map > _LEVELS[1]).mean() > _SWAMPED)
+        return bool(np.median(self._map) > _SWAMPED)
 
     def sifted(self, blobs: list[Detection], shape: tuple[int, ...]) -> list[Detection]:
         """Learn from the next frame's blobs, and return those that are no clutter."""
