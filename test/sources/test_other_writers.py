@@ -66,3 +66,16 @@ def test_a_stack_is_read_in_one_pass(tmp_path, monkeypatch, dtype, channels, in_
     if in_one_pass:
         monkeypatch.delattr(cv2, "imreadmulti")
     np.testing.assert_array_equal([f.image for f in open_source(tmp_path / "stack.tiff")], pages)
+
+
+@pytest.mark.parametrize("kind", ["sqlite3", "ros1_lz4"])
+def test_other_bags_are_read_on_after_damage(tmp_path, kind):
+    noise = np.random.default_rng(0).integers(0, 255, (20, 480, 640), np.uint8)
+    path = storage_file(write_bag(tmp_path / "bag", [raw(frame) for frame in noise], kind))
+    with path.open("r+b") as file:
+        file.seek(path.stat().st_size // 2)
+        file.write(bytes(80_000))
+    source = open_source(path)
+    numbers = [(frame.stamp - EPOCH) // STEP for frame in source]
+    assert 15 <= len(numbers) < 20 and numbers == sorted({0, *numbers, 19})
+    assert "damaged" in source.warnings[0]

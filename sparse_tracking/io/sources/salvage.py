@@ -27,6 +27,8 @@ ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 
 _LARGEST_RECORD = 2**31
 """Bytes. An 8K colour frame of floats is under half of it."""
+_MOST_LOST_ROWS = 10_000
+"""In a row, after which the rest of a sqlite3 bag is given up. Chosen."""
 
 _MCAP_CHUNK = re.compile(
     rb"\x06(?!\0{4}).{4}\0{4}.{20}\0{4}.{4}(\x04\0{3}zstd|\x03\0{3}lz4|\0{4})", re.S
@@ -204,9 +206,19 @@ def scan_sqlite(path: Path) -> Iterator[Record]:
         query = (
             "SELECT id, topic_id, timestamp, data FROM messages WHERE id > ? ORDER BY id LIMIT 1"
         )
-        row = (-1, 0, 0, b"")
-        while row := database.execute(query, row[:1]).fetchone():
-            yield Record(channels[row[1]], row[2], row[3])
+        last, failures, lost = -1, 0, False
+        while failures < _MOST_LOST_ROWS:
+            try:
+                if not (row := database.execute(query, (last,)).fetchone()):
+                    break
+                record = Record(channels[row[1]], row[2], row[3])
+            except (sqlite3.DatabaseError, KeyError):
+                last, failures, lost = last + 1, failures + 1, True
+            else:
+                last, failures = max(row[0], last + 1), 0
+                yield record
+    if lost:
+        raise EOFError
 
 
 def _ros2_name(kind: str) -> str:

@@ -29,6 +29,8 @@ _ZOOMS = np.log([0.1, 30])
 _MOST_POINTS = 1000
 _MOST_SUSPECTS = 8
 """The points that are left out in turn, to find the one that is off."""
+_MANY = 50
+"""Among more points, one that is off cannot pull the fit to itself, and so misses most. Chosen."""
 _LOG = logging.getLogger(__name__)
 
 
@@ -91,7 +93,7 @@ def _best_fit(
 def _blame(points: Array, misses: Array, fit: Callable[..., Any], width: int) -> str:
     """Name the point without which the others fit. It need not be the one that misses most."""
     worst = {}
-    for suspect in np.argsort(-misses)[:_MOST_SUSPECTS] if len(points) > 4 else ():
+    for suspect in np.argsort(-misses)[:_MOST_SUSPECTS] if 4 < len(points) <= _MANY else ():
         pixels, places = np.hsplit(np.delete(points, suspect, axis=0), 2)
         places = np.pad(places - places.mean(axis=0), ((0, 0), (0, 1)))
         worst[suspect] = fit(pixels, places)[0].max()
