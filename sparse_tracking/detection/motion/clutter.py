@@ -17,7 +17,7 @@ _REACH = 0.4  # A blob counts for this far around it, as a share of the picture.
 _RATE = 0.03  # The map's learning rate. Tuned on blobs.
 # Fleeting blobs a frame at which the threshold starts to rise, and is highest. Tuned on blobs.
 _LEVELS = (0.02, 0.08)
-_TRAFFIC = 0.5  # A travelling blob excuses so many, as its pieces. Tuned on blobs.
+_TRAFFIC = 1.0  # A travelling blob excuses so many, as its pieces. Tuned on blobs.
 _LINK_IOU = 0.5  # With this IoU, a blob continues one of the last frame. Tuned on blobs.
 _TRAVEL = 0.75  # Sizes from its origin at which a blob has travelled. Tuned on blobs.
 _AGE = 8  # It must have lasted so many frames too. Tuned on blobs.
