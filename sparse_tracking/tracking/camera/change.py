@@ -22,6 +22,7 @@ _BOX_SAMPLES = (24, 24)  # The grid on the target, which the thumbnail may miss.
 _RATE = 0.2  # Learning rate of the usual change. Tuned on SOT.
 _FIRST_CHANGE = 0.02  # The usual change until it is measured, as on a moving car. Tuned on SOT.
 _ABRUPT = (0.01, 4.0)  # A change is abrupt above this plus so many usual ones. Tuned on SOT.
+_ALWAYS_ABRUPT = 0.25  # A change this far above the usual one is always abrupt. Tuned on SOT.
 _CUT = 0.4  # A larger change is a cut, unless the pictures can be registered. Tuned on SOT.
 _FAST_CUT = (2.0, 0.7)  # A cut also needs so many usual changes, up to this limit. Tuned on SOT.
 _NEGATIVE = 1.6  # A larger change (a correlation under -0.6) is a polarity switch. Tuned on SOT.
@@ -79,7 +80,7 @@ def signature_of(image: Image, last: Signature | None = None) -> Signature:
     if last.shape != (height, width) or last.thumbnail.shape != thumbnail.shape:
         return Signature((height, width), thumbnail, grey, 1.0, usual, abrupt=True)
     change = _change(last.grey, grey)
-    bound = _ABRUPT[0] + _ABRUPT[1] * usual
+    bound = min(_ABRUPT[0] + _ABRUPT[1] * usual, usual + _ALWAYS_ABRUPT)
     usual += _RATE * (min(change, bound) - usual)
     return Signature((height, width), thumbnail, grey, change, usual, change > bound)
 

@@ -144,7 +144,7 @@ def _by_flow(last: Texture, now: Texture, corners: Floats) -> Warp:
 def _by_registration(last: Floats, now: Floats) -> Warp | None:
     """Return a jump or a step of zoom, coarsely and at half size. A flip is no `Warp`."""
     before, after = (signature_of(cv2.pyrDown(one)) for one in (last, now))
-    found = register(before, after)
+    found = register(before, after, off_centre=False)
     if found is None or found.turn != Orientation():
         return None
     return Warp(found.scale[0], complex(*found.shift), rigid=False)

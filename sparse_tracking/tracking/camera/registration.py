@@ -18,6 +18,7 @@ _LEAST_SIDE = 10  # Fewer samples would match anywhere. Tuned on SOT.
 _PLAIN = 0.6  # With this fit for a plain shift, no zoom or flip is tried. Tuned on SOT.
 _LEAST_FIT = 0.4  # Unrelated pictures stay under this. Tuned on SOT.
 _ADVANTAGE = 0.15  # The gain in fit that a flip or a zoom needs over a shift. Tuned on SOT.
+_OFF_CENTRE = 0.08  # The share of the picture by which a flip may move its middle. Tuned on SOT.
 _SMALL_VIEW = 0.1  # Taken off the fit for each halving of the compared side. Tuned on SOT.
 _ZOOM_STEP = 2 ** (1 / 6)  # The factor between the zooms that are tried. Chosen to include 2 and 4.
 _ZOOM_STEPS = 12  # Steps each way. Chosen to reach a fourfold zoom.
@@ -84,8 +85,11 @@ def stretched(before: tuple[int, ...], now: tuple[int, ...]) -> Registration:
     )
 
 
-def register(before: Signature, now: Signature) -> Registration | None:
-    """Return how `before` lies in `now`, or None if they do not show the same scene."""
+def register(before: Signature, now: Signature, *, off_centre: bool = True) -> Registration | None:
+    """Return how `before` lies in `now`, or None if they do not show the same scene.
+
+    Without `off_centre`, only a zoom about the middle is believed.
+    """
     edges: dict[tuple[object, ...], Floats] = {}
 
     def tried(turn: Orientation, zoom: float, *, stretch: bool = False) -> Registration:
@@ -102,11 +106,20 @@ def register(before: Signature, now: Signature) -> Registration | None:
         ((tried(Orientation(), zoom), zoom) for zoom in zooms), key=lambda p: p[0].fit
     )
     others = [zoomed, *(tried(Orientation(), zoom * _ZOOM_STEP**part) for part in (-1 / 3, 1 / 3))]
-    others += [tried(turn, 1.0) for turn in _ORIENTATIONS]
-    best = max(others, key=lambda other: other.fit)
+    others = [one for one in others if off_centre or _is_centred(one, now.shape)]
+    others += [one for turn in _ORIENTATIONS if _is_centred(one := tried(turn, 1.0), now.shape)]
+    best = max(others, key=lambda other: other.fit, default=plain)
     if best.fit >= max(plain.fit, _LEAST_FIT) + _ADVANTAGE:
         return best._replace(reframed=True)
     return plain if plain.fit >= _LEAST_FIT else None
+
+
+def _is_centred(registration: Registration, shape: tuple[int, ...]) -> bool:
+    """Say whether the picture's middle stays put, as when a camera mirrors or turns it."""
+    x, y, _, _ = registration.box(Box(registration.shape[1] / 2, registration.shape[0] / 2, 0, 0))
+    return math.hypot(x / shape[1] - 0.5, y / shape[0] - 0.5) <= _OFF_CENTRE * max(
+        registration.scale[0] * registration.shape[1] / shape[1], 1
+    )
 
 
 def _placed(

@@ -157,7 +157,8 @@ def after_change(
         The first three arguments in the new picture's terms, and the state after this frame.
     """
     scene, last = camera.scene, camera.signature
-    found = None if now.flat or scene.flat else register(scene, now)
+    # An unseen target that returns elsewhere could be mistaken for a zoom into that corner.
+    found = None if now.flat or scene.flat else register(scene, now, off_centre=state.seen)
     if not now.flat and min(now.change, change.between(scene, now)) > last.cut_threshold:
         # A first cut leaves the target's scene. A second one is assumed to return to it.
         state = state._replace(scene_cut=found is None and not state.scene_cut)
