@@ -13,9 +13,14 @@ rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces}
   DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
 
 # The generated messages are a Python package of our name already, and before Lyrical a second
-# ament_python_install_package() clashes with theirs. So ours is laid over it.
+# ament_python_install_package() clashes with theirs. So ours is laid over it. From Lyrical on,
+# theirs is installed last unless ours is registered after it.
 ament_get_python_install_dir(python_dir)
-install(DIRECTORY ${PROJECT_NAME} DESTINATION "${python_dir}" PATTERN "__pycache__" EXCLUDE)
+if(ament_cmake_python_VERSION VERSION_GREATER_EQUAL 2.8)
+  ament_python_install_package(${PROJECT_NAME})
+else()
+  install(DIRECTORY ${PROJECT_NAME} DESTINATION "${python_dir}" PATTERN "__pycache__" EXCLUDE)
+endif()
 install(DIRECTORY msg/ DESTINATION "${python_dir}/${PROJECT_NAME}/definitions")
 install(DIRECTORY config examples launch DESTINATION share/${PROJECT_NAME}
   PATTERN "__pycache__" EXCLUDE)

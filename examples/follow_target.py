@@ -6,7 +6,7 @@ with the tracker and the detector. The camera must publish a calibrated `camera_
 
 With `-p distance:=8.0` it also drives, to keep that many metres from the target's middle. That
 needs `locator_node` with positions relative to the robot: `camera_height` and no `world_frame`, or
-`world_frame:=base_link`.
+`world_frame:=base_link`. It stops while that node says that its list of objects is not valid.
 """
 
 import math
@@ -21,7 +21,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
-from sparse_tracking.msg import LocatedTrackArray, Track, TrackArray
+from sparse_tracking.msg import LocatedTrackArray, Track, TrackArray, WorldObjectArray
 
 GAIN = 1.5
 """Radians a second for each radian that the target is off the camera's axis."""
@@ -44,6 +44,14 @@ class FollowTarget(Node):
         self.distance = self.declare_parameter("distance", 0.0).value
         self.ranges, self.ranged_at = {}, 0.0
         self.create_subscription(LocatedTrackArray, "located_tracks", self.measure, 1)
+        self.valid = True
+        self.create_subscription(WorldObjectArray, "objects", self.check, 1)
+
+    def check(self, message):
+        """Stop if no camera can see. This comes even while no tracks do."""
+        self.valid = message.valid
+        if not self.valid:
+            self.commands.publish(Twist())
 
     def measure(self, message):
         """Note how far away each track is."""
@@ -60,7 +68,7 @@ class FollowTarget(Node):
         target = next((track for track in message.tracks if track.id == self.target_id), None)
         target = target or max(message.tracks, key=lambda track: track.confidence, default=None)
         command = Twist()
-        if target is not None and target.state == Track.TRACKING:
+        if self.valid and target is not None and target.state == Track.TRACKING:
             self.target_id = target.id
             # In the optical frame x points right; a positive turn is to the left.
             command.angular.z = -GAIN * math.atan2(target.bearing.x, target.bearing.z)

@@ -10,6 +10,7 @@ from ament_index_python.packages import get_package_share_directory
 from launch import LaunchContext, LaunchDescription
 from launch.actions import (
     DeclareLaunchArgument,
+    GroupAction,
     IncludeLaunchDescription,
     OpaqueFunction,
     Shutdown,
@@ -21,7 +22,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from sparse_tracking.io.sources.addresses import is_address
-from sparse_tracking.nodes.transport import profile_variables
+from sparse_tracking.nodes.transport import camera_info_beside, profile_variables
 
 SHARE = Path(get_package_share_directory("sparse_tracking"))
 
@@ -48,7 +49,8 @@ def generate_launch_description() -> LaunchDescription:
         PythonLaunchDescriptionSource(str(SHARE / "launch" / "tracking.launch.py")),
         launch_arguments={"use_sim_time": "true", "transport": "raw", "required": "true"}.items(),
     )
-    return LaunchDescription([*declarations, tracking, OpaqueFunction(function=player)])
+    actions = [*declarations, tracking, OpaqueFunction(function=player)]
+    return LaunchDescription([GroupAction(actions)])
 
 
 def player(context: LaunchContext) -> list[Node]:
@@ -62,16 +64,18 @@ def player(context: LaunchContext) -> list[Node]:
     if is_address(source := LaunchConfiguration("source").perform(context)):
         variables["SPARSE_TRACKING_SOURCE"] = source
         values["source"] = ParameterValue("$SPARSE_TRACKING_SOURCE", value_type=str)
-    image, info = (LaunchConfiguration(name).perform(context) for name in ("image", "camera_info"))
-    zones, locator = (LaunchConfiguration(name).perform(context) for name in ("zones", "locator"))
+    image, info, zones, locator, ranges = (
+        LaunchConfiguration(name, default="").perform(context)
+        for name in ("image", "camera_info", "zones", "locator", "range_topics")
+    )
+    image, values["relay"] = image or "image", ParameterValue(ranges, value_type=str)
     needs_times = bool(zones) or locator.lower() == "true"
-    beside_image = "/".join([*image.split("/")[:-1], "camera_info"])
     node = Node(
         package="sparse_tracking",
         executable="player_node",
-        namespace=LaunchConfiguration("namespace"),
+        namespace=LaunchConfiguration("namespace", default="").perform(context) or None,
         parameters=[{**values, "bag_time": True, "needs_times": needs_times}],
-        remappings=[("image", image), ("camera_info", info or beside_image)],
+        remappings=[("image", image), ("camera_info", info or camera_info_beside(image))],
         additional_env=variables,
         output="screen",
         on_exit=end_with_player,

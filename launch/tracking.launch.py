@@ -9,14 +9,14 @@ from pathlib import Path
 
 from ament_index_python.packages import get_package_share_directory
 from launch import LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction, Shutdown
 from launch.conditions import IfCondition
 from launch.events.process import ProcessExited
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from sparse_tracking.nodes.transport import TRANSPORTS, profile_variables
+from sparse_tracking.nodes.transport import camera_info_beside, profile_variables, without_transport
 
 CONFIG = Path(get_package_share_directory("sparse_tracking"), "config")
 
@@ -48,7 +48,7 @@ ARGUMENTS = {
     "vision_bridge": ("false", "Run the bridge to vision_msgs."),
     "required": ("true", "End the launch when one of these nodes ends: with 1 if it failed."),
     "rviz": ("false", "Show debug_image and the locator's markers in RViz."),
-    "params_file": ("", "A YAML file of parameters, or `thermal` or `visible` for one of ours."),
+    "params_file": ("", "YAML files of parameters, with commas; `thermal` and `visible` are ours."),
     "namespace": ("", "The namespace of the nodes and their topics."),
     "use_sim_time": ("", "Take the time from /clock."),
     "lossless": ("", "Take every frame in order, as replay.launch.py does."),
@@ -70,7 +70,8 @@ def generate_launch_description() -> LaunchDescription:
         DeclareLaunchArgument(name, default_value=default, description=description)
         for name, (default, description) in ARGUMENTS.items()
     ]
-    return LaunchDescription([*declarations, OpaqueFunction(function=nodes)])
+    # The group keeps our defaults from the file that includes this one.
+    return LaunchDescription([GroupAction([*declarations, OpaqueFunction(function=nodes)])])
 
 
 def nodes(context: LaunchContext) -> list[Node]:
@@ -89,15 +90,14 @@ def nodes(context: LaunchContext) -> list[Node]:
     if given["lines"] or given["zones"]:
         given["counter"] = "true"
     if values.get("lossless"):
+        values["transform_wait"] = 5.0
         values["use_detections"] = is_on("detector")
     if given["network"] and not is_on("detector"):
         raise ValueError("the detector runs the network: leave out network:= or detector:=false")
     for name in ("world_frame", "base_frame", "range_topics", "camera_height", "camera_pitch"):
         if given[name] and not is_on("locator"):
             raise ValueError(f"{name}:= is the locator's: add locator:=true")
-    base, _, last = given["image"].rpartition("/")
-    image = base if base and last in TRANSPORTS.keys() - {"raw"} else given["image"]
-    beside_image = "/".join([*image.split("/")[:-1], "camera_info"])
+    image, beside_image = without_transport(given["image"]), camera_info_beside(given["image"])
     shared = {
         "namespace": given["namespace"] or None,
         "additional_env": profile_variables(CONFIG, os.environ),
@@ -139,10 +139,10 @@ def end_with_node(event: ProcessExited, context: LaunchContext) -> list[Shutdown
 
 
 def parameter_files(name: str) -> list[str]:
-    """Return the file of that name, if any. launch_ros would only warn of a missing one."""
-    if not name:
-        return []
-    path = CONFIG / f"{name}.yaml" if name in ("thermal", "visible") else Path(name).expanduser()
-    if not path.is_file():
-        raise FileNotFoundError(f"params_file {path} does not exist")
-    return [str(path)]
+    """Return the files that are named. launch_ros would only warn of a missing one."""
+    names = [name] if Path(name).expanduser().is_file() else filter(None, name.split(","))
+    paths = [CONFIG / f"{n}.yaml" if n in ("thermal", "visible") else Path(n) for n in names]
+    for path in paths:
+        if not path.expanduser().is_file():
+            raise FileNotFoundError(f"params_file {path} does not exist")
+    return [str(path.expanduser()) for path in paths]

@@ -104,6 +104,8 @@ def from_header(names: list[str], form: str | None) -> ColumnLayout | None:
     fitting = [(kind, parts) for kind, parts in _BOXES if places.keys() >= set(parts)]
     if not fitting:
         return None
+    if {"z", "length"} <= set(words) and not {"u", "left", "x1", "xmin"} & set(words):
+        raise InputError("it has the columns z and length, so it holds metres and not pixel boxes")
     kind, parts = next((box for box in fitting if box[0] == form), fitting[0])
     if twice := [names[places[part]] for part in parts if words.count(words[places[part]]) > 1]:
         raise InputError(f"its header has two columns named {twice[0]!r}")

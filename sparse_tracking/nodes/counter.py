@@ -36,13 +36,12 @@ class CounterNode(TrackConsumer):
 
     def __init__(self, name: str = "counter_node", **options: Any) -> None:
         super().__init__(name, **options)
-        self.settings = parameters.adopt(
-            self, CounterSettings(), lambda changed: setattr(self, "settings", changed)
-        )
+        self.settings = parameters.adopt(self, CounterSettings(), self._change)
         self._depth = lockstep.DEPTH if self.settings.lossless else _DEPTH
         quality = Quality(True, self.settings.lossless).profile(self._depth)
         self._events = self.create_publisher(msg.CountEvent, "count_events", quality)
         self._counter, self._misfit = TrafficCounter(), ""
+        self._size: tuple[int, int] | None = None
         self.start()
 
     def configure(self) -> None:
@@ -54,7 +53,18 @@ class CounterNode(TrackConsumer):
         self._placed = 0
         self._begun: dict[int, tuple[int, int]] = {}  # Each track's first stamp, and its age.
         self._resized: tuple[int, tuple[int, int]] | None = None
-        self._size: tuple[int, int] | None = None
+        self._size = None
+
+    def _change(self, settings: CounterSettings) -> None:
+        """Check new shapes as a whole, and count at them. A line that stays keeps its totals."""
+        if (settings.lines, settings.zones) != (self.settings.lines, self.settings.zones):
+            counter = TrafficCounter(settings.lines, settings.zones)
+            if self._size:
+                counter.check_in(self._size)
+            for line in set(counter.lines) & set(self._counter.lines):
+                counter.counts[line.name] = self._counter.counts[line.name]
+            self._counter = counter
+        self.settings = settings
 
     def on_activate(self, state: Any) -> Any:
         """Subscribe."""

@@ -10,9 +10,11 @@ class CounterSettings(Settings):
     """Where the counter counts."""
 
     lines: str = setting(
-        "", "Each as `NAME=X1,Y1,X2,Y2` in pixels: an array of those, or one text with `;` between."
+        "",
+        "Each as `NAME=X1,Y1,X2,Y2` in pixels: an array of those, or one text with `;` between.",
+        live=True,
     )
-    zones: str = setting("", "Polygons, likewise: `NAME=X1,Y1,X2,Y2,X3,Y3,...`.")
+    zones: str = setting("", "Polygons, likewise: `NAME=X1,Y1,X2,Y2,X3,Y3,...`.", live=True)
     lossless: bool = setting(
         False, "For replay: take the tracks that came before this node, and keep its events."
     )

@@ -35,6 +35,8 @@ class Follower:
         reliability: `reliable` or `best_effort` to insist on one; `auto` to follow.
         backlog: Also take what publishers have kept for late subscribers. Then nothing is
             subscribed until one is known, as that would let later messages overtake.
+        only_kept: If some publishers keep their messages, follow those alone. A replay then
+            does not lose its first frame for the sake of an idle driver.
         raw: Hand over serialised bytes.
 
     Attributes:
@@ -52,11 +54,13 @@ class Follower:
         *,
         reliability: str = "auto",
         backlog: bool = False,
+        only_kept: bool = False,
         raw: bool = False,
     ) -> None:
         self._node, self._kind, self._topic, self._callback = node, kind, topic, callback
         self._depth, self._reliability, self._backlog, self._raw = depth, reliability, backlog, raw
         self._subscriptions: dict[Quality, Subscription] = {}
+        self._only_kept = only_kept
         self._handed_over: list[object] = []
         self.quality: Quality | None = None
         self.refresh()
@@ -70,12 +74,14 @@ class Follower:
         """Look at the publishers, and subscribe anew if they ask for another quality."""
         self.publishers: list[Any] = self._node.get_publishers_info_by_topic(self._topic)
         offers = [publisher.qos_profile for publisher in self.publishers]
+        keeping = [one for one in offers if one.durability == DurabilityPolicy.TRANSIENT_LOCAL]
+        offers = keeping if keeping and self._only_kept else offers
         if not offers and (self.quality is not None or self._backlog):
             return
         reliable = bool(offers) and all(o.reliability == ReliabilityPolicy.RELIABLE for o in offers)
         if self._reliability != "auto":
             reliable = self._reliability == "reliable"
-        kept = all(offer.durability == DurabilityPolicy.TRANSIENT_LOCAL for offer in offers)
+        kept = len(keeping) == len(offers)
         wanted = Quality(reliable, self._backlog and reliable and kept)
         if wanted != self.quality:
             self.quality, self._handed_over = wanted, []

@@ -136,6 +136,7 @@ class Intake:
             DEPTH if settings.lossless or self._decoder is not None else 1,
             reliability=settings.reliability,
             backlog=settings.lossless,
+            only_kept=settings.lossless,
         )
 
     def _note(self, stamp: int, number: int | None) -> None:

@@ -17,7 +17,16 @@ from sparse_tracking.errors import InputError
 from sparse_tracking.io.sources.addresses import redacted
 from sparse_tracking.settings import Entry, Settings, SettingsT, entries, override
 
-_LISTS = ("initial_box", "classes", "crop", "net.labels", "net.names", "cameras", "range_topics")
+_LISTS = (
+    "initial_box",
+    "classes",
+    "crop",
+    "net.labels",
+    "net.names",
+    "cameras",
+    "range_topics",
+    "relay",
+)
 """Text settings that may also be given as arrays."""
 _SHAPES = ("lines", "zones")
 """The same, for those whose items hold commas."""
@@ -40,7 +49,8 @@ def declare(node: Node, settings: Settings, *, live: bool = True) -> None:
 def adopt(node: Node, defaults: SettingsT, changed: Callable[[SettingsT], None]) -> SettingsT:
     """Declare `defaults` with the values that `node` was started with, and return the result.
 
-    Call it after any other `declare`. `changed` gets the new settings after each accepted change.
+    Call it after any other `declare`. `changed` gets the new settings, and may yet refuse them
+    with an `InputError`.
 
     Raises:
         InputError: A value that the node was started with is unusable.
@@ -54,10 +64,10 @@ def adopt(node: Node, defaults: SettingsT, changed: Callable[[SettingsT], None])
         nonlocal current
         changes = {p.name: _plain(p.name, p.value) for p in parameters if p.name in names}
         try:
-            current = override(current, changes)
+            changed(new := override(current, changes))
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
-        changed(current)
+        current = new
         return SetParametersResult(successful=True)
 
     node.add_on_set_parameters_callback(check)

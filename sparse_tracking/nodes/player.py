@@ -30,7 +30,9 @@ from sparse_tracking.nodes import lockstep, parameters
 from sparse_tracking.nodes.calibrations import camera_info_of
 from sparse_tracking.nodes.following import Follower, Quality
 from sparse_tracking.nodes.images import to_message
+from sparse_tracking.nodes.locator_settings import names_in
 from sparse_tracking.nodes.logs import QUIET_SECONDS
+from sparse_tracking.nodes.relay import Relay
 from sparse_tracking.scene.source import open_scene
 from sparse_tracking.settings import Settings, setting
 
@@ -52,6 +54,11 @@ class PlayerSettings(Settings):
         "", "A PEM file to trust for `https://` and `rtsps://`: the camera's own, or its signer's."
     )
     topic: str = setting("", "A bag's image topic, where it has several.")
+    relay: str = setting(
+        "",
+        "With `bag_time`, more topics of a bag to publish under their own names, such as ranges "
+        "and further cameras, with commas. Its TF is published anyway.",
+    )
     start: float = setting(0.0, "Begin this many seconds after the first frame.", 0.0, 1e9)
     end: float = setting(
         0.0, "Stop this many seconds after the first frame; 0 for never.", 0.0, 1e9
@@ -117,6 +124,12 @@ class PlayerNode(Node):
             latched = Quality(reliable=True, latched=True).profile(1)
             self._infos = self.create_publisher(CameraInfo, "camera_info", latched)
         self._clocks = settings.bag_time and self.create_publisher(ClockMessage, "/clock", 1)
+        relayed = names_in(settings.relay)
+        if relayed and not (settings.bag_time and self._source.topic):
+            raise InputError("relay needs a bag, and bag_time")
+        self._relay = (
+            settings.bag_time and self._source.topic and Relay(self, self._source, relayed)
+        )
         if settings.lossless:
             tracks = Follower(
                 self, msg.TrackArray, "tracks", self._answered, lockstep.DEPTH, backlog=True
@@ -168,6 +181,8 @@ class PlayerNode(Node):
     def _play(self) -> int:
         frame_id = self.settings.frame_id or self._source.frame_id
         due, last, count = time.monotonic(), None, 0
+        if self._relay:
+            self._relay.rewind()
         for frame in self._source:
             message = to_message(frame.image, Header(frame_id=frame_id))
             self._await_tracks()
@@ -181,6 +196,8 @@ class PlayerNode(Node):
             message.header.stamp = stamp.to_msg()
             if self._clocks:
                 self._clocks.publish(ClockMessage(clock=message.header.stamp))
+            if self._relay:
+                self._relay.publish_until(frame)
             self._awaited = stamp.nanoseconds if self.settings.lossless else None
             if self._info is not None:
                 self._info = camera_info_of(self._source, frame.stamp)

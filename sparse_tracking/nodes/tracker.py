@@ -296,7 +296,12 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
                 raise InputError(
                     f"it is in frame {click.header.frame_id!r}, not the image's {self._frame_id!r}"
                 )
-            track_id = manager.start_track(self._box_at(click.point.x, click.point.y))
+            x, y = click.point.x, click.point.y
+            under = [t for t in self._latest if t.state == "tracking" and _holds(t.box, x, y)]
+            if track := min(under, key=lambda one: one.box.size, default=None):
+                track_id = manager.start_track(track.box, replacing=track.id)
+            else:
+                track_id = manager.start_track(self._box_at(x, y))
         except InputError as error:
             self.warnings.warn("click", f"ignored a clicked point: {error}")
         else:
@@ -307,9 +312,13 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
         since = time.monotonic() - _CLICKABLE_SECONDS
         recent = (d for when, found in self._heard.values() if when > since for d in found)
         boxes = (detection.box for detection in recent if not detection.track_id)
-        around = (b for b in boxes if 0 <= x - b.x < b.w and 0 <= y - b.y < b.h)
+        around = (b for b in boxes if _holds(b, x, y))
         side = self.settings.click_size
         return min(around, key=lambda box: box.size, default=Box.around(x, y, side, side))
+
+
+def _holds(box: Box, x: float, y: float) -> bool:
+    return 0 <= x - box.x < box.w and 0 <= y - box.y < box.h
 
 
 def _parse_box(given: object) -> Box | None:

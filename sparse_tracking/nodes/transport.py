@@ -23,6 +23,17 @@ _CHOSEN_IN = ("DEFAULT_FASTRTPS_PROFILES.xml", "DEFAULT_FASTDDS_PROFILES.xml")
 _ROOM_NEEDED = 8 * 32 * 2**20
 
 
+def without_transport(image: str) -> str:
+    """Return an image topic without any transport's name at its end."""
+    base, _, last = image.rpartition("/")
+    return base if base and last in TRANSPORTS.keys() - {"raw"} else image
+
+
+def camera_info_beside(image: str) -> str:
+    """Return the topic of an image topic's calibration."""
+    return "/".join([*without_transport(image).split("/")[:-1], "camera_info"])
+
+
 def profile_variables(config: Path, variables: Mapping[str, str]) -> dict[str, str]:
     """Return what to add to the environment `variables`, given the package's `config` folder.
 

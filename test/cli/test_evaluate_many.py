@@ -189,3 +189,24 @@ def test_all_that_the_truth_labels_is_scored_unless_the_user_excludes_it(evaluat
     assert max(mota(blind), mota(ghost)) < 0.6 < 0.9 < mota(right)
     assert mota(blind, "--truth-unlabelled", "motorbike") > 0.9
     assert mota(ghost, "--truth-min-area", 256) > 0.9
+
+
+def test_recorded_tracks_score_as_the_run_did_from_a_bag_and_a_csv(street, tmp_path, capsys):
+    table, bag = str(tmp_path / "tracks.csv"), str(tmp_path / "run.mcap")
+    assert main(["track", str(street), *DETECTED, "--out", table, "--out-bag", bag]) == 0
+    truth, scores = str(street / "gt/gt.txt"), []
+    for words in ([str(street), *DETECTED], [str(street), "--tracks", table], [bag]):
+        report = tmp_path / f"report{len(scores)}"
+        assert main(["evaluate", *words, "--truth", truth, "--report", str(report)]) == 0
+        with (report / "scores.csv").open() as stream:
+            scores.append(float(next(csv.DictReader(stream))["hota"]))
+    assert scores[0] > 0.5 and scores == pytest.approx([scores[0]] * 3, abs=0.002)
+    assert "scoring its /tracks" in capsys.readouterr().err
+
+
+def test_true_positions_are_not_taken_for_boxes(street, tmp_path, capsys):
+    (truth := tmp_path / "true.csv").write_text(
+        "frame,id,x,y,z,length,width,height\n1,1,9,5,0,4,2,2"
+    )
+    assert main(["evaluate", str(street), *DETECTED, "--truth", str(truth)]) == 1
+    assert "metres and not pixel boxes" in capsys.readouterr().err

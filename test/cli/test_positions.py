@@ -2,9 +2,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from rosbags.rosbag2 import Writer
-from rosbags.typesys import Stores, get_typestore
-from street import CAMERA, HEIGHT, STEP, drive, frame_with, rows_of, seven, write_drive
+import robot
+from street import CAMERA, HEIGHT, STEP, drive, frame_with, rows_of, write_drive
 
 from sparse_tracking import Detections, InputError, MultiTracker, open_source
 from sparse_tracking.tools.cli.main import main
@@ -31,36 +30,16 @@ def last_of(tmp_path):
 
 
 def write_bag(path, optical="lens"):
-    store = get_typestore(Stores.ROS2_JAZZY)
-
-    def make(kind, *values):
-        return next(t for name, t in store.types.items() if name.endswith(f"/{kind}"))(*values)
-
-    def link(time, parent, child, pose):
-        values = seven(pose)
-        moved = make("Transform", make("Vector3", *values[:3]), make("Quaternion", *values[3:]))
-        stamped = make("TransformStamped", make("Header", time, parent), child, moved)
-        return make("TFMessage", [stamped])
-
-    with Writer(path, version=8) as writer:
-        topics, mount = {}, mounted(HEIGHT, 0)
-        for index, (pose, boxes) in enumerate(drive()):
-            time = make("Time", *divmod(index * STEP, 10**9))
-            header, pixels = make("Header", time, optical), frame_with(boxes).ravel()
-            matrices = np.zeros(5), CAMERA.matrix.ravel(), np.zeros(9), np.zeros(12)
-            region = make("RegionOfInterest", 0, 0, 0, 0, False)
-            for topic, message in {
-                "/front/image_raw": make("Image", header, 360, 640, "mono8", 0, 640, pixels),
-                "/front/camera_info": make(
-                    "CameraInfo", header, 360, 640, "plumb_bob", *matrices, 0, 0, region
-                ),
-                "/tf": link(time, "odom", "base_link", pose @ np.linalg.inv(mount)),
-                "/tf_static": link(time, "base_link", "lens", mount),
-            }.items():
-                kind = message.__msgtype__
-                if topic not in topics:
-                    topics[topic] = writer.add_connection(topic, kind, typestore=store)
-                writer.write(topics[topic], index * STEP, store.serialize_cdr(message, kind))
+    messages, mount = [], mounted(HEIGHT, 0)
+    for index, (pose, boxes) in enumerate(drive()):
+        time = index * STEP
+        messages += [
+            ("/front/image_raw", time, robot.image(time, optical, frame_with(boxes))),
+            ("/front/camera_info", time, robot.info(time, optical)),
+            ("/tf", time, robot.link(time, "odom", "base_link", pose @ np.linalg.inv(mount))),
+            ("/tf_static", time, robot.link(time, "base_link", "lens", mount)),
+        ]
+    robot.write_bag(path, messages)
 
 
 def test_files_and_a_bag_give_the_same_true_positions(track, tmp_path):

@@ -163,6 +163,6 @@ def test_a_cameras_address_is_stored_without_its_secrets():
             "0.3",
         ]
         assert main(["gallery", "add", "g.npz", *words]) == 0
-    assert {*Gallery.load(Path("g.npz")).sources} == {
+    assert {name.partition("#")[0] for name in Gallery.load(Path("g.npz")).sources} == {
         f"http://127.0.0.1:{camera.server_address[1]}"
     }

@@ -64,3 +64,21 @@ def test_tracks_become_events_and_totals(graph):
 def test_a_malformed_line_is_refused_at_the_start(graph):
     process = graph.start("counter_node", {"lines": "gate=1,2,3"})
     assert process.wait(60) == 1 and "line 'gate' needs pairs" in process.log
+
+
+def test_lines_change_while_it_runs_and_a_bad_change_is_refused_whole(graph):
+    graph.start("counter_node", {"lines": "gate=100,0,100,200"})
+    rig = Rig(graph, camera=None)
+    events, tracks = rig.listen(CountEvent, "count_events"), rig.publisher(TrackArray, "tracks")
+
+    def drive():
+        for x in (50, 200, None):
+            tracks.publish(TrackArray(header=rig.header(), tracks=[car(1, x)] if x else []))
+
+    rig.repeat(drive, lambda: events)
+    refused = rig.set("lines", "new=120,0,120,200;bad=1,2", "counter_node")
+    assert not refused.successful and "bad" in refused.reason
+    assert rig.set("lines", "gate=100,0,100,200;new=120,0,120,200", "counter_node").successful
+    rig.repeat(drive, lambda: events[-1].name == "new")
+    totals = {event.name: event.total for event in events}
+    assert totals["gate"] > totals["new"] > 0

@@ -31,7 +31,7 @@ def car(number=1, box=None, state="tracking", label="car"):
 
 
 class LocatorRig(Rig):
-    def __init__(self, graph, **parameters):
+    def __init__(self, graph, single=True, **parameters):
         if not UPSTREAM:
             folders = [str(Path(__file__).with_name("stand_ins")), os.environ["PYTHONPATH"]]
             graph.environment["PYTHONPATH"] = os.pathsep.join(folders)
@@ -39,8 +39,9 @@ class LocatorRig(Rig):
         super().__init__(graph, camera=None)
         self.located = self.listen(LocatedTrackArray, "located_tracks")
         self.markers = self.listen(MarkerArray, "markers")
-        self.input = self.publisher(TrackArray, "tracks")
-        self.info = self.publisher(CameraInfo, "camera_info")
+        if single:
+            self.input = self.publisher(TrackArray, "tracks")
+            self.info = self.publisher(CameraInfo, "camera_info")
         kind = importlib.import_module("tf2_msgs.msg").TFMessage if UPSTREAM else TransformStamped
         self.wrap = (lambda one: kind(transforms=[one])) if UPSTREAM else (lambda one: one)
         self.tf = self.node.create_publisher(kind, "/tf", 100)

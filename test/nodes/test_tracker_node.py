@@ -158,6 +158,9 @@ def test_a_click_starts_a_track_unless_it_is_a_place_in_the_world(rig):
     publisher.publish(PointStamped(header=Header(frame_id="lens"), point=point))
     (track,) = rig.show_until(list)
     assert is_on(track, BOX) and track.box.width == pytest.approx(36, abs=2)
+    publisher.publish(PointStamped(header=Header(frame_id="lens"), point=point))
+    rig.wait(lambda: log_of(rig).count(f"started track {track.id}") == 2)
+    assert [one.id for one in rig.show()] == [track.id]
 
 
 def test_a_click_in_a_detection_takes_its_box(rig):

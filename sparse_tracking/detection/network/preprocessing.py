@@ -30,6 +30,7 @@ _MOST_ENLARGED = 4.0  # Beyond this a frame is only blur.
 # and a thermal camera may draw a coloured reticle or scale.
 _GREY_SHARE, _GREY_SPREAD = 0.9, 6
 _SAMPLED_SIDE = 48
+_NARROW = (8, 110)  # Grey levels. With fewer a picture is noise, and with more it is fine. Chosen.
 
 
 class Preprocessing(NamedTuple):
@@ -56,9 +57,21 @@ class Placement(NamedTuple):
 
 
 def as_bytes(image: Image) -> Bytes:
-    """Return a frame of any depth in 8 bits, or raise `InputError` if it is no frame."""
+    """Return a frame of any depth in 8 bits, or raise `InputError` if it is no frame.
+
+    A grey picture that uses little of its range, as with a fixed temperature span, is stretched.
+    """
     image = check_frame(image)
-    return image if image.dtype == np.uint8 else to_bytes(image)
+    if image.dtype != np.uint8:
+        return to_bytes(image)
+    sample = cv2.resize(image, (_SAMPLED_SIDE,) * 2, interpolation=cv2.INTER_NEAREST)
+    if sample.ndim == 3 and np.mean(sample[..., 0] == sample[..., 2]) < _GREY_SHARE:
+        return image  # A stretch harms a colour camera's night pictures.
+    low, high = np.quantile(sample, (0.005, 0.995), method="nearest").tolist()
+    if not _NARROW[0] <= high - low < _NARROW[1]:
+        return image
+    levels = (np.arange(256) - low) * (255 / (high - low))
+    return np.asarray(cv2.LUT(image, levels.clip(0, 255).round().astype(np.uint8)))
 
 
 def is_grey(picture: Bytes) -> bool:

@@ -31,7 +31,7 @@ _TOPICS = {
 }
 
 
-class _Types:
+class MessageTypes:
     """Our message types, built from their definitions, as `sparse_tracking.msg` offers them."""
 
     def __init__(self) -> None:
@@ -67,7 +67,7 @@ def bag_writer(
 
     `path` is a single file, or an empty folder for a bag that is to be called `name`.
     """
-    types, latest, flushed = _Types(), 0, time.monotonic()
+    types, latest, flushed = MessageTypes(), 0, time.monotonic()
 
     def append(frame: Frame, tracks: Tracks, picture: Picture) -> None:
         nonlocal latest, flushed

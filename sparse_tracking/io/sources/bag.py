@@ -174,15 +174,23 @@ class BagSource(Source):
     def messages(self, channel: Channel) -> Iterator[tuple[int, Any]]:
         """Yield each message with its time of recording; None for one that is malformed."""
         deserialise = _deserialiser(channel.ros1)
+        for time, data in self.records(channel):
+            try:
+                message = deserialise(data, channel.kind)
+            except Exception:  # Generated code fails in many ways on bad bytes.
+                message = None
+            yield time, message
+
+    def records(self, channel: Channel) -> Iterator[tuple[int, bytes]]:
+        """Yield the same, still serialised; empty for one that cannot be unpacked."""
         for part in self._parts:
             for _, time, data in part.records(channel):
                 try:
                     packed = not channel.ros1 and data[:4] == salvage.ZSTD_MAGIC
                     raw = salvage.expand(data, "zstd") if packed else data
-                    message = deserialise(raw, channel.kind)
-                except Exception:  # Generated code fails in many ways on bad bytes.
-                    message = None
-                yield time, message
+                except Exception:  # Each codec has errors of its own.
+                    raw = b""
+                yield time, raw
 
     def is_past_end(self, time: int, stamp: int) -> bool:
         """Say whether a message was both recorded and stamped well after the last frame wanted."""

@@ -37,6 +37,9 @@ def register(subparsers: Any) -> None:
         metavar="F.mp4",
         help="the annotated video (default demo_output/demo.mp4)",
     )
+    parser.add_argument(
+        "--two-cameras", action="store_true", help="the scene from two cameras, in one process"
+    )
     parser.add_argument("--model", default="guided", help="the tracking model (default guided)")
     options.add_tracker_options(parser)
     detecting.add_options(parser, recorded=False)
@@ -49,16 +52,20 @@ def register(subparsers: Any) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Track, write the video, print the summary and return the exit status."""
     with_ros = all(map(importlib.util.find_spec, ("rclpy", "sparse_tracking.msg")))
-    if not with_ros:
+    if arguments.two_cameras and (arguments.source or arguments.box):
+        raise InputError("--two-cameras is for the generated scene; for a bag, use track")
+    if arguments.two_cameras or not with_ros:
         from sparse_tracking.runtime import claim_process
 
         claim_process()
     from sparse_tracking.api.tracks import Tracks
     from sparse_tracking.io.outputs.annotator import Annotator
     from sparse_tracking.io.outputs.video import growing_video
-    from sparse_tracking.tools.cli import demo_runs, demo_summary
+    from sparse_tracking.tools.cli import demo_cameras, demo_runs, demo_summary
     from sparse_tracking.world.counting import totals
 
+    if arguments.two_cameras:
+        return demo_cameras.run(arguments, _open(arguments))
     if arguments.source is None and not (arguments.line or arguments.zone or arguments.shapes):
         arguments.line, arguments.zone = [_SCENE_LINE], [_SCENE_ZONE]
     counter, annotator = counting.counter_from(arguments), Annotator()

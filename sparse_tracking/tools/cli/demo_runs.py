@@ -35,7 +35,7 @@ def in_one_process(arguments: argparse.Namespace, source: Any) -> Iterator[Track
     scene = {"fov": fov, "camera_height": CAMERA_HEIGHT, "camera_pitch": ELEVATION}
     camera: dict[str, Any] = {"metres": False} if arguments.source else scene
     with tempfile.TemporaryDirectory() as folder:
-        gallery = _gallery(arguments, Path(folder))
+        gallery = gallery_for(arguments, Path(folder))
         tracker = detecting.tracker_from(arguments, gallery=gallery, **camera)
 
     def track(frame: Frame) -> tuple[list[Track], Places]:
@@ -82,7 +82,7 @@ def _start_nodes(graph: Any, arguments: argparse.Namespace) -> None:
     shared = {**dict(arguments.settings), "lossless": True, "timeout": 60}
     for name in ("network", "detect_every", "detect_delay", "crop", "mask", "palette"):
         shared[name] = getattr(arguments, name)
-    gallery = _gallery(arguments, graph.folder) or ""
+    gallery = gallery_for(arguments, graph.folder) or ""
     tracking = {"model": arguments.model, "seed": arguments.seed, "gallery": gallery}
     tracking["initial_box"] = ",".join(map(str, arguments.box or ()))
     footage = {
@@ -99,7 +99,7 @@ def _start_nodes(graph: Any, arguments: argparse.Namespace) -> None:
     graph.start("player_node", {**playing, "lossless": True, "bag_time": True, "rate": 0})
 
 
-def _gallery(arguments: argparse.Namespace, folder: Path) -> Path | None:
+def gallery_for(arguments: argparse.Namespace, folder: Path) -> Path | None:
     """Return the user's gallery; or for the scene, make one of its vehicles in `folder`."""
     if arguments.gallery or arguments.source is not None:
         return arguments.gallery  # type: ignore[no-any-return]

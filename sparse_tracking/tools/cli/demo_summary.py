@@ -4,14 +4,14 @@ import collections
 import itertools
 import math
 import statistics
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from sparse_tracking.api.tracks import Track
 from sparse_tracking.imaging.boxes import overlap
 from sparse_tracking.io.outputs.tables import aligned
 from sparse_tracking.scene.terrain import CAMERA_HEIGHT, ELEVATION, FOCAL_LENGTH
-from sparse_tracking.scene.world import Scene
+from sparse_tracking.scene.world import Scene, TrueVehicle
 from sparse_tracking.world.geometry.camera import Camera
 from sparse_tracking.world.geometry.road import mounted
 
@@ -92,18 +92,13 @@ def against_truth(frames: Sequence[Sequence[Track]], scene: Scene) -> str:
 
 def in_metres(frames: Sequence[Sequence[Track]], places: Sequence[Places], scene: Scene) -> str:
     """Return how far the positions of the vehicles in plain view are from the truth."""
-    camera = Camera.pinhole(FOCAL_LENGTH, scene.shape[::-1])
-    turn = mounted(CAMERA_HEIGHT, ELEVATION)[:3, :3]
     errors, ranges = [], []
     for index, tracks in enumerate(frames):
-        for truth, track in itertools.product(scene.truth(index), tracks):
+        for (truth, true), track in itertools.product(true_places(scene, index), tracks):
             place = places[index].get(track.id)
-            on_it = overlap(truth.box, track.box) >= _ON_TARGET
-            if place and on_it and truth.visible >= _IN_PLAIN_VIEW:
-                ray = turn @ camera.rays(truth.foot)[0]
-                x, y = ray[:2] * CAMERA_HEIGHT / -ray[2]
-                errors.append(math.hypot(place[0] - x, place[1] - y))
-                ranges.append(math.hypot(x, y))
+            if place and overlap(truth.box, track.box) >= _ON_TARGET:
+                errors.append(math.dist(place, true))
+                ranges.append(math.hypot(*true))
     if not errors:
         return "No vehicle in plain view had a position."
     return (
@@ -111,6 +106,17 @@ def in_metres(frames: Sequence[Sequence[Track]], places: Sequence[Places], scene
         f"{sorted(errors)[int(0.9 * len(errors))]:.1f} m, at {min(ranges):.0f} to "
         f"{max(ranges):.0f} m from the camera."
     )
+
+
+def true_places(scene: Scene, index: int) -> Iterator[tuple[TrueVehicle, tuple[float, float]]]:
+    """Yield each vehicle that is in plain view in a frame, with its x and y in metres."""
+    camera = Camera.pinhole(FOCAL_LENGTH, scene.shape[::-1])
+    turn = mounted(CAMERA_HEIGHT, ELEVATION)[:3, :3]
+    for truth in scene.truth(index):
+        if truth.visible >= _IN_PLAIN_VIEW:
+            ray = turn @ camera.rays(truth.foot)[0]
+            x, y = ray[:2] * CAMERA_HEIGHT / -ray[2]
+            yield truth, (x, y)
 
 
 def _lives(frames: Sequence[Sequence[Track]]) -> dict[int, dict[int, Track]]:

@@ -39,11 +39,18 @@ def register(subparsers: Any) -> None:
         "or a folder of sequences or bags",
     )
     add = parser.add_argument
-    add("--model", default="guided", metavar="M,...", help="models or peers (default guided)")
+    add("--model", default="", metavar="M,...", help="models or peers (default guided)")
     add(
         "--peers",
         action="store_true",
         help="also run NanoTrack, CSRT and KCF; for many targets ByteTrack, OC-SORT and BoT-SORT",
+    )
+    add(
+        "--tracks",
+        action="append",
+        default=[],
+        metavar="F.csv|TOPIC",
+        help="score the tracks of an earlier run as they are; repeat it to compare runs",
     )
     add("--weights", type=Path, metavar="DIR", help="the folder of NanoTrack's two ONNX files")
     add("--seeds", type=options.parse_count, default=1, metavar="N", help="seeds, from --seed on")
@@ -76,6 +83,7 @@ def run(arguments: argparse.Namespace) -> int:
     jobs, errors = plan(arguments)
     if folder:
         inputs = [arguments.gallery, *(job.footage.truth for job in jobs), *arguments.sources]
+        inputs += [Path(name) for name in arguments.tracks]
         inputs += [job.plan.recording_for(job.footage.path) for job in jobs]
         outputs = [(folder / name, "report") for name in (*report.REPORT_FILES, *report.PLOT_FILES)]
         check_outputs(outputs, inputs, overwrite=arguments.overwrite)

@@ -11,7 +11,7 @@ from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.view import View
 from sparse_tracking.sparse.models.registry import find_model
 from sparse_tracking.tools.cli import detecting, options, truth_options
-from sparse_tracking.tools.evaluation import mot_peers
+from sparse_tracking.tools.evaluation import mot_peers, recorded_tracks
 from sparse_tracking.tools.evaluation.jobs import Footage, Job
 from sparse_tracking.tools.evaluation.mot_peers import MOT_PEER_NAMES
 from sparse_tracking.tools.evaluation.peers import PEER_NAMES, Peer
@@ -34,6 +34,9 @@ def plan(arguments: argparse.Namespace) -> tuple[list[Job], list[str]]:
         Gallery.load(arguments.gallery)
     View(view)
     sources = find_sources(arguments.sources)
+    asked = ("model", "network", "detections", "box", "detector", "peers", "settings", "gallery")
+    anew = any(getattr(arguments, name) for name in asked) or arguments.truth_id is not None
+    arguments.model = arguments.model or "guided"
     names = list(dict.fromkeys(name.strip() for name in arguments.model.split(",")))
     models = [name for name in names if name not in _PEERS]
     for name in models:
@@ -52,11 +55,13 @@ def plan(arguments: argparse.Namespace) -> tuple[list[Job], list[str]]:
                 pictures=bool(arguments.report),
             )
             peers = _peers(job, [name for name in names if name in _PEERS], arguments.peers)
+            recorded = arguments.tracks or (_recorded_in(job) if is_bag(path) and not anew else [])
         except InputError as error:
             _LOG.error("%s", error)
             errors.append(str(error))
             continue
-        for tracker in dict.fromkeys([*names, *peers]):
+        jobs += [dataclasses.replace(job, tracker=one, recorded=True) for one in recorded]
+        for tracker in dict.fromkeys([*names, *peers]) if anew or not recorded else ():
             if tracker in models:
                 seeds = range(arguments.seed, arguments.seed + arguments.seeds)
                 ours = dataclasses.replace(job, tracker=tracker, detector=arguments.detector)
@@ -91,6 +96,21 @@ def _footage(arguments: argparse.Namespace, name: str, path: Path, sources: list
         truth_options.options_from(arguments),
         arguments.box,
     )
+
+
+def _recorded_in(job: Job) -> list[str]:
+    """Return a bag's topics of tracks, if its truth is of the kind that they are scored against."""
+    footage = job.footage
+    source = footage.open()
+    topics = recorded_tracks.track_topics(source)
+    if topics and not footage.is_crowd(footage.read_truth(source), recognising=True):
+        _LOG.warning("%s: %s is left aside, as the truth is of one target", footage.path, topics[0])
+        return []
+    for topic in topics:
+        _LOG.info(
+            "%s: scoring its %s; give --model or --network to track anew", footage.path, topic
+        )
+    return topics
 
 
 def _peers(job: Job, named: list[str], every: bool) -> list[str]:

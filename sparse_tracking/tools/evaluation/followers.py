@@ -20,6 +20,7 @@ from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box, shifted
 from sparse_tracking.imaging.view import View
 from sparse_tracking.io.sources.frame import Frame, Source
+from sparse_tracking.tools.evaluation import recorded_tracks
 from sparse_tracking.tools.evaluation.history import Json
 from sparse_tracking.tools.evaluation.jobs import Job
 from sparse_tracking.tools.evaluation.mot_peers import MOT_PEER_NAMES, BoxResult, MotPeer
@@ -37,6 +38,12 @@ Follower = Callable[[Frame], Results]
 
 def follower(job: Job, source: Source, box: Box | None, panels: Panels) -> Follower:
     """Return the function that takes each frame in turn. No truth reaches it but `box`."""
+    if job.recorded and box:
+        raise InputError(
+            f"{source.path}: recorded tracks are scored against a truth of many targets"
+        )
+    if job.recorded:
+        return recorded_tracks.replay(job.tracker, source)
     if job.tracker in MOT_PEER_NAMES:
         return _by_detections(job, source)
     if job.tracker in PEER_NAMES:

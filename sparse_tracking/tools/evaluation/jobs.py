@@ -68,6 +68,7 @@ class Job:
         detector: Whether the detector helps a model to find its one target again.
         weights: The folder of NanoTrack's weights.
         pictures: Whether to make the report's pictures.
+        recorded: Whether `tracker` names a topic or a file of tracks, which are scored as they are.
         shared: The result of `network_job`, which follows from the rest and so names no run.
     """
 
@@ -81,12 +82,13 @@ class Job:
     detector: bool = False
     weights: Path | None = None
     pictures: bool = False
+    recorded: bool = False
     shared: Json | None = dataclasses.field(default=None, compare=False, repr=False)
 
     @property
     def recognising(self) -> bool:
         """Whether a network or recorded detections find the targets."""
-        return bool(self.plan.network or self.plan.detections)
+        return bool(self.plan.network or self.plan.detections or self.recorded)
 
     def open_network(self, source: Source) -> ObjectDetector | None:
         """Return the network or the recorded detections, if there are any."""

@@ -65,6 +65,7 @@ def _inputs(job: Job) -> list[Path]:
     footage = job.footage
     named = [footage.path, job.gallery, job.weights, job.plan.network, job.view.mask]
     named.append(job.plan.recording_for(footage.path))
+    named.append(job.tracker if job.recorded else None)
     return [Path(name) for name in named if name]
 
 

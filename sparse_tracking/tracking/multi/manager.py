@@ -168,7 +168,9 @@ class TrackManager:
             detections = [d._replace(box=self._in_view(d.box)) for d in shown]
         self._inputs.put(stamp, list(detections), source, region)
 
-    def start_track(self, box: Iterable[float], stamp: int | None = None) -> int:
+    def start_track(
+        self, box: Iterable[float], stamp: int | None = None, *, replacing: int = 0
+    ) -> int:
         """Start a track that lasts until it is stopped, and return its id.
 
         Where there is no room, it takes the place of a lost track or of a detected one.
@@ -176,6 +178,7 @@ class TrackManager:
         Args:
             box: `x, y, w, h` of the target.
             stamp: The frame that `box` was drawn on; the newest by default, or the first to come.
+            replacing: A track on the same target, which ends and leaves its id to this one.
 
         Raises:
             InputError: The box is unusable, the frame is too old, or there is no room.
@@ -192,13 +195,15 @@ class TrackManager:
         whole = check_box(box, (shape[0] + top, shape[1] + left))
         if self._view and not self._view.admits(whole):
             raise InputError("the box lies mostly outside the crop, or on black in the mask")
+        if replacing:
+            self.stop_track(replacing)
         if not self._tracks.make_room(
             self.settings.max_tracks - len(self._requests), _yields_to_users
         ):
             raise InputError(
                 f"there are {self.settings.max_tracks} tracks already: stop one or raise max_tracks"
             )
-        track_id = next(self._ids)
+        track_id = replacing or next(self._ids)
         self._requests[track_id] = self._in_view(whole)
         if frame is not None:
             self._start_requested(frame)

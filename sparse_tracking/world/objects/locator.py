@@ -225,6 +225,7 @@ class Locator:
         points = view.ego.around_camera(scan, (view.stamp - scan.stamp) / SECOND)
         if view.camera.centre is not None:  # The scan's mount is in the optical frame.
             points[0][:] -= (view.pose[:3, :3] @ view.camera.centre)[:, None]
+        points = surfaces.above_road(*points, view.tilt.applied_to(view.ground))
         states = (values[rows] for values in objects.filters.estimates())
         found = surfaces.measure(*points, edges.take(places), view.eye, *states, noise=scan.noise)
         sensor.note(found.agreed)

@@ -12,7 +12,7 @@ import numpy as np
 
 from sparse_tracking.world.geometry.camera import Array
 from sparse_tracking.world.objects import cuboid
-from sparse_tracking.world.objects.cuboid import BOTTOM, TOP, UNMEASURED, VELOCITY, Edges
+from sparse_tracking.world.objects.cuboid import BOTTOM, TOP, UNMEASURED, VELOCITY, Edges, Ground
 from sparse_tracking.world.objects.measurements import Ranges
 
 _COLUMNS = 8
@@ -27,6 +27,10 @@ _GATE = 3.0
 """Standard deviations from the filter's estimate within which a surface is looked for."""
 _NEAR = 0.04
 """The quantile of a slab's depths that is its near surface. Tuned."""
+_BESIDE = 0.3
+"""The share of a box's width beside it in which a wall would go on. Chosen."""
+_CLEARANCE = 0.2
+"""Metres above the road's plane under which a point is the road's. Tuned."""
 _RANGE_NOISE = 0.08
 """Metres by which a vehicle's near surface seems to move between scans. Tuned."""
 _SEARCH, _LEAST_SEARCH = 0.08, 0.3
@@ -53,6 +57,13 @@ class Found(NamedTuple):
     age: float
     agreed: list[bool]
     misses: Array
+
+
+def above_road(points: Array, times: Array, ground: Ground) -> tuple[Array, Array]:
+    """Return the points `(3, n)` from a camera that are not on the road, and their times."""
+    heights = points[2] - ground.slope.astype(points.dtype) @ points[:2]
+    kept = np.flatnonzero(heights > _CLEARANCE - ground.height)
+    return points.take(kept, axis=1), times[kept]
 
 
 def measure(
@@ -129,7 +140,7 @@ class BoxPoints:
             expected: The distance of its surface by the filter.
             deviation: The standard deviation of that.
         """
-        slack = np.hypot(*velocity) * 0.1 / max(expected, 1.0)
+        slack = np.hypot(*velocity) * 0.1 / max(expected, 1.0) + _BESIDE * np.ptp(self._limits[row])
         bounds = self._limits[row].min() - slack, self._limits[row].max() + slack
         span = slice(*np.searchsorted(self._bearings, np.array(bounds, np.float32)).tolist())
         points, times = self._points[:, span].astype(np.float64), self._times[span]
@@ -139,7 +150,8 @@ class BoxPoints:
         down = inwards[TOP] / (inwards[TOP] + inwards[BOTTOM] + 1e-9)
         inside = (np.abs(across - 0.5) < 0.5 - _SIDE_MARGIN) & (down > _TOP_MARGIN)
         inside &= down < 1 - _BOTTOM_MARGIN
-        depths, across, times = way @ points[:2, inside], across[inside], times[inside]
+        around = way @ points[:2], across, down
+        depths, across, times = around[0][inside], across[inside], times[inside]
 
         first, steps = expected - _GATE * deviation, int(2 * _GATE * deviation / _STEP) + 1
         places = np.floor((depths - first) / _STEP).astype(int)
@@ -158,4 +170,20 @@ class BoxPoints:
             best -= 1
         own = (places >= best) & (places < best + _SLAB)
         ordered = np.sort(depths[own])
+        if _is_background(*around, ordered[0], ordered[-1]):
+            return len(depths), None
         return len(depths), Surface(ordered[int(_NEAR * len(ordered))], times[own].mean())
+
+
+def _is_background(depths: Array, across: Array, down: Array, near: float, far: float) -> bool:
+    """Say whether a surface goes on to both sides of a box, as a wall or a beam on the road does.
+
+    `across` and `down` are the points' places as shares of the box.
+    """
+    same = (depths > near - _STEP) & (depths < far + _STEP)
+    inside = np.abs(across - 0.5) < 0.5
+    rows = down[same & inside & (down > 0) & (down < 1)]
+    top, above = same & (down < rows.min() + _TOP_MARGIN), inside & (down < -_TOP_MARGIN)
+    beside = (top & (across < -_BESIDE / 2)).any() and (top & (across > 1 + _BESIDE / 2)).any()
+    flat = np.ptp(rows) < _TOP_MARGIN
+    return bool(beside and (flat or (same & above).any() or not above.any()))

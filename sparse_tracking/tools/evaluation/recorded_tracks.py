@@ -1,0 +1,70 @@
+"""Tracks that a run has left behind, in a bag's topic or a track CSV, to be scored as they are."""
+
+import collections
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from sparse_tracking.errors import InputError
+from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.io.outputs.track_messages import track_of
+from sparse_tracking.io.sources.encodings import stamp_of
+from sparse_tracking.io.sources.frame import Frame, Source
+from sparse_tracking.io.sources.stored_tracks import StoredTracks
+from sparse_tracking.tools.evaluation.mot_peers import BoxResult
+from sparse_tracking.tracking.recognition.verdict import VehicleClass
+from sparse_tracking.tracking.result import TrackState
+
+_KIND = "sparse_tracking/msg/TrackArray"
+
+
+def track_topics(source: Source) -> list[str]:
+    """Return a bag's topics of tracks that are about its image topic, by their frame."""
+    channels = [one for one in getattr(source, "channels", ()) if one.kind == _KIND]
+    firsts = ((one.topic, next(_messages(source, one), None)) for one in channels)
+    return [topic for topic, first in firsts if first and first.header.frame_id == source.frame_id]
+
+
+def replay(name: str, source: Source) -> Callable[[Frame], dict[int, Any]]:
+    """Return the function that gives each frame's recorded tracks by id.
+
+    `name` is a topic of the bag, whose tracks go by their stamps, or a file, whose go by `frame`.
+    """
+    channels = getattr(source, "channels", ())
+    channel = next((one for one in channels if one.topic.strip("/") == name.strip("/")), None)
+    if channel is None or channel.kind != _KIND:
+        if not Path(name).is_file():
+            raise InputError(f"{source.path}: {name} is neither a topic of tracks in it nor a file")
+        by_number = {now.number: list(now) for now in StoredTracks(Path(name), None, None, None)}
+        return lambda frame: {one.id: _result(one) for one in by_number.get(frame.index, ())}
+    by_stamp = collections.defaultdict[int, collections.deque[Any]](collections.deque)
+    for message in _messages(source, channel):
+        by_stamp[stamp_of(message.header)].append([track_of(one) for one in message.tracks])
+    stamps = source.stamps()
+    if (missing := sum(stamp not in by_stamp for stamp in stamps)) == len(stamps):
+        raise InputError(f"{source.path}: no message on {name} has the stamp of an image")
+    if missing:
+        source.warn(f"{missing} of its {len(stamps)} frames have no message on {name}: no tracks")
+
+    def follow(frame: Frame) -> dict[int, Any]:
+        waiting = by_stamp.get(frame.stamp)
+        return {track.id: track for track in (waiting.popleft() if waiting else ())}
+
+    return follow
+
+
+def _messages(bag: Any, channel: Any) -> Iterator[Any]:
+    from sparse_tracking.io.outputs.bag_writer import MessageTypes
+
+    store = MessageTypes().store
+    for _, data in bag.records(channel):
+        try:
+            yield store.deserialize_cdr(data, _KIND)
+        except Exception:  # Generated code fails in many ways on bad bytes.
+            bag.warn(f"skipped malformed messages on {channel.topic}")
+
+
+def _result(track: Any) -> BoxResult:
+    """Return a stored track. Of its row only the box, the state and the label are read."""
+    named = VehicleClass(track.label, float(bool(track.label)))
+    return BoxResult(Box(*track.box), 1.0, TrackState(track.state), named)
