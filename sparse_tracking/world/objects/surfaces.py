@@ -5,20 +5,28 @@ the slab along the line of sight that fills most of the box's width near the fil
 Constants are tuned on the calibrated drives.
 """
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from sparse_tracking.world.geometry.camera import Array
 from sparse_tracking.world.objects import cuboid
-from sparse_tracking.world.objects.cuboid import BOTTOM, TOP, UNMEASURED, VELOCITY, Edges, Ground
+from sparse_tracking.world.objects.cuboid import (
+    BOTTOM,
+    LENGTH,
+    TOP,
+    UNMEASURED,
+    VELOCITY,
+    Edges,
+    Ground,
+)
 from sparse_tracking.world.objects.measurements import Ranges
 
 _COLUMNS = 8
 """Into which a box's width is divided, to tell how much of it a surface fills. Chosen."""
-_LEAST_FILLED = 3
-"""A surface that fills fewer of those is a pole, or too little of a vehicle. Tuned."""
+_LEAST_FILLED = 3.3
+"""A surface that fills fewer is a pole, or too little of a vehicle. More are asked of one that is
+far from the estimate. Tuned."""
 _SIDE_MARGIN, _TOP_MARGIN, _BOTTOM_MARGIN = 0.05, 0.1, 0.2
 """The shares of a box's sides that may hold the background and the road. Tuned."""
 _STEP, _SLAB = 0.25, 6
@@ -29,6 +37,10 @@ _NEAR = 0.04
 """The quantile of a slab's depths that is its near surface. Tuned."""
 _BESIDE = 0.3
 """The share of a box's width beside it in which a wall would go on. Chosen."""
+_MOST_HIDDEN = 0.35
+"""The largest share of a vehicle's length that is taken to be beyond the picture. Tuned."""
+_CLAIM = 3.5
+"""Metres behind a near surface in which a box's points are that vehicle's. Chosen."""
 _CLEARANCE = 0.2
 """Metres above the road's plane under which a point is the road's. Tuned."""
 _RANGE_NOISE = 0.08
@@ -84,21 +96,34 @@ def measure(
     ways = edges.rays[:, :2, :2].sum(axis=1)
     ways /= np.hypot(*ways.T)[:, None] + 1e-12
     near, by_state = cuboid.nearest(mean, ways)
-    expected = near - ways @ eye
+    hidden = _beyond_picture(edges, eye, mean, ways, near - ways @ eye)
+    expected = near - ways @ eye + hidden
     variances = np.einsum("ns,nst,nt->n", by_state, covariance, by_state)
     # A box that the picture cuts says little of its distance, however sure the filter has become.
     least = np.where((edges.variances == UNMEASURED).any(axis=1), _CUT_SEARCH, _LEAST_SEARCH)
     deviations = np.sqrt(variances + (_SEARCH * expected) ** 2 + least**2)
-    given = zip(itertools.count(), ways, mean[:, VELOCITY], expected, deviations)
-    results = list(itertools.starmap(cloud.count_and_surface, given))
+    results: list[tuple[int, Surface | None]] = [(0, None)] * len(mean)
+    for row in np.argsort(expected).tolist():  # The nearer vehicle has the points of both boxes.
+        given = ways[row], mean[row, VELOCITY], expected[row], deviations[row]
+        results[row] = cloud.count_and_surface(row, *given)
     which = [surface is not None for _, surface in results]
     distances, seconds = np.reshape([surface for _, surface in results if surface], (-1, 2)).T
     ways, age = ways[which], -float(seconds.sum()) / max(len(seconds), 1)
     # The surfaces were moved on to the frame by the estimated velocities, which is undone.
     reaches = distances + ways @ eye - age * np.einsum("nk,nk->n", ways, mean[which, VELOCITY])
-    ranges = Ranges(ways, reaches, np.hypot(_RANGE_NOISE, noise * distances**2))
+    ranges = Ranges(ways, reaches - hidden[which], np.hypot(_RANGE_NOISE, noise * distances**2))
     agreed = [surface is not None for count, surface in results if count >= _FEWEST_POINTS]
     return Found(which, ranges, age, agreed, distances - expected[which])
+
+
+def _beyond_picture(edges: Edges, eye: Array, mean: Array, ways: Array, near: Array) -> Array:
+    """Return by how much each vehicle's nearest part in its box is beyond its `near` point."""
+    if not (cut := edges.cut_sides == 1).any():
+        return np.zeros(len(mean))
+    border = edges.rays[np.arange(len(mean)), edges.variances[:, :2].argmax(axis=1), :2]
+    border = border / (np.hypot(*border.T)[:, None] + 1e-12)
+    visible = cuboid.entry(mean, eye, border) * np.einsum("nk,nk->n", border, ways)
+    return np.asarray(cut * (visible - near).clip(0, mean[:, LENGTH] * _MOST_HIDDEN))
 
 
 class Surface(NamedTuple):
@@ -127,6 +152,7 @@ class BoxPoints:
         inside = np.flatnonzero((bearings > least) & (bearings < most))
         order = inside[np.argsort(bearings[inside])]
         self._bearings, self._points, self._times = bearings[order], points[:, order], times[order]
+        self._free = np.ones(len(order), bool)
 
     def count_and_surface(
         self, row: int, way: Array, velocity: Array, expected: float, deviation: float
@@ -149,7 +175,7 @@ class BoxPoints:
         across = inwards[0] / (inwards[0] + inwards[1] + 1e-9)
         down = inwards[TOP] / (inwards[TOP] + inwards[BOTTOM] + 1e-9)
         inside = (np.abs(across - 0.5) < 0.5 - _SIDE_MARGIN) & (down > _TOP_MARGIN)
-        inside &= down < 1 - _BOTTOM_MARGIN
+        inside &= (down < 1 - _BOTTOM_MARGIN) & self._free[span]
         around = way @ points[:2], across, down
         depths, across, times = around[0][inside], across[inside], times[inside]
 
@@ -161,8 +187,8 @@ class BoxPoints:
         sums = grid.cumsum(axis=0)
         filled = (sums[_SLAB:-1] > sums[:steps]).sum(axis=1) * grid[1 : steps + 1].any(axis=1)
         offsets = (first + _STEP * (np.arange(steps) + 0.5) - expected) / deviation
-        best = int(np.argmax(filled**2 * np.exp(-(offsets**2) / 4)))
-        if filled[best] < _LEAST_FILLED:
+        scores = filled * np.exp(-(offsets**2) / 8)
+        if scores[best := int(scores.argmax())] < _LEAST_FILLED:
             return len(depths), None
         # The slab that fills most may begin behind the nearest corner, so its front is followed.
         wide = grid[1:].sum(axis=1) >= 1
@@ -172,6 +198,7 @@ class BoxPoints:
         ordered = np.sort(depths[own])
         if _is_background(*around, ordered[0], ordered[-1]):
             return len(depths), None
+        self._free[span] &= ~inside | (around[0] < ordered[0]) | (around[0] > ordered[0] + _CLAIM)
         return len(depths), Surface(ordered[int(_NEAR * len(ordered))], times[own].mean())
 
 
