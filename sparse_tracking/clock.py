@@ -29,7 +29,9 @@ class Interval(enum.Enum):
     GAP = enum.auto()
     """Over a second and three periods, in which frames were lost."""
     RESTART = enum.auto()
-    """The footage has looped, the clock was set back, or a step that was believed was false."""
+    """The footage has looped, or the clock was set back."""
+    CORRECTION = enum.auto()
+    """A long step that was believed has proved false, and so have the speeds since."""
 
 
 class Clock:
@@ -148,7 +150,7 @@ class Clock:
 
     def _mended(self, kind: str, fault: str) -> int:
         if kind in ("slip", "bunch") and kind not in self.notes and "set" not in self.notes:
-            self.interval = Interval.RESTART
+            self.interval = Interval.CORRECTION
         self._note(kind, f"{fault}; such a step counts as {self.period / SECOND:.3g} s")
         return self.period
 

@@ -14,8 +14,8 @@ class CameraSettings(ViewSettings):
 
     network: str = setting(
         "",
-        "A detection network: an ONNX file, or `detr`. The detector runs it, and in lossless "
-        "replay the tracker waits for it. Empty for none.",
+        "A detection network: `yolox-nano`, `detr` or an ONNX file. The detector runs it, and in "
+        "lossless replay the tracker waits for it. Empty for none.",
     )
     autostart: bool = setting(
         True, "Configure and activate at once. When off, a lifecycle manager does that."

@@ -41,7 +41,7 @@ class LocatorSettings(Settings):
         "", "For tracks that are not our tracker's: the part of a frame that is picture."
     )
     lossless: bool = setting(
-        False, "For replay: take the tracks that came before this node, and keep its own likewise."
+        False, "For replay: wait for every sensor, and lose no message to a node that starts late."
     )
     autostart: bool = setting(True, "Configure and activate at once, as the other nodes do.")
     timeout: float = setting(

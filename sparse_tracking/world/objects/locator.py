@@ -22,6 +22,7 @@ _LONGEST_GAP = 3.0
 _SHORTEST_STEP = 0.045
 """Seconds. A box's errors persist for far longer, so a frame that comes sooner adds little.
 Unless it brings a new track, the positions are only moved on to it."""
+_ANEW = (Interval.RESTART, Interval.CORRECTION)
 _MOST_STRAYS = 10
 """The frames after which a camera's time holds, if the others give none meanwhile. Chosen."""
 
@@ -84,7 +85,7 @@ class Locator:
         except GeometryError as error:
             view.failure, view.stamp = str(error), stamp
             return Placement(failure=error)
-        restarted = clock is not None and clock.interval is Interval.RESTART and time >= self._time
+        restarted = clock is not None and clock.interval in _ANEW and time >= self._time
         if anew or restarted or view.ego.jumps_to(viewpoint.pose, time):
             self.reset()
         view.stamp, view.time, view.failure, view.blind = stamp, time, "", blind
