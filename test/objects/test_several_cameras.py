@@ -84,6 +84,16 @@ def test_a_camera_that_cannot_see_ends_no_object_and_is_taken_in_again(fault):
     assert [(one.id, one.state) for one in lists[-1]] == [(1, "tracking"), (2, "tracking")]
 
 
+def test_boxes_that_a_repeated_picture_holds_still_are_not_in_sight():
+    locator, box, states = Locator(), car_box(20, 2, LEFT), []
+    taken = CAMERA, viewpoint_of(LEFT, None, HEIGHT, 0)
+    for index in range(16):
+        track = TrackedBox(1, box, "car", "tracking", measured=not 10 <= index < 15)
+        locator.place([track], index * STEP, lambda: taken)
+        states += [(one.id, one.state) for one in locator.objects()]
+    assert states == [(1, "tracking")] * 11 + [(1, "coasting")] * 4 + [(1, "tracking")]
+
+
 def test_the_surer_camera_names_the_object():
     labels = {"left": ("van", 0.5), "right": ("car", 0.9)}
     lists, _ = fuse(cars=lambda _: [(20, 0, 0)], change=lambda name, _: {"label": labels[name]})

@@ -20,6 +20,8 @@ from sparse_tracking.world.objects.tilt import RoadTilt
 
 _TRIALS = 150
 """The sightings in both cameras' view by which their agreement is judged. Chosen."""
+_LONGEST_HOLD = 0.15
+"""Seconds for which boxes stay in sight while the picture repeats. Chosen."""
 
 
 class TrackedBox(NamedTuple):
@@ -78,7 +80,7 @@ class CameraView:
         """Forget the camera's motion and its tracks."""
         self.ego, self.tilt = EgoState(), RoadTilt()
         self.live: dict[int, TrackedBox] = {}
-        self.stepped, self.known = -math.inf, set[int]()
+        self.stepped, self.known, self._changed = -math.inf, set[int](), -math.inf
         self.measured: set[int] = set()
         self._motions = collections.defaultdict[int, list[Array]](list)
 
@@ -98,7 +100,12 @@ class CameraView:
         up, self.eye = self.pose[:3, :3] @ up, self.pose[:2, 3]
         self.ground = Ground(height / up[2], -up[:2] / up[2])
         self.ego.move_to(self.pose, self.time)
-        self.live = {track.id: track for track in tracks if track.is_live}
+        last, self.live = self.live, {track.id: track for track in tracks if track.is_live}
+        if any(t.measured or n not in last or t.box != last[n].box for n, t in self.live.items()):
+            self._changed = self.time
+        elif self.time - self._changed > _LONGEST_HOLD:
+            # The tracker holds its boxes still, but the vehicles and the camera move on.
+            self.live = {n: track._replace(state="coasting") for n, track in self.live.items()}
         for number, track in self.live.items():
             if track.measured:
                 self.measured.add(number)
