@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from sparse_tracking.imaging.boxes import Box
 
-_DEAD_ZONE = 0.025  # Radians. A smaller turn is taken for a change of appearance. Tuned on SOT.
+_DEAD_ZONE = 0.045  # Radians. A smaller turn is taken for a change of appearance. Tuned on SOT.
 _GAIN = 1.0  # The share of the rest that is corrected. Tuned on SOT.
 _RATE_GAIN = 0.3  # The share of a correction that goes into the rate. Tuned on SOT.
 _PERSISTENCE = 0.9  # The share of the rate that carries over to the next frame. Tuned on SOT.
