@@ -59,7 +59,8 @@ def test_a_signal_keeps_the_best_so_far_beside_an_earlier_file(
 
     monkeypatch.setattr(optimiser.Optimiser, "step", hung_up)
     (out := tmp_path / "new.onnx").write_text("earlier")
-    assert train(write_data_set(tmp_path / "data"), network, out, "--minutes", "9") == 129
+    options = "--minutes", "9", "--overwrite"
+    assert train(write_data_set(tmp_path / "data"), network, out, *options) == 129
     said = capsys.readouterr().err
     assert "step 2 of 2" in said and "interrupted" in said and "no better than the stock" in said
     assert out.read_text() == "earlier" and open_network(tmp_path / "new.partial.onnx")
