@@ -87,7 +87,9 @@ class EgoState:
         share = 0.0 if math.isnan(self._seconds) else age / self._seconds
         pose = (self._pose + share * (self._before - self._pose)) @ scan.mount
         with np.errstate(all="ignore"):
-            points = pose[:3, :3].astype(np.float32) @ scan.points.T
+            # A matrix product this long would wake BLAS's threads, which then spin.
+            rotation = pose[:3, :3].astype(np.float32)
+            points = np.einsum("ij,jn->in", rotation, np.ascontiguousarray(scan.points.T))
             reach = np.abs(points[0]) + np.abs(points[1])
             returned = np.flatnonzero((reach > 0.01) & (reach < _FARTHEST))
         points = points.take(returned, axis=1)

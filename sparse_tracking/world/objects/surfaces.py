@@ -5,6 +5,7 @@ the slab along the line of sight that fills most of the box's width near the fil
 Constants are tuned on the calibrated drives.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -73,7 +74,8 @@ class Found(NamedTuple):
 
 def above_road(points: Array, times: Array, ground: Ground) -> tuple[Array, Array]:
     """Return the points `(3, n)` from a camera that are not on the road, and their times."""
-    heights = points[2] - ground.slope.astype(points.dtype) @ points[:2]
+    along_x, along_y = ground.slope.tolist()
+    heights = points[2] - along_x * points[0] - along_y * points[1]
     kept = np.flatnonzero(heights > _CLEARANCE - ground.height)
     return points.take(kept, axis=1), times[kept]
 
@@ -104,7 +106,7 @@ def measure(
     deviations = np.sqrt(variances + (_SEARCH * expected) ** 2 + least**2)
     results: list[tuple[int, Surface | None]] = [(0, None)] * len(mean)
     for row in np.argsort(expected).tolist():  # The nearer vehicle has the points of both boxes.
-        given = ways[row], mean[row, VELOCITY], expected[row], deviations[row]
+        given = ways[row], mean[row, VELOCITY], float(expected[row]), float(deviations[row])
         results[row] = cloud.count_and_surface(row, *given)
     which = [surface is not None for _, surface in results]
     distances, seconds = np.reshape([surface for _, surface in results if surface], (-1, 2)).T
@@ -146,12 +148,13 @@ class BoxPoints:
         self._edges = edges
         self._axis = complex(*edges.rays[:, :2, :2].sum(axis=(0, 1)))
         self._limits = np.angle(edges.rays[:, :2, :2] @ (1, 1j) / self._axis)
-        turned = (points[0] + 1j * points[1]) * np.complex64(self._axis.conjugate())
-        bearings = np.arctan2(turned.imag, turned.real)
+        (x, y, _), cos, sin = points, self._axis.real, self._axis.imag
+        bearings = np.arctan2(cos * y - sin * x, cos * x + sin * y)
         least, most = self._limits.min() - 0.1, self._limits.max() + 0.1
         inside = np.flatnonzero((bearings > least) & (bearings < most))
         order = inside[np.argsort(bearings[inside])]
-        self._bearings, self._points, self._times = bearings[order], points[:, order], times[order]
+        self._bearings, self._times = bearings[order], times[order]
+        self._points = points.take(order, axis=1)
         self._free = np.ones(len(order), bool)
 
     def count_and_surface(
@@ -166,17 +169,18 @@ class BoxPoints:
             expected: The distance of its surface by the filter.
             deviation: The standard deviation of that.
         """
-        slack = np.hypot(*velocity) * 0.1 / max(expected, 1.0) + _BESIDE * np.ptp(self._limits[row])
-        bounds = self._limits[row].min() - slack, self._limits[row].max() + slack
+        least, most = sorted(self._limits[row].tolist())
+        slack = math.hypot(*velocity) * 0.1 / max(expected, 1.0) + _BESIDE * (most - least)
+        bounds = least - slack, most + slack
         span = slice(*np.searchsorted(self._bearings, np.array(bounds, np.float32)).tolist())
-        points, times = self._points[:, span].astype(np.float64), self._times[span]
-        points[:2] -= velocity[:, None] * times
-        inwards = self._edges.normals[row] @ points
+        points, times = self._points[:, span].copy(), self._times[span]
+        points[:2] -= velocity.astype(points.dtype)[:, None] * times
+        inwards = self._edges.normals[row].astype(points.dtype) @ points
         across = inwards[0] / (inwards[0] + inwards[1] + 1e-9)
         down = inwards[TOP] / (inwards[TOP] + inwards[BOTTOM] + 1e-9)
         inside = (np.abs(across - 0.5) < 0.5 - _SIDE_MARGIN) & (down > _TOP_MARGIN)
         inside &= (down < 1 - _BOTTOM_MARGIN) & self._free[span]
-        around = way @ points[:2], across, down
+        around = way.astype(points.dtype) @ points[:2], across, down
         depths, across, times = around[0][inside], across[inside], times[inside]
 
         first, steps = expected - _GATE * deviation, int(2 * _GATE * deviation / _STEP) + 1
