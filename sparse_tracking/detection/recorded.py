@@ -21,6 +21,7 @@ from sparse_tracking.io.tables import (
     Row,
     Table,
     check_decimal_marks,
+    from_text,
     is_number,
     read_table,
     to_number,
@@ -184,7 +185,7 @@ def _row(row: Row, places: _Columns) -> _Row:
         )
     score /= 100 if row.cell(places.score).endswith("%") else 1
     stamp = float(to_number(text)) if is_number(text := row.cell(places.stamp)) else math.nan
-    label = re.sub(r"^'(?=\s*[-=+@])", "", row.cell(places.label))  # Our writer's guard.
+    label = from_text(row.cell(places.label))
     box = Box(x - places.first, y - places.first, w, h)
     return _Row(row.line, int(frame) - places.first, box, score, label, stamp)
 

@@ -1,7 +1,7 @@
 """Axis-aligned boxes: checks and overlaps."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -118,9 +118,14 @@ def overlap(first: ArrayLike, second: ArrayLike) -> NDArray[np.float64]:
     return np.asarray(np.fmax(shared / np.maximum(union, 1e-12), 0.0))
 
 
+def pair_intersection(first: Sequence[float], second: Sequence[float]) -> float:
+    """Return `intersection` for two finite boxes, in a small part of its time."""
+    across = min(first[0] + first[2], second[0] + second[2]) - max(first[0], second[0])
+    down = min(first[1] + first[3], second[1] + second[3]) - max(first[1], second[1])
+    return max(across, 0.0) * max(down, 0.0)
+
+
 def pair_overlap(first: Box, second: Box) -> float:
     """Return `overlap` for two finite boxes, in a small part of its time."""
-    across = min(first.x + first.w, second.x + second.w) - max(first.x, second.x)
-    down = min(first.y + first.h, second.y + second.h) - max(first.y, second.y)
-    shared = max(across, 0.0) * max(down, 0.0)
+    shared = pair_intersection(first, second)
     return shared / max(first.w * first.h + second.w * second.h - shared, 1e-12)

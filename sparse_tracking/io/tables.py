@@ -130,11 +130,7 @@ def read_columns(path: Path, columns: Sequence[str], most: int) -> list[tuple[in
         names = [
             name if _SYNONYMS.get(name) in names else _SYNONYMS.get(name, name) for name in names
         ]
-        if not set(columns) <= set(names):
-            return []
-        for name in (name for name in columns if names.count(name) > 1):
-            raise InputError(f"its header has two columns named {name!r}")
-        return [names.index(name) for name in columns]
+        return _places(names, columns) if set(columns) <= set(names) else []
 
     try:
         table = read_table(path, places_in, most)
@@ -162,6 +158,13 @@ def read_columns(path: Path, columns: Sequence[str], most: int) -> list[tuple[in
     return values
 
 
+def _places(names: list[str], columns: Sequence[str]) -> list[int]:
+    """Return where a header has each of the `columns`, and refuse one that it has twice."""
+    for name in (name for name in columns if names.count(name) > 1):
+        raise InputError(f"its header has two columns named {name!r}")
+    return [names.index(name) for name in columns]
+
+
 def _check_left_out(path: Path, table: Table, places: Sequence[int]) -> None:
     """Refuse other units than metres and seconds, and a sum. Name lines that may be rows."""
     if (last := table.filled[-1]).cell(0).casefold().rstrip(":") in ("total", "sum"):
@@ -185,7 +188,7 @@ def stream_columns(path: Path, columns: Sequence[str]) -> Iterator[tuple[int, Se
     """
     with open_text(path) as stream:
         above, delimiter, names = _find_header(stream, columns)
-        pick = operator.itemgetter(*(places := [names.index(name) for name in columns]))
+        pick = operator.itemgetter(*(places := _places(names, columns)))
         reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
         try:
             for cells in reader:
@@ -212,8 +215,6 @@ def _find_header(lines: Iterable[str], columns: Sequence[str]) -> tuple[int, str
             cells = _split_at(text.translate(TIDY).lstrip("#% ").rstrip("\r\n"), delimiter)
             names = [re.sub(r"[ -]", "_", cell.strip("'").casefold()) for cell in cells]
             if not (lacking := min([c for c in columns if c not in names], lacking, key=len)):
-                for name in (name for name in columns if names.count(name) > 1):
-                    raise InputError(f"its header has two columns named {name!r}")
                 return number, delimiter, names
     raise InputError(f"it has no header with the columns {', '.join(lacking)}")
 

@@ -61,7 +61,7 @@ class Relay:
 
     def publish_until(self, frame: Frame) -> None:
         """Publish what a frame needs."""
-        now = frame.stamp if frame.recorded is None else frame.recorded
+        now = frame.bag_time
         for channel, publisher in self._publishers.items():
             static = channel.topic.endswith("tf_static")
             while (record := self._next[channel]) and record[0] <= now + _LEAD:

@@ -45,6 +45,11 @@ class Frame:
         return iter((self.index, self.stamp, self.image))
 
     @property
+    def bag_time(self) -> int:
+        """When a bag recorded it; its stamp if it is from no bag."""
+        return self.stamp if self.recorded is None else self.recorded
+
+    @property
     def timed(self) -> bool:
         """Whether its stamp is known, and does not come from an assumed rate."""
         return self.source is None or self.source.timed

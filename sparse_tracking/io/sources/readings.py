@@ -38,7 +38,7 @@ class Readings:
         latency: list[int] = []
 
         def time_of(frame: Frame) -> int:
-            recorded = frame.stamp if frame.recorded is None else frame.recorded
+            recorded = frame.bag_time
             latency[:] = latency or [recorded - frame.stamp]
             due = recorded - latency[0]
             return frame.stamp if abs(frame.stamp - due) < _LATEST else due
@@ -80,7 +80,7 @@ class _RangeTopic:
         """Yield the scans that come before a frame, once for each camera. Warn of a bad one."""
         from sparse_tracking.io.sources.encodings import stamp_of
 
-        recorded = frame.stamp if frame.recorded is None else frame.recorded
+        recorded = frame.bag_time
         while self._next and self._next[0] <= recorded + _LATEST:
             time, message = self._next
             if message and stamp_of(message.header) > frame.stamp and time > recorded - _LATEST:

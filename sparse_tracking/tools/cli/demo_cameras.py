@@ -14,7 +14,7 @@ from sparse_tracking.api.fusion_tracker import FusionTracker
 from sparse_tracking.imaging.levels import to_bytes
 from sparse_tracking.io.outputs.annotator import Annotator
 from sparse_tracking.io.outputs.video import growing_video
-from sparse_tracking.scene.terrain import CAMERA_HEIGHT, ELEVATION, FOCAL_LENGTH, SHAPE
+from sparse_tracking.scene.terrain import CAMERA_HEIGHT, ELEVATION, SHAPE
 from sparse_tracking.scene.world import Scene
 from sparse_tracking.tools.cli import demo_runs, demo_summary, detecting, options
 from sparse_tracking.tools.cli.keeping import Run
@@ -35,16 +35,9 @@ def run(arguments: argparse.Namespace, scene: Scene) -> int:
         keywords = detecting.keywords_from(
             arguments, gallery=demo_runs.gallery_for(arguments, Path(folder))
         )
-        fov = 2 * math.degrees(math.atan(SHAPE[1] / 2 / FOCAL_LENGTH))
         cameras: dict[str, Any] = {name: {"crop": crop} for name, crop in _CROPS.items()}
         cameras["visible"]["gallery"] = None
-        fusion = FusionTracker(
-            cameras=cameras,
-            fov=fov,
-            camera_height=CAMERA_HEIGHT,
-            camera_pitch=ELEVATION,
-            **keywords,
-        )
+        fusion = FusionTracker(cameras=cameras, **demo_runs.SCENE_CAMERA, **keywords)
     pose, annotators = mounted(CAMERA_HEIGHT, ELEVATION), {name: Annotator() for name in _CROPS}
     errors, ids, wanted, blind = [], collections.defaultdict(set), 0, collections.Counter[str]()
     first = scene.image(0)

@@ -26,14 +26,19 @@ _BACKLOG = 1000
 _QUIET_SPINS = 3
 """rclpy may end a spin empty-handed while messages wait, so one such proves nothing."""
 
+SCENE_CAMERA: dict[str, Any] = {
+    "fov": 2 * math.degrees(math.atan(SHAPE[1] / 2 / FOCAL_LENGTH)),
+    "camera_height": CAMERA_HEIGHT,
+    "camera_pitch": ELEVATION,
+}
+"""That of the generated scene, as `MultiTracker`'s keywords."""
+
 
 @contextlib.contextmanager
 def in_one_process(arguments: argparse.Namespace, source: Any) -> Iterator[Tracking]:
     """Track as `sparse-tracking track` does, which gives the nodes' boxes."""
     print("ROS 2 or our messages are not installed, so this runs in one process.", file=sys.stderr)
-    fov = 2 * math.degrees(math.atan(SHAPE[1] / 2 / FOCAL_LENGTH))
-    scene = {"fov": fov, "camera_height": CAMERA_HEIGHT, "camera_pitch": ELEVATION}
-    camera: dict[str, Any] = {"metres": False} if arguments.source else scene
+    camera: dict[str, Any] = {"metres": False} if arguments.source else SCENE_CAMERA
     with tempfile.TemporaryDirectory() as folder:
         gallery = gallery_for(arguments, Path(folder))
         tracker = detecting.tracker_from(arguments, gallery=gallery, **camera)

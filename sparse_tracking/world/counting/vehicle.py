@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from sparse_tracking.class_names import usual_name
+from sparse_tracking.imaging.boxes import pair_intersection
 from sparse_tracking.world.counting.passages import Fix, Happening, LinePassage, ZonePassage
 from sparse_tracking.world.counting.shapes import Line, Point, Zone, are_apart
 
@@ -104,7 +105,8 @@ class Vehicle:
         if not self._held or time < self._looked + _LOOK_EVERY:
             return []
         self._looked, area = time, self.box[2] * self.box[3]
-        if any(o.in_sight and _shared(self.box, o.box) > _COVERED * area for o in others):
+        shared = (pair_intersection(self.box, other.box) for other in others if other.in_sight)
+        if any(part > _COVERED * area for part in shared):
             self._covered = time
         return self._leave_zones() if time - self._covered > _PLAINLY_EMPTY else []
 
@@ -194,16 +196,10 @@ class Vehicle:
         return self.box[2] * self.box[3] < twin.box[2] * twin.box[3] and self.id > twin.id
 
     def _overlaps(self, other: "Vehicle") -> bool:
-        if not (shared := _shared(self.box, other.box)):
+        if not (shared := pair_intersection(self.box, other.box)):
             return False
         kinds = usual_name(self.label), usual_name(other.label)
         share = shared / min(self.box[2] * self.box[3], other.box[2] * other.box[3])
         if all(kind in _LONG for kind in kinds):
             return share > _SECTION
         return share > _PART and kinds[0] == kinds[1]
-
-
-def _shared(one: Box, other: Box) -> float:
-    across = min(one[0] + one[2], other[0] + other[2]) - max(one[0], other[0])
-    down = min(one[1] + one[3], other[1] + other[3]) - max(one[1], other[1])
-    return across * down if across > 0 and down > 0 else 0.0

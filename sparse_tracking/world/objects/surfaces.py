@@ -189,14 +189,14 @@ class BoxPoints:
         grid = np.zeros((steps + _SLAB + 1, _COLUMNS), int)
         grid[places[near] + 1, (across[near] * _COLUMNS).astype(int)] = 1
         sums = grid.cumsum(axis=0)
-        filled = (sums[_SLAB:-1] > sums[:steps]).sum(axis=1) * grid[1 : steps + 1].any(axis=1)
+        occupied = grid[1:].sum(axis=1) > 0
+        filled = (sums[_SLAB:-1] > sums[:steps]).sum(axis=1) * occupied[:steps]
         offsets = (first + _STEP * (np.arange(steps) + 0.5) - expected) / deviation
         scores = filled * np.exp(-(offsets**2) / 8)
         if scores[best := int(scores.argmax())] < _LEAST_FILLED:
             return len(depths), None
         # The slab that fills most may begin behind the nearest corner, so its front is followed.
-        wide = grid[1:].sum(axis=1) >= 1
-        while best and wide[best - 1]:
+        while best and occupied[best - 1]:
             best -= 1
         own = (places >= best) & (places < best + _SLAB)
         ordered = np.sort(depths[own])

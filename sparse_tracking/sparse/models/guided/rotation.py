@@ -9,7 +9,6 @@ from typing import NamedTuple
 from sparse_tracking.imaging.boxes import Box
 
 _DEAD_ZONE = 0.045  # Radians. A smaller turn is taken for a change of appearance. Tuned on SOT.
-_GAIN = 1.0  # The share of the rest that is corrected. Tuned on SOT.
 _RATE_GAIN = 0.3  # The share of a correction that goes into the rate. Tuned on SOT.
 _PERSISTENCE = 0.9  # The share of the rate that carries over to the next frame. Tuned on SOT.
 _TRUSTED = (0.5, 0.7)  # Matches at which a turn counts for nothing, and in full. Tuned on SOT.
@@ -36,7 +35,7 @@ class Rotation(NamedTuple):
     def corrected(self, turn: float, match: float) -> "Rotation":
         """Return it after the target was found turned by `turn` more, with that `match`."""
         step = math.copysign(max(abs(turn) - _DEAD_ZONE, 0.0), turn) * _ramp(match, _TRUSTED)
-        return Rotation(self.angle + _GAIN * step, self.rate + _RATE_GAIN * step)
+        return Rotation(self.angle + step, self.rate + _RATE_GAIN * step)
 
     def to_image_axes(self, x: float, y: float) -> tuple[float, float]:
         """Return a vector of the target's own axes in those of the image."""
