@@ -37,6 +37,7 @@ class CameraNode(ManagedNode, Generic[CameraSettingsT]):
         settings: The parameters' current values.
         active: Whether frames are being taken.
         index: The number of the frame at hand, from 0 when the node became active.
+        peers: The subscriptions to the other nodes' answers, by topic.
         fault: Why the node's results are not to be trusted; empty if they are.
     """
 
@@ -47,7 +48,7 @@ class CameraNode(ManagedNode, Generic[CameraSettingsT]):
         self.active, self.index, self.fault = False, -1, ""
         self.health = Health()
         self._followers: list[Follower] = []
-        self._peers: dict[str, Follower] = {}
+        self.peers: dict[str, Follower] = {}
         self._turns: InStep[Shot] | InTime[Shot] = InStep()
         self._oversized = 0
         # Simulated time stands still when a bag ends, which is when a warning is due.
@@ -109,7 +110,7 @@ class CameraNode(ManagedNode, Generic[CameraSettingsT]):
             # Unpacking ten thousand boxes would hold up the frames for a third of a second.
             if len(data) > most_bytes:
                 self._oversized += 1
-                name = self._peers[topic].name
+                name = self.peers[topic].name
                 text = f"ignored {len(data)} bytes on {name}: the limit is {most_bytes}"
                 self.warnings.warn("oversized", text)
                 return
@@ -122,7 +123,7 @@ class CameraNode(ManagedNode, Generic[CameraSettingsT]):
         if isinstance(self._turns, InStep) and schedule is not None:
             self._turns.expect(topic, schedule)
             in_step, depth = True, lockstep.DEPTH
-        self._peers[topic] = self.follow(kind, topic, receive, depth, backlog=in_step, raw=True)
+        self.peers[topic] = self.follow(kind, topic, receive, depth, backlog=in_step, raw=True)
 
     @property
     def image_topic(self) -> str:
@@ -158,13 +159,13 @@ class CameraNode(ManagedNode, Generic[CameraSettingsT]):
         self.active = False
         self._search.cancel()
         self._alarm.cancel()
-        self._peers.clear()
+        self.peers.clear()
         while self._followers:
             self._followers.pop().close()
         return SUCCESS
 
     def _speakers(self) -> list[str]:
-        return [topic for topic, peer in self._peers.items() if peer.publishers]
+        return [topic for topic, peer in self.peers.items() if peer.publishers]
 
     def _receive(self, shot: Shot) -> None:
         self.health.counts["dropped"] += self._turns.add_frame(stamp_of(shot.header), shot)
@@ -201,7 +202,7 @@ class CameraNode(ManagedNode, Generic[CameraSettingsT]):
         for follower in self._followers:
             follower.refresh()
         # Look often only while the first frames are at stake.
-        if self._intake.camera.publishers and all(f.quality for f in self._peers.values()):
+        if self._intake.camera.publishers and all(f.quality for f in self.peers.values()):
             self._search.cancel()
         elif self._search.is_canceled():
             self._search.reset()
@@ -234,7 +235,7 @@ class CameraNode(ManagedNode, Generic[CameraSettingsT]):
             return ""
         if isinstance(self._turns, InStep) and (topics := self._turns.awaited):
             return (
-                f"lossless replay is waiting for {self._peers[topics[0]].name}; is that node "
+                f"lossless replay is waiting for {self.peers[topics[0]].name}; is that node "
                 "lossless too, with the same network, detect_every and detect_delay?"
             )
         name, cause = self._intake.camera.name, self._intake.explain_silence()

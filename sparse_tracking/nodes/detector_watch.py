@@ -8,6 +8,7 @@ from sparse_tracking.clock import SECOND
 
 _SHORTEST_SILENCE = 3 * SECOND // 2  # Chosen.
 _MISSED_PASSES = 3  # Chosen.
+_FIRST_PASSES = 2  # The fewest that have a pause between them.
 
 
 class DetectorWatch:
@@ -15,12 +16,19 @@ class DetectorWatch:
 
     def __init__(self) -> None:
         self._heard: dict[str, collections.deque[int]] = {}
+        self._expected: set[str] = set()
         self._since: dict[str, int] = {}  # When each topic's last steady run of messages began.
 
-    @property
-    def has_heard(self) -> bool:
-        """Whether any detector has spoken."""
-        return bool(self._heard)
+    def unheard(self, *, beside_tracks: bool) -> str:
+        """Return which detector has yet to speak, or nothing. Tracks may come from users alone."""
+        for topic in sorted(self._expected):
+            if len(self._heard.get(topic, ())) < _FIRST_PASSES:
+                return f"the detector has not yet answered on {topic}"
+        return "" if self._heard or beside_tracks else "no detector has been heard"
+
+    def expect(self, topic: str) -> None:
+        """Note that a topic's publisher answers for as long as it works, unlike a person."""
+        self._expected.add(topic)
 
     def hear(self, topic: str, time: int) -> None:
         """Note a message that came while the newest frame was that at `time`."""
@@ -43,6 +51,8 @@ class DetectorWatch:
     def _is_steady(self, topic: str) -> bool:
         """Say whether a topic has gone on for long enough to be missed, unlike a few by hand."""
         times = self._heard[topic]
+        if topic in self._expected:
+            return len(times) >= _FIRST_PASSES
         return len(times) > 2 and times[-1] - self._since[topic] >= _SHORTEST_SILENCE
 
     @staticmethod

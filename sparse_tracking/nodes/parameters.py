@@ -26,6 +26,7 @@ _LISTS = (
     "cameras",
     "range_topics",
     "relay",
+    "topic",
 )
 """Text settings that may also be given as arrays."""
 _SHAPES = ("lines", "zones")
@@ -46,11 +47,17 @@ def declare(node: Node, settings: Settings, *, live: bool = True) -> None:
         node.declare_parameter(entry.name, value, _descriptor(entry, live), ignore_override=True)
 
 
-def adopt(node: Node, defaults: SettingsT, changed: Callable[[SettingsT], None]) -> SettingsT:
+def adopt(
+    node: Node,
+    defaults: SettingsT,
+    changed: Callable[[SettingsT], None],
+    **readers: Callable[[SettingsT], None],
+) -> SettingsT:
     """Declare `defaults` with the values that `node` was started with, and return the result.
 
     Call it after any other `declare`. `changed` gets the new settings, and may yet refuse them
-    with an `InputError`.
+    with an `InputError`. So may the `readers`, each of which is called first whenever the
+    parameter of its name is set: the same file may have a new content.
 
     Raises:
         InputError: A value that the node was started with is unusable.
@@ -64,7 +71,10 @@ def adopt(node: Node, defaults: SettingsT, changed: Callable[[SettingsT], None])
         nonlocal current
         changes = {p.name: _plain(p.name, p.value) for p in parameters if p.name in names}
         try:
-            changed(new := override(current, changes))
+            new = override(current, changes)
+            for name in changes.keys() & readers.keys():
+                readers[name](new)
+            changed(new)
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
         current = new

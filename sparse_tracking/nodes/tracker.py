@@ -4,6 +4,7 @@ import collections
 import dataclasses
 import time
 import types
+from collections.abc import Callable
 from typing import Any
 
 from geometry_msgs.msg import PointStamped, Vector3
@@ -25,17 +26,17 @@ from sparse_tracking.io.sources.encodings import stamp_of
 from sparse_tracking.nodes import parameters
 from sparse_tracking.nodes.bearings import bearings
 from sparse_tracking.nodes.camera import CameraNode
-from sparse_tracking.nodes.camera_settings import CameraSettings
 from sparse_tracking.nodes.detector_watch import DetectorWatch
 from sparse_tracking.nodes.images import to_message
+from sparse_tracking.nodes.tracker_settings import TrackerNodeSettings
 from sparse_tracking.nodes.turns import ReplaySchedule
-from sparse_tracking.settings import Settings, override, setting
-from sparse_tracking.sparse.models.registry import MODEL_NAMES
+from sparse_tracking.settings import Settings, override
 from sparse_tracking.tracking.multi.manager import TrackManager
 from sparse_tracking.tracking.multi.report import TrackReport
 from sparse_tracking.tracking.multi.settings import ManagerSettings
 from sparse_tracking.tracking.result import TrackState
 from sparse_tracking.tracking.settings import TrackerSettings, resolve
+from sparse_tracking.tracking.single.tracker import Tracker
 from sparse_tracking.world.geometry.camera import is_rectified
 
 _TYPES = types.SimpleNamespace(**vars(msg), Vector3=Vector3)
@@ -45,56 +46,6 @@ _LATE, _OTHER_CLOCK = 1.0, 60.0
 """Seconds of age from which a frame is late, and from which its stamp is of another clock."""
 _PROMPT_SHARE = 1 / 3
 """Of a frame's time, spent before publishing. Steps after that add nothing to the latency."""
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class TrackerNodeSettings(CameraSettings):
-    """The parameters of `tracker_node`, beside those of its trackers."""
-
-    model: str = setting("guided", "The tracking model.", choices=MODEL_NAMES)
-    seed: int = setting(0, "The same seed and frames give the same tracks.", 0, 2**32 - 1)
-    gallery: str = setting("", "A gallery file, to have targets classified.")
-    initial_box: str = setting(
-        "",
-        "A target in the first frame, as `[x, y, w, h]` or the text `x,y,w,h`. With it, "
-        "`keeper.start_from_detections` is off unless it is set.",
-    )
-    use_detections: bool = setting(
-        True,
-        "Read `detections`, `network_detections` and `tile_detections`. Turn it off for lossless "
-        "replay without a detector.",
-    )
-    detection_wait: float = setting(
-        0.0,
-        "The most seconds that a frame waits for its own detections, which then act on it and not "
-        "on a later one. It adds to the latency. Not used with `lossless`.",
-        0.0,
-        1.0,
-        live=True,
-    )
-    time_share: float = setting(
-        0.5,
-        "The share of the camera's period in which tracker steps may begin. Tracks are published "
-        "after a third of it, the least urgent only predicted, and those catch up in the rest. "
-        "0 for no limit, as with `lossless`.",
-        0.0,
-        10.0,
-        live=True,
-    )
-    click_size: float = setting(
-        48.0,
-        "The side in pixels of the box around a clicked point that lies in no detection.",
-        4.0,
-        4096.0,
-        live=True,
-    )
-    rectified: bool = setting(
-        False,
-        "The images are undistorted already, so bearings use the projection matrix. Those of a "
-        "topic named `image_rect` are.",
-        live=True,
-    )
-    keeper: ManagerSettings = dataclasses.field(default_factory=ManagerSettings)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -120,7 +71,7 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
         self._first_box = _parse_box(parameters.given_for(self, defaults).get("initial_box", ""))
         if self._first_box is not None:
             defaults = TrackerNodeSettings(keeper=ManagerSettings(start_from_detections=False))
-        self._change(parameters.adopt(self, defaults, self._change))
+        self._change(parameters.adopt(self, defaults, self._change, gallery=self._read_gallery))
         self._tracks = self.create_result_publisher(msg.TrackArray, "tracks")
         beside = f"{self.resolve_topic_name('tracks')}/measurements"
         self._measurements = self.create_result_publisher(msg.TrackMeasurementArray, beside)
@@ -134,10 +85,7 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
         """Read the gallery, compile the model, end all tracks and ask for `initial_box`."""
         settings = self.settings
         if self._manager is None:
-            make_tracker = tracker_factory(
-                settings.model, settings.seed, settings.gallery, self._tracker_settings
-            )
-            self._manager = TrackManager(make_tracker, settings.keeper, View(settings))
+            self._manager = TrackManager(self._factory(settings), settings.keeper, View(settings))
         self._manager.reset()
         if self._first_box is not None:
             self._manager.start_track(self._first_box)
@@ -216,14 +164,15 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
             return ""
         if _LATE < (age := self.age_of(header) or 0.0) < _OTHER_CLOCK:
             return f"the frames are {age:.1f} s late"
+        for topic, peer in self.peers.items():
+            if peer.publishers and topic != "detections":
+                self._detectors.expect(topic)
         return self._detectors.fault(now)
 
     def _publish_measurements(self, header: Any, reports: list[TrackReport]) -> None:
         settings, fault = self.settings, self.fault
-        if settings.keeper.start_from_detections and not (
-            self._detectors.has_heard or reports or settings.lossless
-        ):
-            fault = fault or "no detector has been heard"
+        if settings.keeper.start_from_detections and not settings.lossless:
+            fault = fault or self._detectors.unheard(beside_tracks=bool(reports))
         message = msg.TrackMeasurementArray(header=header, fault=fault, rectified=self._rectified)
         if crop := parse_crop(settings.crop):
             sides = zip(("x", "y", "width", "height"), map(float, crop), strict=True)
@@ -240,6 +189,20 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
         if self._manager is not None:
             self._manager.settings = settings.keeper
 
+    def _factory(self, settings: TrackerNodeSettings) -> Callable[[], Tracker]:
+        model, seed, gallery = settings.model, settings.seed, settings.gallery
+        return tracker_factory(model, seed, gallery, self._tracker_settings)
+
+    def _read_gallery(self, settings: TrackerNodeSettings) -> None:
+        if self._tracker_settings.recognition.simultaneous:
+            raise InputError(
+                "with recognition.simultaneous the gallery is part of the model; start the node "
+                "again to change it"
+            )
+        make_tracker = self._factory(settings)
+        if self._manager is not None:
+            self._manager.change_gallery(make_tracker)
+
     def _follow_detections(
         self, topic: str, source: str, schedule: ReplaySchedule | None, *, tiled: bool = False
     ) -> None:
@@ -251,6 +214,9 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
             detections = list(map(detection_of, message.detections))
             if tiled and message.region.width > 0:
                 detections = TileDetections(detections, box_of(message.region))
+            if not self._heard:  # The same node's network may not have been discovered yet.
+                for peer in self.peers.values():
+                    peer.refresh()
             self._detectors.hear(topic, self._active_manager.clock.time)
             self._heard[source] = time.monotonic(), detections
             self._active_manager.add_detections(stamp_of(message.header), detections, source)

@@ -105,6 +105,18 @@ class TrackManager:
         self._vehicles: list[Box] = []
         self._reports: list[TrackReport] = []
 
+    def change_gallery(self, make_tracker: Callable[[], Tracker]) -> None:
+        """Classify by the gallery of these trackers from the next frame on. Tracks keep their ids.
+
+        If `make_tracker` raises, nothing has changed.
+        """
+        like = make_tracker()
+        self._make_tracker, self._recogniser = make_tracker, like._parts.recogniser
+        for track in self._tracks.confirmed:
+            track.evidence, track.classified = None, (-1, False)
+            if track.manual and track.visual:
+                track.visual.change_gallery(like)
+
     def update(
         self, image: Image, stamp: int, seconds: float | None = None, recorded: int | None = None
     ) -> list[TrackReport]:

@@ -1,6 +1,7 @@
 """A track's visual tracker: it may lag behind and skip frames, and it reports to the filter."""
 
 import copy
+import dataclasses
 import math
 from collections.abc import Callable, Sequence
 
@@ -10,6 +11,7 @@ from sparse_tracking.tracking.multi.frame_buffer import BufferedFrame, FrameBuff
 from sparse_tracking.tracking.multi.kalman import Kind, innovation
 from sparse_tracking.tracking.multi.predicted import PredictedTracker
 from sparse_tracking.tracking.multi.trajectory import Trajectory
+from sparse_tracking.tracking.recognition.verdict import VehicleClass
 from sparse_tracking.tracking.result import TrackResult, TrackState
 from sparse_tracking.tracking.single.tracker import Tracker
 
@@ -86,6 +88,13 @@ class VisualTracker:
         if inside := share_inside(box, frame.image.shape) > 0:
             self.frame, self._start, self.due = frame, box, True
         return inside
+
+    def change_gallery(self, like: Tracker) -> None:
+        """Have a manual track's tracker classify as `like` does, with no evidence so far."""
+        for tracker in filter(None, (self.tracker, self.rollback)):
+            tracker._change_gallery(like)
+        if self.result is not None:
+            self.result = dataclasses.replace(self.result, vehicle_class=VehicleClass())
 
     def release(self) -> None:
         """Forget the target's appearance and its frame. Only `restart` gives it work again."""

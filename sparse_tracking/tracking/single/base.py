@@ -13,6 +13,7 @@ from sparse_tracking.imaging.boxes import Box, check_box
 from sparse_tracking.imaging.images import Floats, Image, check_frame
 from sparse_tracking.sparse.models.protocol import Explanation, Model
 from sparse_tracking.tracking.recognition.recogniser import Evidence, Recogniser, Sighting
+from sparse_tracking.tracking.recognition.verdict import VehicleClass
 from sparse_tracking.tracking.result import TrackResult
 from sparse_tracking.tracking.single import adaptation, redetection
 from sparse_tracking.tracking.single.adaptation import CameraState
@@ -106,6 +107,13 @@ class BaseTracker:
         if self._camera is None or self._state is None:
             raise InputError("the tracker has no target yet: call init(frame, box) first")
         return self._camera, self._state
+
+    def _change_gallery(self, like: "BaseTracker") -> None:
+        """Take the classifier of `like`, whose model is this one's, and forget the class."""
+        self._parts, self._class_evidence = like._parts, None
+        if self._state is not None:
+            result = dataclasses.replace(self._state.result, vehicle_class=VehicleClass())
+            self._state = self._state._replace(result=result)
 
     def _step(self, image: Image, ticks: int = 1) -> Step:
         return Step(self._parts.model, image, self._parts.seed, self._parts.limits, ticks)
