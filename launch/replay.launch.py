@@ -1,13 +1,14 @@
 """Recorded footage through the live nodes, in its own time. It ends when the footage does.
 
-The arguments of tracking.launch.py apply too.
+The arguments of tracking.launch.py apply too. With `thermal_image` and `visible_image`, which name
+two topics of a bag, those of two_cameras.launch.py do.
 """
 
 import os
 from pathlib import Path
 
 from ament_index_python.packages import get_package_share_directory
-from launch import LaunchContext, LaunchDescription
+from launch import Condition, LaunchContext, LaunchDescription
 from launch.actions import (
     DeclareLaunchArgument,
     GroupAction,
@@ -22,9 +23,10 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from sparse_tracking.io.sources.addresses import is_address
-from sparse_tracking.nodes.transport import camera_info_beside, profile_variables
+from sparse_tracking.nodes.transport import camera_info_beside, profile_variables, without_transport
 
 SHARE = Path(get_package_share_directory("sparse_tracking"))
+CAMERAS = ("thermal", "visible")
 
 ARGUMENTS = {
     "source": ("", str, "A bag, video, folder or camera's address; by default the demo's scene."),
@@ -45,12 +47,28 @@ def generate_launch_description() -> LaunchDescription:
         DeclareLaunchArgument(name, default_value=default, description=description)
         for name, (default, _, description) in ARGUMENTS.items()
     ]
-    tracking = IncludeLaunchDescription(
-        PythonLaunchDescriptionSource(str(SHARE / "launch" / "tracking.launch.py")),
-        launch_arguments={"use_sim_time": "true", "transport": "raw", "required": "true"}.items(),
+    tracking, both = (
+        IncludeLaunchDescription(
+            PythonLaunchDescriptionSource(str(SHARE / "launch" / f"{name}.launch.py")),
+            launch_arguments={
+                "use_sim_time": "true",
+                "transport": "raw",
+                "required": "true",
+            }.items(),
+            condition=Condition(predicate=lambda context, two=two: bool(images(context)) == two),
+        )
+        for name, two in (("tracking", False), ("two_cameras", True))
     )
-    actions = [*declarations, tracking, OpaqueFunction(function=player)]
+    actions = [*declarations, tracking, both, OpaqueFunction(function=player)]
     return LaunchDescription([GroupAction(actions)])
+
+
+def images(context: LaunchContext) -> dict[str, str]:
+    """Return the image topics of two cameras by their namespaces; none for one camera."""
+    given = {n: LaunchConfiguration(f"{n}_image", default="").perform(context) for n in CAMERAS}
+    if any(given.values()) and not all(given.values()):
+        raise ValueError("give both thermal_image:= and visible_image:=, or topic:= for one camera")
+    return given if all(given.values()) else {}
 
 
 def player(context: LaunchContext) -> list[Node]:
@@ -69,13 +87,21 @@ def player(context: LaunchContext) -> list[Node]:
         for name in ("image", "camera_info", "zones", "locator", "range_topics")
     )
     image, values["relay"] = image or "image", ParameterValue(ranges, value_type=str)
+    remappings = [("image", image), ("camera_info", info or camera_info_beside(image))]
+    if cameras := images(context):
+        values["cameras"] = ParameterValue(",".join(cameras), value_type=str)
+        values["topic"] = ParameterValue(",".join(cameras.values()), value_type=str)
+        remappings = [(f"{name}/image", without_transport(t)) for name, t in cameras.items()]
+        remappings += [
+            (f"{name}/camera_info", camera_info_beside(t)) for name, t in cameras.items()
+        ]
     needs_times = bool(zones) or locator.lower() == "true"
     node = Node(
         package="sparse_tracking",
         executable="player_node",
         namespace=LaunchConfiguration("namespace", default="").perform(context) or None,
         parameters=[{**values, "bag_time": True, "needs_times": needs_times}],
-        remappings=[("image", image), ("camera_info", info or camera_info_beside(image))],
+        remappings=remappings,
         additional_env=variables,
         output="screen",
         on_exit=end_with_player,

@@ -3,11 +3,12 @@
 `thermal_image` and `visible_image` name the image topics, by default /thermal/image_raw and
 /visible/image_raw. Each camera's name is its namespace, below any `namespace`, and names its
 parameter file, which `params_file` adds to. `objects:=true` starts one locator for both, which
-gives `objects`. The other arguments
-of tracking.launch.py, such as `network`, apply to both, unless one below overrides them.
+gives `objects`. The other arguments of tracking.launch.py, such as `network`, apply to both, unless
+one below overrides them.
 """
 
 import os
+import runpy
 from pathlib import Path
 
 from ament_index_python.packages import get_package_share_directory
@@ -93,7 +94,11 @@ def nodes(context: LaunchContext) -> list[GroupAction | Node]:
     values = {n: ParameterValue(given(n), value_type=str) for n in LOCATORS if given(n)}
     for name in (name for name in ("use_sim_time", "lossless") if given(name)):
         values[name] = IfCondition(given(name)).evaluate(context)
-    files = [str(Path(name).expanduser()) for name in given("params_file").split(",") if name]
+    if values.get("lossless"):
+        values["transform_wait"] = 5.0
+    tracking = runpy.run_path(str(TRACKING))
+    files = tracking["parameter_files"](given("params_file"))
+    required = IfCondition(given("required") or "true").evaluate(context)
     locator = Node(
         package="sparse_tracking",
         executable="locator_node",
@@ -102,5 +107,6 @@ def nodes(context: LaunchContext) -> list[GroupAction | Node]:
         remappings=[(f"{n}/camera_info", camera_info_beside(given(f"{n}_image"))) for n in CAMERAS],
         additional_env=profile_variables(TRACKING.parents[1] / "config", os.environ),
         output="screen",
+        on_exit=tracking["end_with_node"] if required else None,
     )
     return [*actions, locator]

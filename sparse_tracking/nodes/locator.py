@@ -24,7 +24,7 @@ from sparse_tracking.nodes.viewpoints import NotYetError, Viewpoints
 from sparse_tracking.world.geometry.camera import Camera
 from sparse_tracking.world.geometry.road import Viewpoint
 from sparse_tracking.world.objects.locator import Locator
-from sparse_tracking.world.objects.results import Objects, Placement
+from sparse_tracking.world.objects.results import Objects, Placement, SensorState
 
 _DEPTH = 10
 _MOST_WAITING = 1000
@@ -72,7 +72,7 @@ class LocatorNode(TrackConsumer):
             camera.reset()
             self._locator.add_camera(camera.name, parse_crop(self.settings.crop))
         self._viewpoints = Viewpoints(self, self.settings)
-        self._objects = self._locator.objects()
+        self._objects = self._listed()
         self._framed = self._published = time.monotonic()
 
     def on_activate(self, state: Any) -> Any:
@@ -182,7 +182,7 @@ class LocatorNode(TrackConsumer):
         placed = [(t, at) for t in tracks.tracks if (at := placement.positions.get(t.id))]
         located = [located_messages.located_track(*pair) for pair in placed]
         camera.located.publish(msg.LocatedTrackArray(header=header, tracks=located))
-        self._objects, self._framed = self._locator.objects(), time.monotonic()
+        self._objects, self._framed = self._listed(), time.monotonic()
         header = self._publish_objects(self._objects)
         if self._objects.valid and self._obstacle_topic.get_subscription_count():
             self._obstacle_topic.publish(located_messages.obstacles(header, self._objects))
@@ -194,8 +194,17 @@ class LocatorNode(TrackConsumer):
 
     def _now(self) -> Objects:
         """Return the objects, moved on by the time since the last frame."""
-        late = round((time.monotonic() - self._framed) * SECOND)
-        return self._locator.objects(self._objects.stamp + late)
+        if not any(camera.frame_id or camera.stamp for camera in self._cameras):
+            return self._listed(self.get_clock().now().nanoseconds)
+        return self._listed(self._objects.stamp + round((time.monotonic() - self._framed) * SECOND))
+
+    def _listed(self, stamp: int | None = None) -> Objects:
+        """Return the locator's objects, and among the sensors those that it has no scan of."""
+        objects = self._locator.objects(stamp)
+        known = {sensor.name for sensor in objects.sensors}
+        unheard = (one for one in self._ranges if one.name not in known)
+        objects.sensors += tuple(SensorState(one.name, False, one.trouble) for one in unheard)
+        return objects
 
     def _keep_publishing(self) -> None:
         overdue = self.followers and time.monotonic() - self._published > _LONGEST_PAUSE

@@ -10,33 +10,27 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from rclpy.clock import Clock, ClockType
 from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock as ClockMessage
-from sensor_msgs.msg import CameraInfo
-from sensor_msgs.msg import Image as ImageMessage
 from std_msgs.msg import Header
 
-from sparse_tracking import msg  # type: ignore[attr-defined]
 from sparse_tracking.clock import SECOND
 from sparse_tracking.errors import InputError
 from sparse_tracking.io.sources.addresses import is_address
-from sparse_tracking.io.sources.encodings import stamp_of
-from sparse_tracking.io.sources.frame import Source
+from sparse_tracking.io.sources.frame import Frame, Source
 from sparse_tracking.io.sources.opening import open_source
-from sparse_tracking.nodes import lockstep, parameters
-from sparse_tracking.nodes.calibrations import camera_info_of
-from sparse_tracking.nodes.following import Follower, Quality
+from sparse_tracking.io.sources.readings import Readings
+from sparse_tracking.nodes import parameters
 from sparse_tracking.nodes.images import to_message
 from sparse_tracking.nodes.locator_settings import names_in
 from sparse_tracking.nodes.logs import QUIET_SECONDS
+from sparse_tracking.nodes.played_camera import PlayedCamera
 from sparse_tracking.nodes.relay import Relay
 from sparse_tracking.scene.source import open_scene
 from sparse_tracking.settings import Settings, setting
 
-_KEPT_FRAMES = 4
 _SETTLING_SECONDS = 0.5
 
 
@@ -53,11 +47,18 @@ class PlayerSettings(Settings):
     certificate: str = setting(
         "", "A PEM file to trust for `https://` and `rtsps://`: the camera's own, or its signer's."
     )
-    topic: str = setting("", "A bag's image topic, where it has several.")
+    topic: str = setting(
+        "", "A bag's image topic, where it has several; with `cameras`, that of each, with commas."
+    )
+    cameras: str = setting(
+        "",
+        "The namespaces of several cameras that are played in step, each with its `image`, "
+        "`camera_info` and `tracks`. Empty for one, in the node's own.",
+    )
     relay: str = setting(
         "",
-        "With `bag_time`, more topics of a bag to publish under their own names, such as ranges "
-        "and further cameras, with commas. Its TF is published anyway.",
+        "With `bag_time`, more topics of a bag to publish under their own names, with commas. Its "
+        "TF, other cameras and range sensors are published anyway.",
     )
     start: float = setting(0.0, "Begin this many seconds after the first frame.", 0.0, 1e9)
     end: float = setting(
@@ -109,39 +110,31 @@ class PlayerNode(Node):
         self.finished: concurrent.futures.Future[int] = concurrent.futures.Future()
         self._changed = threading.Condition()
         self._closed = False
-        self._awaited: int | None = None
         self._thread = threading.Thread(target=self._run, daemon=True)
         self.settings = settings = parameters.adopt(self, PlayerSettings(), self._change)
-        self._source = _open(settings)
+        namespaces = names_in(settings.cameras) or [""]
+        sources = _open(settings, len(namespaces))
+        self._source, self._frames = sources[0], Readings(sources)
         if settings.needs_times and not self._source.timed:
             raise InputError(f"{self._source.path}: nothing states the rate of its frames; set fps")
-        quality = Quality(
-            settings.lossless or settings.reliability == "reliable", settings.lossless
-        )
-        self._images = self.create_publisher(ImageMessage, "image", quality.profile(_KEPT_FRAMES))
-        self._info = camera_info_of(self._source)
-        if self._info is not None:
-            latched = Quality(reliable=True, latched=True).profile(1)
-            self._infos = self.create_publisher(CameraInfo, "camera_info", latched)
+        self._cameras = {
+            source.topic: PlayedCamera(self, source, namespace, self._wake)
+            for source, namespace in zip(sources, namespaces, strict=True)
+        }
         self._clocks = settings.bag_time and self.create_publisher(ClockMessage, "/clock", 1)
         relayed = names_in(settings.relay)
         if relayed and not (settings.bag_time and self._source.topic):
             raise InputError("relay needs a bag, and bag_time")
+        taken = {topic for camera in self._cameras.values() for topic in camera.topics}
         self._relay = (
-            settings.bag_time and self._source.topic and Relay(self, self._source, relayed)
+            settings.bag_time and self._source.topic and Relay(self, sources, relayed, taken)
         )
-        if settings.lossless:
-            tracks = Follower(
-                self, msg.TrackArray, "tracks", self._answered, lockstep.DEPTH, backlog=True
-            )
-            self.create_timer(0.2, tracks.refresh, clock=Clock(clock_type=ClockType.STEADY_TIME))
         self._thread.start()
 
     def destroy_node(self) -> None:
         """Stop playing."""
-        with self._changed:
-            self._closed = True
-            self._changed.notify()
+        self._closed = True
+        self._wake()
         if self._thread.ident:  # From Kilted on, rclpy also destroys a node that failed to start.
             self._source.close()
             self._thread.join()
@@ -150,20 +143,20 @@ class PlayerNode(Node):
     def _change(self, settings: PlayerSettings) -> None:
         self.settings = settings
 
-    def _answered(self, tracks: Any, _: int | None) -> None:
+    def _wake(self) -> None:
         with self._changed:
-            if stamp_of(tracks.header) == self._awaited:
-                self._awaited = None
-                self._changed.notify()
+            self._changed.notify()
 
     def _run(self) -> None:
         try:
-            self._meet_subscribers()
+            for camera in self._cameras.values():
+                self._meet_subscribers(camera.images)
             count = self._play()
             while self.settings.loop and not self._source.live:
                 count += self._play()
-            self._await_tracks()
-            self._images.wait_for_all_acked(Duration(seconds=1))
+            for camera in self._cameras.values():
+                self._await_tracks(camera)
+                camera.images.wait_for_all_acked(Duration(seconds=1))
             self.get_logger().info(f"published {count} frames")
             self.finished.set_result(count)
         except _ClosedError:
@@ -171,25 +164,27 @@ class PlayerNode(Node):
         except Exception as error:
             self.finished.set_exception(error)
 
-    def _meet_subscribers(self) -> None:
-        wanted, images = self.settings.subscribers, self._images
+    def _meet_subscribers(self, images: Any) -> None:
+        wanted = self.settings.subscribers
         what = f"{wanted} subscriber(s) to {images.topic_name}"
         self._wait(lambda: images.get_subscription_count() >= wanted, what)
         if wanted and not self.settings.lossless:
             self._sleep(_SETTLING_SECONDS)  # They have yet to discover us in turn.
 
     def _play(self) -> int:
-        frame_id = self.settings.frame_id or self._source.frame_id
-        due, last, count = time.monotonic(), None, 0
+        due, count = time.monotonic(), 0
+        last: Frame | None = None
         if self._relay:
             self._relay.rewind()
-        for frame in self._source:
+        for frame in self._frames.frames():
+            source = frame.source or self._source
+            camera = self._cameras[source.topic]
+            frame_id = self.settings.frame_id or source.frame_id
             message = to_message(frame.image, Header(frame_id=frame_id))
-            self._await_tracks()
-            step = 0 if last is None else (frame.stamp - last) / SECOND
+            self._await_tracks(camera)
             if not self._source.live and (rate := self.settings.rate):
                 # A camera that falls behind sends no burst to catch up.
-                due += (step if step > 0 else 1 / self._source.rate) / rate
+                due += _seconds_between(last, frame, 1 / source.rate) / rate
                 due = max(due, time.monotonic() - 0.005)
             self._sleep(due - time.monotonic())
             stamp = Time(nanoseconds=frame.stamp) if self._clocks else self.get_clock().now()
@@ -198,17 +193,12 @@ class PlayerNode(Node):
                 self._clocks.publish(ClockMessage(clock=message.header.stamp))
             if self._relay:
                 self._relay.publish_until(frame)
-            self._awaited = stamp.nanoseconds if self.settings.lossless else None
-            if self._info is not None:
-                self._info = camera_info_of(self._source, frame.stamp)
-                self._info.header = message.header
-                self._infos.publish(self._info)
-            self._images.publish(message)
-            last, count = frame.stamp, count + 1
+            camera.publish(frame, message)
+            last, count = frame, count + 1
         return count
 
-    def _await_tracks(self) -> None:
-        self._wait(lambda: self._awaited is None, self.resolve_topic_name("tracks"))
+    def _await_tracks(self, camera: PlayedCamera) -> None:
+        self._wait(lambda: camera.awaited is None, camera.tracks)
 
     def _wait(self, condition: Callable[[], bool], what: str) -> None:
         for turn in itertools.count(1):
@@ -225,7 +215,24 @@ class PlayerNode(Node):
         return met
 
 
-def _open(settings: PlayerSettings) -> Source:
+def _seconds_between(last: Frame | None, frame: Frame, period: float) -> float:
+    """Return the pause before a frame: a `period` where one camera's stamps do not tell."""
+    if last is None or (last.source is frame.source and frame.stamp <= last.stamp):
+        return period
+    step = (frame.stamp - last.stamp) / SECOND
+    # Two cameras may be on different clocks, so their frames are never further apart than that.
+    return step if last.source is frame.source else min(max(step, 0.0), period)
+
+
+def _open(settings: PlayerSettings, cameras: int) -> list[Source]:
+    topics = names_in(settings.topic)
+    if len({topic.strip("/") for topic in topics} or [""]) != cameras:
+        raise InputError(
+            f"topic names {len(topics)} image topic(s), for {cameras} camera(s); give each camera "
+            "a namespace in cameras, and a topic of its own"
+        )
+    if cameras > 1 and settings.frame_id:
+        raise InputError("several cameras keep their recorded frames; leave frame_id empty")
     name, end, fps = settings.source, settings.end or None, settings.fps or None
     if name.startswith("$") and name[1:].isidentifier():
         if not os.environ.get(name[1:]):
@@ -234,13 +241,9 @@ def _open(settings: PlayerSettings) -> Source:
     if not name:
         if settings.topic:
             raise InputError(f"topic {settings.topic} is for bags; set source too")
-        return open_scene(settings.start, end, fps)
+        return [open_scene(settings.start, end, fps)]
     path = name if is_address(name) else Path(name).expanduser()
-    return open_source(
-        path,
-        settings.topic or None,
-        settings.start,
-        end,
-        rate=fps,
-        certificate=settings.certificate,
-    )
+    return [
+        open_source(path, topic, settings.start, end, rate=fps, certificate=settings.certificate)
+        for topic in topics or [""]
+    ]

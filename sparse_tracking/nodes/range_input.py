@@ -11,6 +11,7 @@ from sparse_tracking.io.sources import clouds
 from sparse_tracking.io.sources.encodings import stamp_of
 from sparse_tracking.nodes.following import Follower
 from sparse_tracking.nodes.managed import ManagedNode
+from sparse_tracking.nodes.transport import camera_info_beside
 from sparse_tracking.world.geometry.camera import Camera, is_rectified
 from sparse_tracking.world.objects.scans import Scan
 
@@ -55,7 +56,7 @@ class RangeInput:
         message = PointCloud2 if kind == clouds.CLOUD else Image
         self._followers = [Follower(self._node, message, self.name, self._receive, _DEPTH)]
         if kind == clouds.DEPTH:
-            beside = f"{self.name.rpartition('/')[0]}/camera_info"
+            beside = camera_info_beside(self.name)
             info = Follower(self._node, CameraInfo, beside, self._calibrate, 1, backlog=True)
             self._followers.append(info)
 

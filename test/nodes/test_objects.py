@@ -1,6 +1,8 @@
 """The list of objects from real processes: ranges, several cameras and health."""
 
 import array
+import math
+import time
 
 import numpy as np
 import pytest
@@ -9,7 +11,7 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from nodes.rig import BOX, Rig, bounding_box
 from nodes.test_locator_node import LocatorRig, car
 from robot import LIDAR, MOUNT, START
-from sensor_msgs.msg import CameraInfo, PointCloud2, PointField
+from sensor_msgs.msg import CameraInfo, Image, PointCloud2, PointField
 from street import CAMERA, HEIGHT, STEP, rows_of
 
 from sparse_tracking.msg import Detection, DetectionArray, TrackArray, WorldObjectArray
@@ -60,13 +62,13 @@ def test_two_cameras_and_a_best_effort_lidar_give_the_command_lines_objects(grap
     rig.wait(lambda: rig.tf.get_subscription_count() and lidar.get_subscription_count())
     rig.status(lambda values: "no scan has come" in values["message"], "locator_node")
     lidar.publish(broken)
-    scans = [(time, message) for topic, time, message in messages if topic == "/points"]
+    scans = [(at, message) for topic, at, message in messages if topic == "/points"]
     boxes = rows_of(tmp_path / "t.a.csv")
     for index, (stamp, _, pose, _) in enumerate(robot.small_car()):
         rig.link(rig.tf, "odom", "base_link", pose @ np.linalg.inv(MOUNT), stamp)
         while scans and scans[0][0] < stamp + 2 * STEP:
-            time, message = scans.pop(0)
-            lidar.publish(as_ros(message, rig.header(time)))
+            at, message = scans.pop(0)
+            lidar.publish(as_ros(message, rig.header(at)))
         tracks = [
             car(1, [row[key] for key in "xywh"]) for row in boxes if row["frame"] == str(index)
         ]
@@ -162,3 +164,37 @@ def test_a_replay_passes_on_ranges_and_ends_beside_an_idle_driver(graph, tmp_pat
     player = graph.start("player_node", options)
     rig.wait(lambda: player.poll() == 0 and len(clouds) == 7, "the replay to end")
     assert clouds[0].header.frame_id == "lidar" and clouds[0].width > 1000
+
+
+def test_a_range_sensor_that_has_sent_nothing_is_listed_from_the_start(graph):
+    rig = LocatorRig(graph, camera_height=HEIGHT, range_topics="points")
+    lists = rig.listen(WorldObjectArray, "objects")
+    rig.wait(lambda: lists)
+    assert lists[0].header.stamp.sec == pytest.approx(time.time(), abs=100)
+    assert [(s.name, s.valid, s.age) for s in lists[0].sensors] == [
+        ("camera", False, math.inf),
+        ("/points", False, math.inf),
+    ]
+    rig.until(lambda _: lists[-1].valid, [car()])
+    assert lists[-1].sensors[1].reason == "no scan has come on /points"
+
+
+def test_two_cameras_are_replayed_in_step_and_other_sensors_when_asked_for(graph, tmp_path):
+    bag = robot.write_bag(tmp_path / "bag", robot.drive_messages(("a", "b", "c"), frames=8))
+    topics = {"left/tracks": TrackArray, "right/tracks": TrackArray}
+    topics |= {"/c/image_raw": Image, "/c/camera_info": CameraInfo, "/points": PointCloud2}
+    heard = {topic: [] for topic in topics}
+    for topic, kind in topics.items():
+        latched = Quality(True, True).profile(99)
+        graph.node.create_subscription(kind, topic, heard[topic].append, latched)
+    for namespace in ("/left", "/right"):
+        settings = {"lossless": True, "use_detections": False}
+        graph.start("tracker_node", settings, {"__ns": namespace})
+    cameras = {"cameras": ["left", "right"], "topic": ["/b/image_raw", "/a/image_raw"]}
+    player = graph.start(
+        "player_node", {"source": str(bag), "bag_time": True, "lossless": True, **cameras}
+    )
+    wanted = [8, 8, 8, 8, 7]
+    graph.wait(lambda: player.poll() == 0 and [*map(len, heard.values())] == wanted, "all", 120)
+    frames = [{message.header.frame_id for message in messages} for messages in heard.values()]
+    assert frames == [{"b"}, {"a"}, {"c"}, {"c"}, {"lidar"}]

@@ -9,11 +9,12 @@ import cameras
 import cv2
 import psutil
 import pytest
+import robot
 from nodes.rig import BOX, ELSEWHERE, Rig, is_on, picture
 from nodes.spotter import write_spotter
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.msg import TrackArray
+from sparse_tracking.msg import TrackArray, WorldObjectArray
 from sparse_tracking.nodes.following import Quality
 
 
@@ -59,6 +60,24 @@ def test_a_replay_answers_every_frame_and_ends(graph, tmp_path, argument):
     graph.wait(lambda: process.poll() == 0, "the replay to end")
     graph.wait(lambda: len(tracks) == 20, "the tracks of every frame", 10)
     assert all(is_on(message.tracks[0], BOX) for message in tracks)
+
+
+@needs("ros2launch")
+@needs("tf2_ros")
+def test_a_replay_of_two_cameras_and_a_lidar_gives_one_list(graph, tmp_path):
+    bag, lists = robot.write_bag(tmp_path / "bag", robot.drive_messages(("a", "b"))), []
+    latched = Quality(True, True).profile(100)
+    graph.node.create_subscription(WorldObjectArray, "/objects", lists.append, latched)
+    (file := tmp_path / "robot.yaml").write_text(
+        "locator_node: {ros__parameters: {range_topics: [/points]}}"
+    )
+    cameras = "thermal_image:=/a/image_raw", "visible_image:=/b/image_raw", "objects:=true"
+    process = launch(graph, "replay.launch.py", f"source:={bag}", f"params_file:={file}", *cameras)
+    graph.wait(lambda: process.poll() == 0, "the replay to end")
+    graph.wait(lambda: len(lists) == 40, "a list for every frame", 10)
+    states = {sensor.name: sensor.valid for sensor in lists[-1].sensors}
+    assert states == {"thermal": True, "visible": True, "/points": True}
+    assert lists[-1].header.frame_id == "odom"
 
 
 @needs("ros2launch")

@@ -35,6 +35,13 @@ class Readings:
 
     def __iter__(self) -> Iterator["Frame | Scan"]:
         ranges = [_RangeTopic(self.cameras, channel) for channel in self._channels]
+        for frame in self.frames():
+            for one in ranges:
+                yield from one.until(frame)
+            yield frame
+
+    def frames(self) -> Iterator[Frame]:
+        """Yield the cameras' frames alone."""
         latency: list[int] = []
 
         def time_of(frame: Frame) -> int:
@@ -43,10 +50,7 @@ class Readings:
             due = recorded - latency[0]
             return frame.stamp if abs(frame.stamp - due) < _LATEST else due
 
-        for frame in heapq.merge(*self.cameras, key=time_of):
-            for one in ranges:
-                yield from one.until(frame)
-            yield frame
+        return iter(heapq.merge(*self.cameras, key=time_of))
 
 
 def _channel_of(bag: Any, topic: str) -> Any:

@@ -77,6 +77,7 @@ class Locator:
             blind: Why the camera cannot see, if so. Its tracks then count only while no other can.
         """
         view = self._views.get(camera) or self._views.setdefault(camera, CameraView(camera))
+        view.heard = True
         time = (clock.time if clock and len(self._views) == 1 else stamp) / SECOND
         try:
             lens, viewpoint = taken_by()
@@ -121,7 +122,10 @@ class Locator:
         else:
             stamp = max(stamp or 0, self._stamp)
         time = self._time + (stamp - self._stamp) / SECOND
-        cameras = [_state(view.name, view.trouble(time), stamp - view.stamp) for view in views]
+        cameras = [
+            _state(view.name, view.trouble(time), stamp - view.stamp if view.heard else math.inf)
+            for view in views
+        ]
         ranges = [
             _state(n, one.trouble_at(stamp), stamp - one.stamp) for n, one in self._best_ranges()
         ]
@@ -234,5 +238,5 @@ class Locator:
             objects.update_by_range(rows, found, objects.time - view.time + found.age)
 
 
-def _state(name: str, trouble: str, age: int) -> SensorState:
+def _state(name: str, trouble: str, age: float) -> SensorState:
     return SensorState(name, not trouble, trouble, age / SECOND)

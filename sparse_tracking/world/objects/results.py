@@ -94,7 +94,7 @@ class SensorState(NamedTuple):
     name: str
     valid: bool
     reason: str
-    age: float
+    age: float = math.inf
 
 
 class Objects(list[WorldObject]):
@@ -114,7 +114,8 @@ class Objects(list[WorldObject]):
         ranges: Sequence[SensorState] = (),
     ) -> None:
         super().__init__(objects)
-        self.stamp, self.sensors = stamp, (*cameras, *ranges)
+        self.stamp = stamp
+        self.sensors: tuple[SensorState, ...] = (*cameras, *ranges)
         self.valid = any(camera.valid for camera in cameras)
 
     def without_velocities(self) -> "Objects":

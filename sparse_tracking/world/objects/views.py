@@ -60,6 +60,7 @@ class CameraView:
         name: The camera's.
         crop: `x, y, w, h` of the part of a frame that is picture, if not all is.
         stamp: That of its last frame.
+        heard: Whether it has had one.
         time: The same in seconds, as its clock has judged it.
         period: Its usual seconds a frame.
         failure: Why that frame has no positions; empty if it has.
@@ -72,6 +73,7 @@ class CameraView:
         self.crop: Sequence[float] | None = None
         self.stamp, self.time, self.period, self.strays = 0, -math.inf, 0.0, 0
         self.failure, self.blind = "no frame has come yet", ""
+        self.heard = False
         self.scale = ScaleCheck()
         self._agreed = collections.deque[bool](maxlen=_TRIALS)
         self.reset()
