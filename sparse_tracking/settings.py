@@ -8,7 +8,7 @@ its members have dotted names such as `guided.particles`.
 import dataclasses
 import difflib
 import numbers
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 from sparse_tracking.errors import InputError
@@ -99,6 +99,18 @@ def override(settings: SettingsT, changes: Mapping[str, object], prefix: str = "
         elif field.name in changes:
             values[field.name] = _checked(prefix + field.name, changes[field.name], field)
     return dataclasses.replace(settings, **values)
+
+
+def likely_meant(name: str, known: Sequence[str]) -> str | None:
+    """Return a hint, which may be empty, for a parameter that nearly is one of `known`.
+
+    None means that it is another node's, as one file may hold the parameters of several.
+    """
+    close = difflib.get_close_matches(name, known, n=1, cutoff=0.8)
+    close = close or [full for full in known if full.endswith(f".{name}")]
+    if close:
+        return f"; did you mean {close[0]!r}?"
+    return "" if any(full.startswith(f"{name.split('.')[0]}.") for full in known) else None
 
 
 def _checked(name: str, given: object, field: "dataclasses.Field[Any]") -> Value:

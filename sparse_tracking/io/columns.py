@@ -32,6 +32,7 @@ _SPELLINGS = {
     "consider": "consider notignored",
     "ignore": "ignore ignored",
 }
+_POSITION_SPELLINGS = {"x": "x easting east", "y": "y northing north", "vx": "vx", "vy": "vy"}
 _BOXES = (
     ("polygon", ("x", "y", "right", "bottom", "x3", "y3", "x4", "y4")),
     ("xywh", ("x", "y", "w", "h")),
@@ -96,21 +97,16 @@ def says_absent(flag: Flag, cells: list[str]) -> bool:
 def from_header(names: list[str], form: str | None) -> ColumnLayout | None:
     """Return the layout that a header describes, or None if `names` are no header."""
     words = [_bare(name) for name in names]
-    places: dict[str, int] = {}
-    for meaning, spellings in _SPELLINGS.items():
-        found = [word for word in spellings.split() if word in words]
-        if found:
-            places[meaning] = words.index(found[0])
+    places = _places(words, _SPELLINGS)
     fitting = [(kind, parts) for kind, parts in _BOXES if places.keys() >= set(parts)]
     if not fitting:
         return None
-    if {"z", "length"} <= set(words) and not {"u", "left", "x1", "xmin"} & set(words):
-        raise InputError("it has the columns z and length, so it holds metres and not pixel boxes")
+    if positions_from_header(names, sure=False):
+        raise InputError("it holds positions in metres, and not boxes in pixels")
     kind, parts = next((box for box in fitting if box[0] == form), fitting[0])
     if twice := [names[places[part]] for part in parts if words.count(words[places[part]]) > 1]:
         raise InputError(f"its header has two columns named {twice[0]!r}")
-    keys = [("frame", ["frame"]), ("stamp", ["sec", "nanosec"]), ("stamp", ["stamp"])]
-    keyed_by, key = next((k for k in keys if places.keys() >= set(k[1])), ("line", []))
+    keyed_by, key = key_of(places)
     mot = form == "mot" or "bbleft" in re.sub(r"[^a-z]", "", "".join(names).lower())
     if mot and "conf" in words:
         places.setdefault("consider", words.index("conf"))
@@ -128,6 +124,37 @@ def from_header(names: list[str], form: str | None) -> ColumnLayout | None:
         ignoring=tuple(Flag(places[name], no) for name, no in _IGNORING.items() if name in places),
         percent=all(_PERCENT.search(names[places[part]].lower()) for part in parts),
     )
+
+
+def positions_from_header(names: list[str], *, sure: bool) -> dict[str, int] | None:
+    """Return the columns of a table of positions by meaning, or None if `names` are not its header.
+
+    Unless the caller is `sure` that it holds metres, it must have a column that boxes have not.
+    """
+    words = [
+        re.sub(r"^(x|y|z|easting|northing)m$|^(vx|vy)m?p?s$", r"\1\2", _bare(n)) for n in names
+    ]
+    places = _places(words, _SPELLINGS | _POSITION_SPELLINGS)
+    in_space = {"z", "length", "easting"} & set(words) or ("vx" in places and "w" not in places)
+    in_pixels = {"u", "left", "x1", "xmin"} & set(words) or (
+        {"w", "h"} <= places.keys() and not {"z", "length"} <= set(words)
+    )
+    if not (places.keys() >= {"x", "y"} and (sure or (in_space and not in_pixels))):
+        return None
+    for place in (place for place in places.values() if words.count(words[place]) > 1):
+        raise InputError(f"its header has two columns named {names[place]!r}")
+    return places
+
+
+def key_of(places: dict[str, int]) -> tuple[str, list[str]]:
+    """Return what a table's rows go by, and the meanings of the columns that say it."""
+    keys = [("frame", ["frame"]), ("stamp", ["sec", "nanosec"]), ("stamp", ["stamp"])]
+    return next((key for key in keys if places.keys() >= set(key[1])), ("line", []))
+
+
+def _places(words: list[str], spellings: dict[str, str]) -> dict[str, int]:
+    found = {name: [w for w in spelt.split() if w in words] for name, spelt in spellings.items()}
+    return {name: words.index(spelt[0]) for name, spelt in found.items() if spelt}
 
 
 def from_numbers(

@@ -60,8 +60,11 @@ def read_json(path: Path) -> Any:
         raise InputError(f"its JSON is broken ({error}); export it again") from error
 
 
-def parse_yaml(text: str) -> Any:
-    """Return the first document as dictionaries, lists and strings. Tags are ignored."""
+def parse_yaml(text: str, *, merge: bool = False) -> Any:
+    """Return the first document as dictionaries, lists and strings. Tags are ignored.
+
+    With `merge`, a repeated key adds to a mapping and replaces any other value, as it does in ROS.
+    """
     stream: Iterator[Any] = YAML(typ="base").parse(text)
     anchors: dict[str, tuple[Any, int]] = {}
     count = 0
@@ -84,7 +87,7 @@ def parse_yaml(text: str) -> Any:
             while not isinstance(inner := next(stream), events.CollectionEndEvent):
                 value.append(value_of(inner, depth + 1))
             if isinstance(event, events.MappingStartEvent):
-                value = _mapping(value, line)
+                value = _mapping(value, line, merge)
         if event.anchor and not is_alias:
             anchors[event.anchor] = value, count - before
         return value
@@ -102,11 +105,19 @@ def parse_yaml(text: str) -> Any:
         raise InputError(f"it is not YAML{where}: {cause[:80]}") from error
 
 
-def _mapping(items: list[Any], line: int) -> dict[str, Any]:
+def _mapping(items: list[Any], line: int, merge: bool) -> dict[str, Any]:
     mapping: dict[str, Any] = {}
     for key, value in zip(items[::2], items[1::2], strict=True):
         if not isinstance(key, str):
             raise InputError(f"the mapping from line {line} on has a key that is no name")
-        if mapping.setdefault(key, value) != value:
+        if merge:
+            mapping[key] = _merged(mapping.get(key), value)
+        elif mapping.setdefault(key, value) != value:
             raise InputError(f"it gives {key[:40]!r} twice, with different values")
     return mapping
+
+
+def _merged(old: Any, new: Any) -> Any:
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return new
+    return old | {key: _merged(old.get(key), value) for key, value in new.items()}

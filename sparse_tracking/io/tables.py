@@ -138,7 +138,7 @@ def read_columns(path: Path, columns: Sequence[str], most: int) -> list[tuple[in
             raise InputError(f"it has no rows of {' '.join(columns)}")
         if table.stray and any(map(is_number, table.stray.cells)):
             rows.insert(0, table.stray)
-        _check_left_out(path, table, places_in(table.header) or range(len(columns)))
+        check_left_out(path, table, places_in(table.header) or range(len(columns)))
         if not (places := places_in(table.header)):
             rows, places = (
                 [Row(n, [*filter(None, cells)]) for n, cells in rows],
@@ -165,7 +165,7 @@ def _places(names: list[str], columns: Sequence[str]) -> list[int]:
     return [names.index(name) for name in columns]
 
 
-def _check_left_out(path: Path, table: Table, places: Sequence[int]) -> None:
+def check_left_out(path: Path, table: Table, places: Sequence[int]) -> None:
     """Refuse other units than metres and seconds, and a sum. Name lines that may be rows."""
     if (last := table.filled[-1]).cell(0).casefold().rstrip(":") in ("total", "sum"):
         raise InputError(f"line {last.line} is a sum; delete it")

@@ -1,12 +1,11 @@
 """`detector_node`: finds targets by motion or by a network, and looks for the unseen ones."""
 
-import dataclasses
 from typing import Any
 
 from sparse_tracking import msg  # type: ignore[attr-defined]
-from sparse_tracking.detection.detector import Detector, DetectorSettings
+from sparse_tracking.detection.detector import Detector
 from sparse_tracking.detection.messages import Detection, ObjectDetector, TileDetections, TrackHint
-from sparse_tracking.detection.network import NetworkSettings, open_network
+from sparse_tracking.detection.network import open_network
 from sparse_tracking.detection.viewed import Viewed
 from sparse_tracking.imaging.boxes import LARGEST_BOX
 from sparse_tracking.imaging.images import LONGEST_SIDE, Image
@@ -15,29 +14,12 @@ from sparse_tracking.io.outputs.track_messages import detection_array, hint_of
 from sparse_tracking.io.sources.encodings import stamp_of
 from sparse_tracking.nodes import parameters
 from sparse_tracking.nodes.camera import CameraNode
-from sparse_tracking.nodes.camera_settings import CameraSettings
+from sparse_tracking.nodes.detector_settings import DetectorNodeSettings
 from sparse_tracking.nodes.network import NetworkThread
-from sparse_tracking.settings import setting
 
 _MOST_TRACK_BYTES = 2**20
 _HINT_FRAMES = 30
 """Tracks are forgotten when the tracker has been silent for this many frames."""
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class DetectorNodeSettings(CameraSettings):
-    """The parameters of `detector_node`."""
-
-    network_rate: float = setting(
-        0.0,
-        "The most frames a second that the network runs on; lower leaves the CPU to others. "
-        "0 for as many as it can. Not used with `lossless`.",
-        0.0,
-        1000.0,
-        live=True,
-    )
-    detector: DetectorSettings = dataclasses.field(default_factory=DetectorSettings)
-    net: NetworkSettings = dataclasses.field(default_factory=NetworkSettings)
 
 
 class DetectorNode(CameraNode[DetectorNodeSettings]):

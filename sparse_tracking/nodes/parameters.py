@@ -1,8 +1,6 @@
 """Settings as ROS parameters."""
 
-import difflib
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 from rcl_interfaces.msg import (
     FloatingPointRange,
@@ -15,22 +13,8 @@ from rclpy.parameter import Parameter
 
 from sparse_tracking.errors import InputError
 from sparse_tracking.io.sources.addresses import redacted
-from sparse_tracking.settings import Entry, Settings, SettingsT, entries, override
-
-_LISTS = (
-    "initial_box",
-    "classes",
-    "crop",
-    "net.labels",
-    "net.names",
-    "cameras",
-    "range_topics",
-    "relay",
-    "topic",
-)
-"""Text settings that may also be given as arrays."""
-_SHAPES = ("lines", "zones")
-"""The same, for those whose items hold commas."""
+from sparse_tracking.nodes.parameter_files import LISTS, plain
+from sparse_tracking.settings import Entry, Settings, SettingsT, entries, likely_meant, override
 
 
 def given_for(node: Node, settings: Settings) -> dict[str, object]:
@@ -69,7 +53,7 @@ def adopt(
 
     def check(parameters: Sequence[Parameter]) -> SetParametersResult:
         nonlocal current
-        changes = {p.name: _plain(p.name, p.value) for p in parameters if p.name in names}
+        changes = {p.name: plain(p.name, p.value) for p in parameters if p.name in names}
         try:
             new = override(current, changes)
             for name in changes.keys() & readers.keys():
@@ -86,16 +70,7 @@ def adopt(
 
 def _given(node: Node) -> Mapping[str, object]:
     # rclpy has no public way to read these short of declaring them all, with the wrong types.
-    return {name: _plain(name, p.value) for name, p in node._parameter_overrides.items()}
-
-
-def _plain(name: str, value: Any) -> object:
-    if name in _LISTS + _SHAPES and not isinstance(value, str):
-        if value is None:  # How an empty YAML list arrives.
-            return ""
-        if isinstance(value, Sequence):
-            return (";" if name in _SHAPES else ",").join(map(str, value))
-    return value
+    return {name: plain(name, p.value) for name, p in node._parameter_overrides.items()}
 
 
 def _descriptor(entry: Entry, live: bool) -> ParameterDescriptor:
@@ -111,18 +86,13 @@ def _descriptor(entry: Entry, live: bool) -> ParameterDescriptor:
             low, high = int(rule.low), int(rule.high)
             descriptor.integer_range = [IntegerRange(from_value=low, to_value=high, step=1)]
     # So that `ros2 param set` takes 5 for 5.0. The types are checked along with the values.
-    loose = isinstance(entry.value, float) or entry.name in _LISTS
+    loose = isinstance(entry.value, float) or entry.name in LISTS
     descriptor.dynamic_typing = loose and not descriptor.read_only
     return descriptor
 
 
 def _warn_of_misspellings(node: Node, names: set[str]) -> None:
-    """Warn only of near misses, since one file may hold the parameters of several nodes."""
     known = [*names, *node.get_parameters_by_prefix("")]
-    groups = {name.split(".")[0] for name in known if "." in name}
     for name in _given(node).keys() - known:
-        close = difflib.get_close_matches(name, known, n=1, cutoff=0.8)
-        close = close or [full for full in known if full.endswith(f".{name}")]
-        if close or name.split(".")[0] in groups:
-            hint = f"; did you mean {close[0]!r}?" if close else ""
+        if (hint := likely_meant(name, known)) is not None:
             node.get_logger().warning(f"there is no parameter {name!r}{hint}")

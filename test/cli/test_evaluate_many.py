@@ -204,9 +204,52 @@ def test_recorded_tracks_score_as_the_run_did_from_a_bag_and_a_csv(street, tmp_p
     assert "scoring its /tracks" in capsys.readouterr().err
 
 
-def test_true_positions_are_not_taken_for_boxes(street, tmp_path, capsys):
-    (truth := tmp_path / "true.csv").write_text(
-        "frame,id,x,y,z,length,width,height\n1,1,9,5,0,4,2,2"
+def test_a_sweep_names_the_frames_and_the_target_where_its_runs_part(street, evaluate, capsys):
+    rows = (street / "det.csv").read_text().splitlines()
+    late = [row for row in rows if not ("truck" in row and int(row.split(",")[0]) < 8)]
+    (street / "late.csv").write_text("\n".join(late))
+    report = evaluate(street, "--vary", "detections=det.csv,late.csv")
+    whole, cut = report["sequences"]
+    (change,) = report["differences"]
+    assert (change["baseline"], change["tracker"]) == (
+        whole["tracker"],
+        "guided detections=late.csv",
     )
-    assert main(["evaluate", str(street), *DETECTED, "--truth", str(truth)]) == 1
-    assert "metres and not pixel boxes" in capsys.readouterr().err
+    assert change["hota"] == pytest.approx(cut["hota"] - whole["hota"]) and change["hota"] < -0.05
+    (parting,) = change["partings"]
+    assert (parting["tracker"], parting["what"]) == (cut["tracker"], "misses truck 2")
+    assert parting["last_frame"] - parting["first_frame"] == 7 == change["frames_apart"] - 1
+    assert "only guided detections=late.csv misses truck 2" in capsys.readouterr().out
+    assert "misses truck 2" in (street.parents[1] / "out" / "index.html").read_text()
+
+    unlabelled = evaluate(
+        street / "img1", "--vary", f"detections={street}/late.csv;{street}/det.csv"
+    )
+    (lone,) = unlabelled["differences"][0]["partings"]
+    assert lone["tracker"].endswith("det.csv") and lone["last_frame"] == parting["last_frame"]
+
+
+def test_a_sweep_runs_once_what_its_setting_does_not_reach(street, evaluate, tmp_path):
+    table = str(tmp_path / "t.csv")
+    assert main(["track", str(street), *DETECTED, "--out", table]) == 0
+    varied = "--vary", "keeper.confirm_frames=1,9", "--vary", "detect_every=1,2"
+    report = evaluate(street, *DETECTED, "--tracks", table, *varied)
+    names = [f"guided keeper.confirm_frames={n} detect-every={m}" for n in (1, 9) for m in (1, 2)]
+    assert [row["tracker"] for row in report["sequences"]] == [table, *names]
+    assert report["sequences"][1]["hota"] > report["sequences"][3]["hota"]
+
+
+@pytest.mark.parametrize(
+    ("vary", "cause"),
+    [
+        ("keeper.max_tracks=4", "two values or more"),
+        ("keeper.max_track=4,5", "did you mean 'keeper.max_tracks'"),
+        ("detect-every=1,often", "must be a whole number"),
+        ("model=guided,l1", "--model A,B"),
+        ("fov=60,70", "make no difference"),
+        ("keeper.history=" + ",".join(map(str, range(101))), "the limit is 100"),
+    ],
+)
+def test_a_bad_sweep_is_refused_with_the_cause(street, capsys, vary, cause):
+    assert main(["evaluate", str(street), *DETECTED, "--vary", vary]) != 0
+    assert cause in capsys.readouterr().err

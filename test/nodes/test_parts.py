@@ -6,6 +6,7 @@ import types
 import cv2
 import numpy as np
 import pytest
+import rclpy
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import CameraInfo, Image, RegionOfInterest
 
@@ -15,6 +16,7 @@ from sparse_tracking.nodes import images
 from sparse_tracking.nodes.bearings import bearings
 from sparse_tracking.nodes.health import Health, explain_silence
 from sparse_tracking.nodes.lockstep import Lockstep
+from sparse_tracking.nodes.parameter_files import ParameterFiles
 from sparse_tracking.nodes.transport import PROFILE, profile_variables
 from sparse_tracking.nodes.vision import BridgeSettings, detections_of
 
@@ -196,3 +198,37 @@ def test_large_best_effort_images_arrive_with_the_profile(graph):
     graph.wait(lambda: len(received) >= 20, "twenty frames")
     first, last = (message.header.stamp for message in (received[0], received[19]))
     assert (last.sec - first.sec + (last.nanosec - first.nanosec) / 1e9) * 30 < 22
+
+
+@pytest.mark.parametrize("namespace", ["/", "/a", "/r/a"])
+def test_the_commands_read_a_file_of_parameters_as_ros_does(graph, tmp_path, namespace):
+    patterns = (
+        "tracker_node",
+        "/**",
+        "/*/tracker_node",
+        "/a/*",
+        "/**/a/tracker_node",
+        "/r/**",
+        "/**",
+    )
+    files = [tmp_path / "first.yaml", tmp_path / "second.yaml"]
+    for file, order in zip(files, (patterns, patterns[::-2]), strict=True):
+        file.write_text(
+            "".join(
+                f"{pattern}:\n  ros__parameters:\n    both: {file.stem}{n}\n"
+                f"    {file.stem}: {{own{n}: text}}\n"
+                for n, pattern in enumerate(order)
+            )
+        )
+    words = ["--ros-args", *(word for file in files for word in ("--params-file", str(file)))]
+    node = rclpy.create_node(
+        "tracker_node",
+        namespace=namespace,
+        context=graph.node.context,
+        cli_args=words,
+        automatically_declare_parameters_from_overrides=True,
+    )
+    theirs = {name: one.value for name, one in node.get_parameters_by_prefix("").items()}
+    ours = ParameterFiles(files).of(node.get_fully_qualified_name())
+    node.destroy_node()
+    assert ours == {name: value for name, value in theirs.items() if isinstance(value, str)}

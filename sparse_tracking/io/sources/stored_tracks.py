@@ -150,13 +150,24 @@ def _frames(path: Path, columns: Sequence[str]) -> Iterator[tuple[int, int, Rows
                     f"line {line} has frame {number} after frame {last}; sort the rows by frame, "
                     "and keep each run in its own file"
                 )
-            try:
-                stamp = int(Decimal(cells[1]) * SECOND)
-            except (InvalidOperation, ValueError, OverflowError):
-                stamp = round(Row(line, [*cells]).floats([1])[0] * SECOND)
-            yield (last := number), stamp, rows
+            yield (last := number), stamp_in(line, cells[1]), rows
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
+
+
+def stamp_in(line: int, cell: str) -> int:
+    """Return a cell's seconds as nanoseconds, exactly."""
+    try:
+        return int(Decimal(cell) * SECOND)
+    except (InvalidOperation, ValueError, OverflowError):
+        return round(Row(line, [cell.strip()]).floats([0])[0] * SECOND)
+
+
+def checked_state(line: int, cell: str) -> str:
+    """Return a cell's state, however it is spelt."""
+    if cell not in _STATES and (cell := cell.strip().lower()) not in _STATES:
+        raise InputError(f"line {line}: the state {cell!r} is none of {', '.join(_STATES)}")
+    return cell
 
 
 def _tracks(rows: Rows) -> Iterator[StoredTrack]:
@@ -165,9 +176,9 @@ def _tracks(rows: Rows) -> Iterator[StoredTrack]:
             box: tuple[float, ...] = float(x), float(y), float(w), float(h)
         except ValueError:
             box = _box(line, [cell.strip() for cell in (x, y, w, h)])
-        if state not in _STATES and (state := state.strip().lower()) not in _STATES:
-            raise InputError(f"line {line}: the state {state!r} is none of {', '.join(_STATES)}")
-        yield StoredTrack(whole_number(line, number), state, box, from_text(label))
+        yield StoredTrack(
+            whole_number(line, number), checked_state(line, state), box, from_text(label)
+        )
 
 
 def _box(line: int, cells: list[str]) -> tuple[float, ...]:

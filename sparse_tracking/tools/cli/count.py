@@ -8,7 +8,7 @@ from typing import Any
 
 from sparse_tracking.errors import InputError
 from sparse_tracking.io.outputs.replacing import check_outputs
-from sparse_tracking.tools.cli import counting, options
+from sparse_tracking.tools.cli import counting, options, robot_parameters
 from sparse_tracking.tools.cli.keeping import Run
 
 _RESIZED = 0.1
@@ -35,6 +35,7 @@ def register(subparsers: Any) -> None:
     )
     counting.add_options(parser, outputs=True)
     options.add_overwrite_option(parser)
+    robot_parameters.add_options(parser)
     parser.set_defaults(run=run)
 
 
@@ -51,7 +52,7 @@ def run(arguments: argparse.Namespace) -> int:
             raise InputError("count needs a --line, a --zone or --shapes to count at")
         check_outputs(
             [(getattr(arguments, name), name) for name in counting.OUTPUTS],
-            [path, arguments.positions, arguments.shapes, arguments.frame],
+            [path, arguments.positions, arguments.shapes, arguments.frame, *arguments.params_files],
             overwrite=arguments.overwrite,
         )
         checked_span(str(path), None, None, arguments.fps)

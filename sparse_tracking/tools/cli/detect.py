@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from sparse_tracking.io.outputs.replacing import check_outputs
-from sparse_tracking.tools.cli import detecting, options
+from sparse_tracking.tools.cli import detecting, options, robot_parameters
 from sparse_tracking.tools.cli.keeping import Run
 
 _LOG = logging.getLogger(__name__)
@@ -31,6 +31,7 @@ def register(subparsers: Any) -> None:
     detecting.add_options(parser, recorded=False, delay=False)
     options.add_source_options(parser)
     options.add_overwrite_option(parser)
+    robot_parameters.add_options(parser)
     parser.set_defaults(run=run)
 
 
@@ -88,4 +89,5 @@ def _warn_of_slips(arguments: argparse.Namespace) -> None:
     for slip in without_effect(
         changes, (), network=network, gallery=False, tracks=False, dashes="--"
     ):
-        _LOG.warning("%s", slip)
+        if slip.split()[0] not in arguments.from_file:
+            _LOG.warning("%s", slip)

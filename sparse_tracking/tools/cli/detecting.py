@@ -86,6 +86,7 @@ def inputs(arguments: argparse.Namespace, source: "Source") -> list[Path | None]
     """Return the files that a run reads, so that no output is written over one."""
     named = [dict(arguments.settings).get("net.names"), arguments.network, arguments.mask]
     named += [getattr(arguments, "gallery", None), arguments.certificate]
+    named += getattr(arguments, "params_files", [])
     if arguments.detections:
         named.append(plan_from(arguments).recording_for(Path(source.path)))
     return [*getattr(source, "files", []), *(Path(name) for name in named if name)]

@@ -13,7 +13,14 @@ from tqdm import tqdm
 
 from sparse_tracking.errors import InputError
 from sparse_tracking.io.outputs.replacing import check_outputs
-from sparse_tracking.tools.cli import detecting, options, truth_options
+from sparse_tracking.tools.cli import (
+    detecting,
+    metres,
+    options,
+    robot_parameters,
+    sweeps,
+    truth_options,
+)
 
 if TYPE_CHECKING:
     from sparse_tracking.tools.evaluation.history import Json
@@ -50,8 +57,9 @@ def register(subparsers: Any) -> None:
         action="append",
         default=[],
         metavar="F.csv|TOPIC",
-        help="score the tracks of an earlier run as they are; repeat it to compare runs",
+        help="score the tracks or objects of an earlier run as they are; repeat it to compare runs",
     )
+    sweeps.add_option(parser)
     add("--weights", type=Path, metavar="DIR", help="the folder of NanoTrack's two ONNX files")
     add("--seeds", type=options.parse_count, default=1, metavar="N", help="seeds, from --seed on")
     add("--detector", action="store_true", help="let the detector help to find a lost target")
@@ -64,8 +72,10 @@ def register(subparsers: Any) -> None:
     options.add_overwrite_option(parser)
     options.add_tracker_options(parser)
     detecting.add_options(parser)
-    options.add_source_options(parser)
+    options.add_source_options(parser, several=True)
     truth_options.add_options(parser)
+    metres.add_options(parser)
+    robot_parameters.add_options(parser)
 
     add = parser.add_argument_group("many sources").add_mutually_exclusive_group().add_argument
     add("--jobs", type=options.parse_count, default=1, metavar="N", help="processes to run in")
@@ -83,7 +93,7 @@ def run(arguments: argparse.Namespace) -> int:
     jobs, errors = plan(arguments)
     if folder:
         inputs = [arguments.gallery, *(job.footage.truth for job in jobs), *arguments.sources]
-        inputs += [Path(name) for name in arguments.tracks]
+        inputs += [*map(Path, arguments.tracks), *metres.inputs(arguments), *arguments.params_files]
         inputs += [job.plan.recording_for(job.footage.path) for job in jobs]
         outputs = [(folder / name, "report") for name in (*report.REPORT_FILES, *report.PLOT_FILES)]
         check_outputs(outputs, inputs, overwrite=arguments.overwrite)
@@ -91,7 +101,7 @@ def run(arguments: argparse.Namespace) -> int:
             (folder / "runs").mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"cannot write a report into {folder}: {error.strerror}") from error
-    options.warn_of_slips(arguments)
+    options.warn_of_slips(next(iter(sweeps.variants(arguments).values())))
     store = RunStore(folder / "runs" if folder else default_folder())
     finished = {job: run for job in jobs if (run := store.load(job))}
     try:
@@ -119,7 +129,7 @@ def _show(
     errors: list[str],
 ) -> list[str]:
     """Write the report and print the table, of the finished runs. Return where the report is."""
-    from sparse_tracking.tools.evaluation import report, summary
+    from sparse_tracking.tools.evaluation import differences, report, summary
 
     runs = [finished[job] for job in jobs if job in finished and "error" not in finished[job]]
     errors = [*errors, *dict.fromkeys(run["error"] for run in finished.values() if "error" in run)]
@@ -135,6 +145,8 @@ def _show(
         print(*dict.fromkeys(f"read {run['truth']}" for run in runs), sep="\n", file=sys.stderr)
     several = len({run["sequence"] for run in runs}) > 1
     print(summary.text_table(summary.by_sequence(runs) + summary.means(runs) * several))
+    if (arguments.vary or arguments.tracks) and (changes := differences.compare(runs)):
+        print(f"\n{differences.text(changes)}")
     if times := [run["network_ms"] for run in runs if run["network_ms"]]:
         taken = f"{statistics.fmean(times):.0f} ms a detected frame"
         print(f"the network took {taken}, which ms/frame leaves out", file=sys.stderr)
@@ -161,11 +173,8 @@ def _with_detections(
     jobs: list["Job"], store: "RunStore", arguments: argparse.Namespace, failed: dict["Job", "Json"]
 ) -> list["Job"]:
     """Run the network once on each source. Return the jobs that can go on; the rest have failed."""
-    from sparse_tracking.tools.evaluation.peers import PEER_NAMES
-
-    needs = {
-        job: job.network_job() for job in jobs if job.plan.network and job.tracker not in PEER_NAMES
-    }
+    # Several cameras take turns at the network, so each of their runs has its own passes.
+    needs = {j: j.network_job() for j in jobs if j.plan.network and not j.footage.more_topics}
     passes = list(dict.fromkeys(needs.values()))
     found = {one: run for one in passes if (run := store.load(one))}
     for run in found.values():
@@ -236,6 +245,10 @@ def _setup(arguments: argparse.Namespace) -> "Json":
         "classes": arguments.truth_classes,
         "gallery": arguments.gallery and str(arguments.gallery),
         "settings": dict(arguments.settings),
+        "params_files": list(map(str, arguments.params_files)),
+        "varied": {name: ",".join(values) for name, values in arguments.vary},
+        **{name: str(value) for name, value in metres.keywords_from(arguments, bag=True).items()},
+        "range_topics": arguments.range_topics,
         "box": arguments.box,
         "start": arguments.start,
         "end": arguments.end,

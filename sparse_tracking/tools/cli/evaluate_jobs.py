@@ -5,17 +5,20 @@ import dataclasses
 import logging
 import os
 from pathlib import Path
+from typing import Any
 
 from sparse_tracking.api.settings import RunSettings
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.view import View
 from sparse_tracking.sparse.models.registry import find_model
-from sparse_tracking.tools.cli import detecting, options, truth_options
-from sparse_tracking.tools.evaluation import mot_peers, recorded_tracks
+from sparse_tracking.tools.cli import detecting, metres, options, sweeps, truth_options
+from sparse_tracking.tools.evaluation import mot_peers, recorded_objects, recorded_tracks
 from sparse_tracking.tools.evaluation.jobs import Footage, Job
 from sparse_tracking.tools.evaluation.mot_peers import MOT_PEER_NAMES
 from sparse_tracking.tools.evaluation.peers import PEER_NAMES, Peer
-from sparse_tracking.tools.evaluation.planning import find_sources, is_bag, truth_for
+from sparse_tracking.tools.evaluation.planning import filled_in, find_sources, is_bag, truth_for
+from sparse_tracking.tools.evaluation.position_runs import check_footage
+from sparse_tracking.tools.truth.positions import holds_positions
 from sparse_tracking.tracking.recognition.gallery import Gallery
 
 _PEERS = (*PEER_NAMES, *MOT_PEER_NAMES)
@@ -24,6 +27,14 @@ _LOG = logging.getLogger(__name__)
 
 def plan(arguments: argparse.Namespace) -> tuple[list[Job], list[str]]:
     """Return the jobs, and why some sources have none. What is wrong for all is raised."""
+    plans = {name: _plan(one) for name, one in sweeps.variants(arguments).items()}
+    jobs = sweeps.merged({name: own for name, (own, _) in plans.items()})
+    if arguments.vary and jobs and not any(job.label for job in jobs):
+        raise InputError("the values of --vary make no difference to the trackers that are run")
+    return jobs, list(dict.fromkeys(error for _, errors in plans.values() for error in errors))
+
+
+def _plan(arguments: argparse.Namespace) -> tuple[list[Job], list[str]]:
     if not 0 <= arguments.seed <= 2**32 - arguments.seeds:
         raise InputError(f"--seed must be from 0 to 2**32 - 1, not {arguments.seed}")
     if not all(isinstance(source, Path) for source in arguments.sources):
@@ -35,9 +46,8 @@ def plan(arguments: argparse.Namespace) -> tuple[list[Job], list[str]]:
     View(view)
     sources = find_sources(arguments.sources)
     asked = ("model", "network", "detections", "box", "detector", "peers", "settings", "gallery")
-    anew = any(getattr(arguments, name) for name in asked) or arguments.truth_id is not None
-    arguments.model = arguments.model or "guided"
-    names = list(dict.fromkeys(name.strip() for name in arguments.model.split(",")))
+    anew = any(getattr(arguments, name) for name in (*asked, "vary", "params_files"))
+    names = list(dict.fromkeys(name.strip() for name in (arguments.model or "guided").split(",")))
     models = [name for name in names if name not in _PEERS]
     for name in models:
         find_model(name)
@@ -46,33 +56,44 @@ def plan(arguments: argparse.Namespace) -> tuple[list[Job], list[str]]:
     for name, path in sources.items():
         try:
             footage = _footage(arguments, name, path, list(sources.values()))
-            job = Job(
-                footage,
-                "",
-                arguments.seed,
-                *chosen,
-                arguments.gallery,
-                pictures=bool(arguments.report),
+            job = Job(footage, "", arguments.seed, *chosen, arguments.gallery)
+            job = dataclasses.replace(
+                job, pictures=bool(arguments.report), geometry=_geometry(arguments, footage)
             )
+            if footage.in_metres:
+                check_footage(job)
             peers = _peers(job, [name for name in names if name in _PEERS], arguments.peers)
-            recorded = arguments.tracks or (_recorded_in(job) if is_bag(path) and not anew else [])
+            tracked = anew or (arguments.truth_id is not None and not footage.in_metres)
+            recorded = arguments.tracks or (
+                _recorded_in(job) if is_bag(path) and not tracked else []
+            )
         except InputError as error:
             _LOG.error("%s", error)
             errors.append(str(error))
             continue
-        jobs += [dataclasses.replace(job, tracker=one, recorded=True) for one in recorded]
-        for tracker in dict.fromkeys([*names, *peers]) if anew or not recorded else ():
+        jobs += [_of_other(job, one, recorded=True) for one in recorded]
+        for tracker in dict.fromkeys([*names, *peers]) if tracked or not recorded else ():
             if tracker in models:
                 seeds = range(arguments.seed, arguments.seed + arguments.seeds)
                 ours = dataclasses.replace(job, tracker=tracker, detector=arguments.detector)
                 jobs += [dataclasses.replace(ours, seed=seed) for seed in seeds]
             elif tracker in peers:
                 own = weights if tracker in PEER_NAMES else None
-                jobs.append(dataclasses.replace(job, tracker=tracker, weights=own))
+                jobs.append(_of_other(job, tracker, weights=own))
     jobs = _with_working_peers(jobs, names, weights)
     if not jobs and not errors:
         raise InputError("there is nothing to run: name one of our models with --model")
-    return jobs, list(dict.fromkeys(errors))
+    return jobs, errors
+
+
+def _of_other(job: Job, tracker: str, **changes: Any) -> Job:
+    """Return the job of a peer or a recording, without the settings that it does not depend on."""
+    settings = RunSettings.of({})
+    if tracker in MOT_PEER_NAMES:
+        settings = dataclasses.replace(settings, net=job.settings.net)
+    else:
+        changes["plan"] = type(job.plan)()
+    return dataclasses.replace(job, tracker=tracker, settings=settings, gallery=None, **changes)
 
 
 def _footage(arguments: argparse.Namespace, name: str, path: Path, sources: list[Path]) -> Footage:
@@ -84,17 +105,47 @@ def _footage(arguments: argparse.Namespace, name: str, path: Path, sources: list
     if truth is None and arguments.truth_id is not None:
         raise InputError(f"{path}: it has no truth for --truth-id; name one with --truth")
     # Among bags and videos, --topic is for the bags.
-    for_others = arguments.topic and not is_bag(path) and any(map(is_bag, sources))
-    return Footage(
-        name,
-        path,
-        None if for_others else arguments.topic,
-        arguments.start,
-        arguments.end,
-        arguments.fps,
-        truth,
-        truth_options.options_from(arguments),
-        arguments.box,
+    for_others = not is_bag(path) and any(map(is_bag, sources))
+    topic, *more = (not for_others and arguments.topics) or [None]
+    said = truth_options.options_from(arguments)
+    span = arguments.start, arguments.end, arguments.fps
+    footage = Footage(name, path, topic, *span, truth, said, arguments.box)
+    if truth and holds_positions(truth, said):
+        return _in_metres(arguments, footage, tuple(more), ranges=not for_others)
+    if more:
+        raise InputError(f"{path}: boxes are scored in one camera at a time; give one --topic")
+    if metres.typed(arguments):
+        _LOG.warning(
+            "%s: the options for metres have no effect, as its truth is not in metres", path
+        )
+    return footage
+
+
+def _in_metres(
+    arguments: argparse.Namespace, footage: Footage, more: tuple[str, ...], *, ranges: bool
+) -> Footage:
+    """Return the footage with all the sensors that give the list of objects."""
+    if footage.box or not footage.truth_options.max_range > 0:
+        raise InputError("a truth in metres takes no --box, and needs a --truth-max-range above 0")
+    if arguments.truth_classes or arguments.truth_unlabelled or arguments.truth_min_area:
+        _LOG.warning("--truth-classes, --truth-unlabelled and --truth-min-area are only for boxes")
+
+    def opened(range_topics: tuple[str, ...]) -> Footage:
+        sensors = {"more_topics": more, "range_topics": range_topics * ranges}
+        whole = dataclasses.replace(footage, in_metres=True, **sensors)  # type: ignore[arg-type]
+        whole.readings()
+        return whole
+
+    return options.with_ranges(arguments, opened)
+
+
+def _geometry(arguments: argparse.Namespace, footage: Footage) -> tuple[tuple[str, Any], ...]:
+    """Return what the options say of the camera, if the truth is in metres."""
+    said = metres.keywords_from(arguments, bag=is_bag(footage.path))
+    return tuple(
+        (name, filled_in(str(value), footage.path) if isinstance(value, Path) else value)
+        for name, value in said.items()
+        if footage.in_metres
     )
 
 
@@ -102,7 +153,8 @@ def _recorded_in(job: Job) -> list[str]:
     """Return a bag's topics of tracks, if its truth is of the kind that they are scored against."""
     footage = job.footage
     source = footage.open()
-    topics = recorded_tracks.track_topics(source)
+    find = recorded_objects.object_topics if footage.in_metres else recorded_tracks.track_topics
+    topics = find(source)
     if topics and not footage.is_crowd(footage.read_truth(source), recognising=True):
         _LOG.warning("%s: %s is left aside, as the truth is of one target", footage.path, topics[0])
         return []
@@ -120,7 +172,9 @@ def _peers(job: Job, named: list[str], every: bool) -> list[str]:
     footage = job.footage
     truth = footage.read_truth(footage.open()) if footage.truth else None
     fitting: tuple[str, ...] = ()
-    if not footage.is_crowd(truth, job.recognising):
+    if footage.in_metres:
+        lack = "give no positions in metres"
+    elif not footage.is_crowd(truth, job.recognising):
         fitting, lack = PEER_NAMES, "follow every target, and here one is scored"
     elif job.recognising:
         fitting, lack = MOT_PEER_NAMES, "need one target, from --truth-id or --box"

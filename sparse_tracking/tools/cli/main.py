@@ -3,6 +3,7 @@
 import _thread
 import argparse
 import contextlib
+import functools
 import importlib
 import logging
 import os
@@ -19,6 +20,7 @@ from sparse_tracking import __version__
 from sparse_tracking.errors import InputError
 from sparse_tracking.io.sources import dropped
 from sparse_tracking.io.sources.addresses import redacted, redacted_text
+from sparse_tracking.tools.cli import robot_parameters
 
 PROGRAM = "sparse-tracking"
 
@@ -107,12 +109,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     messages = _Messages()
     with _reporting(messages) as log:
         try:
-            arguments = build_parser().parse_args(argv)
+            words = list(sys.argv[1:] if argv is None else argv)
+            arguments = build_parser().parse_args(words)
             log.setLevel(logging.DEBUG if getattr(arguments, "debug", False) else logging.INFO)
             if arguments.command not in _WITHOUT_JAX:
                 from sparse_tracking.runtime import claim_process
 
                 claim_process()
+            arguments = robot_parameters.applied(arguments, words)
+            arguments.with_words = functools.partial(_with_words, words)
             with dropped.totals():
                 status = arguments.run(arguments)
             sys.stdout.flush()
@@ -134,6 +139,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         else:
             return int(status or messages.errors > 0)
     return 1
+
+
+def _with_words(words: list[str], more: Sequence[str]) -> argparse.Namespace:
+    """Return the arguments of a command line with `more` options after its own."""
+    end = words.index("--") if "--" in words else len(words)
+    words = [*words[:end], *more, *words[end:]]
+    return robot_parameters.applied(build_parser().parse_args(words), words)
 
 
 def _silence_opencv() -> None:

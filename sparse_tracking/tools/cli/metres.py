@@ -1,4 +1,4 @@
-"""The options of `track` that place tracks on the road, and what it says when they cannot."""
+"""The options that place tracks on the road, and what `track` says when they cannot."""
 
 import argparse
 import logging
@@ -56,27 +56,40 @@ def inputs(arguments: argparse.Namespace) -> list[Path | None]:
     return [arguments.camera, arguments.ground_points, arguments.poses]
 
 
+def keywords_from(arguments: argparse.Namespace, *, bag: bool) -> dict[str, Any]:
+    """Return what the options say of the camera, as `MultiTracker`'s keywords."""
+    said = {name: value for name in _OPTIONS if (value := getattr(arguments, name)) is not None}
+    # Only a bag has the frames that the robot's parameters name.
+    frames = (name for name in _FRAMES if bag or name not in arguments.from_file)
+    return said | {
+        name: value for name in (*frames, "rectified") if (value := getattr(arguments, name))
+    }
+
+
+def typed(arguments: argparse.Namespace) -> bool:
+    """Say whether the command line itself has an option that only metres need."""
+    said = {*keywords_from(arguments, bag=True), *["range_topics"] * any(arguments.range_topics)}
+    return bool(said - {"rectified", *arguments.from_file})
+
+
 class Metres:
     """What the options ask for, and how much of it a run could not give.
 
     Attributes:
         asked: Whether the user asked for metres, so that a run without any has failed.
-        keywords: Those for `MultiTracker`.
+        wanted: `MultiTracker`'s `metres`.
     """
 
     def __init__(self, arguments: argparse.Namespace) -> None:
-        said = {name: getattr(arguments, name) for name in _OPTIONS}
-        said |= {name: frame for name in _FRAMES if (frame := getattr(arguments, name))}
         others = any(getattr(arguments, n) for n in {*OUTPUTS, "view"} - {"positions"})
         # With several cameras and no output named, the objects go to standard output.
         listed = arguments.positions or arguments.objects or (arguments.topics[1:] and not others)
-        self.asked = any([listed, arguments.range_topics, *(v is not None for v in said.values())])
+        self.asked = bool(listed) or typed(arguments)
         self._shown = bool(listed) or any(getattr(arguments, name) for name in _SHOWING)
         if self.asked and not self._shown:
             shown_in = ", --".join(_SHOWING).replace("page", "report")
             _LOG.warning("metres show only in --%s, and none is given", shown_in)
-        wanted = (self.asked or None) if self._shown else False
-        self.keywords: dict[str, Any] = {**said, "rectified": arguments.rectified, "metres": wanted}
+        self.wanted = (self.asked or None) if self._shown else False
         self._alone = not others
         self._frames = self._failed = self._unplaced = 0
 

@@ -2,11 +2,12 @@
 
 import argparse
 import contextlib
+import functools
 import logging
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from tqdm import tqdm
 
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from sparse_tracking.io.sources.frame import Source
     from sparse_tracking.io.sources.readings import Readings
 
+_T = TypeVar("_T")
 _LOG = logging.getLogger(__name__)
 
 SOURCE_HELP = (
@@ -125,9 +127,21 @@ def readings_from(arguments: argparse.Namespace) -> "Readings":
     """Open `arguments.source` with all of its cameras and range sensors that are asked for."""
     from sparse_tracking.io.sources.readings import Readings
 
-    topics = {"topics": arguments.topics, "range_topics": arguments.range_topics}
-    opened = _opened(arguments, arguments.source, **topics)
+    opener = functools.partial(_opened, arguments, arguments.source, topics=arguments.topics)
+    opened = with_ranges(arguments, lambda ranges: opener(range_topics=ranges))
     return opened if isinstance(opened, Readings) else Readings([opened])
+
+
+def with_ranges(arguments: argparse.Namespace, opener: Callable[[tuple[str, ...]], _T]) -> _T:
+    """Call `opener` with the range topics; or without, if they are a file's and cannot be read."""
+    try:
+        return opener(tuple(filter(None, arguments.range_topics)))
+    except InputError as error:
+        if "range_topics" not in arguments.from_file:
+            raise
+        opened = opener(())
+        _LOG.warning("the robot's range_topics are left out (see --range-topic): %s", error)
+        return opened
 
 
 def _opened(arguments: argparse.Namespace, path: Any, **topics: Any) -> Any:
@@ -180,14 +194,15 @@ def warn_of_slips(arguments: argparse.Namespace, *, gallery: bool = False) -> No
 
     for slip in without_effect(
         dict(arguments.settings),
-        [model.strip() for model in arguments.model.split(",")],
+        [model.strip() for model in (arguments.model or "guided").split(",")],
         network=bool(getattr(arguments, "network", "")),
         gallery=gallery or bool(arguments.gallery),
         box=bool(arguments.box),
         recorded=bool(getattr(arguments, "detections", None)),
         dashes="--",
     ):
-        _LOG.warning("%s", slip)
+        if slip.split()[0] not in arguments.from_file:  # A robot's file serves many kinds of run.
+            _LOG.warning("%s", slip)
 
 
 def warn_of_tracker_settings(arguments: argparse.Namespace) -> None:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from sparse_tracking.errors import InputError
 from sparse_tracking.io.outputs.replacing import check_outputs
-from sparse_tracking.tools.cli import counting, detecting, metres, options
+from sparse_tracking.tools.cli import counting, detecting, metres, options, robot_parameters
 from sparse_tracking.tools.cli.keeping import Run
 from sparse_tracking.tools.cli.writers import (
     OUTPUTS,
@@ -53,6 +53,7 @@ def register(subparsers: Any) -> None:
     options.add_source_options(parser, several=True)
     metres.add_options(parser)
     counting.add_options(parser, outputs=True)
+    robot_parameters.add_options(parser)
     group = parser.add_argument_group("outputs", "With none, the CSV goes to standard output.")
     group.add_argument("--out", type=Path, metavar="F.csv", help="a row per live track per frame")
     group.add_argument(
@@ -109,8 +110,8 @@ def _track(arguments: argparse.Namespace, readings: Any, cameras: dict[str, "_Ca
     from sparse_tracking.io.sources.frame import Frame
 
     in_metres = metres.Metres(arguments)
-    keywords = detecting.keywords_from(arguments, **in_metres.keywords)
-    fusion = FusionTracker(cameras={name: {} for name in cameras}, **keywords)
+    keywords = {name: one.keywords() for name, one in cameras.items()}
+    fusion = FusionTracker(cameras=keywords, metres=in_metres.wanted)
     reasons = [one.begin(fusion.tracker(name), in_metres.asked) for name, one in cameras.items()]
     placing = in_metres.check(reasons[0] if all(reasons) else "")
     with Run(source if source.live else None) as job:
@@ -154,11 +155,8 @@ class _Camera:
         sources: list["Source"],
         stack: contextlib.ExitStack,
     ) -> None:
-        self.source, self.name, self.arguments = (
-            source,
-            source.topic or "camera",
-            copy.copy(arguments),
-        )
+        self.source, self.name = source, source.topic or "camera"
+        self.arguments = copy.copy(arguments.by_topic.get(source.topic.strip("/"), arguments))
         self._several = len(sources) > 1
         if self._several:
             common = set.intersection(*(set(one.topic.split("/")) for one in sources))
@@ -171,6 +169,11 @@ class _Camera:
         self.counts = stack.enter_context(counting.Counting(self.arguments))
         self._first = next(iter(source))  # An address may turn out to be a file.
         self.frames = self._tracked = 0
+
+    def keywords(self) -> dict[str, Any]:
+        """Return those of its tracker."""
+        geometry = metres.keywords_from(self.arguments, bag=bool(self.source.topic))
+        return detecting.keywords_from(self.arguments, **geometry)
 
     def begin(self, tracker: "MultiTracker", in_metres: bool) -> str:
         """Refuse what the footage cannot give. Return why it has no positions, or nothing."""

@@ -14,7 +14,8 @@ def add_options(parser: argparse.ArgumentParser, *, one_target: bool = True) -> 
         "--truth",
         metavar="FILE",
         help="a table, or an export of CVAT, COCO, YOLO, KITTI or Label Studio; "
-        "{name} stands for each source's name",
+        + "a table of positions in metres; " * one_target
+        + "{name} stands for each source's name",
     )
     add(
         "--truth-format",
@@ -35,6 +36,12 @@ def add_options(parser: argparse.ArgumentParser, *, one_target: bool = True) -> 
             metavar="PX",
             help="it labels nothing under this many square pixels, so such a track is not false",
         )
+        add(
+            "--truth-max-range",
+            type=float,
+            metavar="M",
+            help="true positions further from the camera are not scored (default 50)",
+        )
     add(
         "--truth-classes",
         type=_names,
@@ -49,12 +56,15 @@ def add_options(parser: argparse.ArgumentParser, *, one_target: bool = True) -> 
         metavar="C,...",
         help="names for its class numbers",
     )
-    add("--truth-units", choices=("pixels", "percent", "fractions"), help="the unit of its boxes")
+    units = ("pixels", "percent", "fractions", *["metres"] * one_target)
+    add("--truth-units", choices=units, help="the unit of its boxes or positions")
     add("--truth-start", type=int, metavar="N", help="the frame (from 0) of its first line")
     add("--truth-first-frame", type=int, metavar="N", help="its number for the first frame")
     add("--truth-first-pixel", type=int, choices=(0, 1), help="its number for the first pixel")
     add("--truth-time-unit", choices=("s", "ms", "us", "ns"), help="the unit of its stamps")
-    parser.set_defaults(truth_id=None, truth_unlabelled=(), truth_min_area=0.0)
+    parser.set_defaults(
+        truth_id=None, truth_unlabelled=(), truth_min_area=0.0, truth_max_range=50.0
+    )
 
 
 def options_from(arguments: argparse.Namespace) -> "TruthOptions":
@@ -73,6 +83,7 @@ def options_from(arguments: argparse.Namespace) -> "TruthOptions":
         classes=arguments.truth_classes,
         unlabelled=arguments.truth_unlabelled,
         min_area=arguments.truth_min_area,
+        max_range=arguments.truth_max_range,
     )
 
 

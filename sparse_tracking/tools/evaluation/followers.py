@@ -50,7 +50,7 @@ def follower(job: Job, source: Source, box: Box | None, panels: Panels) -> Follo
         return _alone(Peer(job.tracker, job.weights), box, View(job.view))
     kind = functools.partial(WatchedTracker, panels) if job.pictures else Tracker
     make = tracker_factory(job.tracker, job.seed, job.gallery, job.settings.tracker, kind)
-    network = _network(job, source)
+    network = network_of(job, source)
     if box and not (job.detector or network):
         return _alone(make(), box, View(job.view))
     tracker = MultiTracker(
@@ -80,7 +80,8 @@ def run_network(job: Job, source: Source, frames: Iterable[Frame]) -> Json:
     return {"found": found, "ms": 1000 * float(np.median(seconds or 0)), "warnings": []}
 
 
-def _network(job: Job, source: Source) -> ObjectDetector | None:
+def network_of(job: Job, source: Source) -> ObjectDetector | None:
+    """Return a job's detector: what the network has found before, where that is shared."""
     if job.shared is None:
         return job.open_network(source)
     by_index = {}
@@ -92,7 +93,7 @@ def _network(job: Job, source: Source) -> ObjectDetector | None:
 
 def _by_detections(job: Job, source: Source) -> Follower:
     plan, view = job.plan, View(job.view)
-    network = _network(job, source)
+    network = network_of(job, source)
     if network is None:
         raise InputError(f"{job.tracker} follows detections: give it --network or --detections")
     schedule = Schedule(plan.every, network)

@@ -2,6 +2,7 @@
 
 import dataclasses
 from pathlib import Path
+from typing import Any
 
 from sparse_tracking.api.settings import RunSettings
 from sparse_tracking.detection.messages import ObjectDetector
@@ -9,6 +10,7 @@ from sparse_tracking.detection.plan import Plan
 from sparse_tracking.imaging.view import ViewSettings
 from sparse_tracking.io.sources.frame import Source
 from sparse_tracking.io.sources.opening import open_source
+from sparse_tracking.io.sources.readings import Readings
 from sparse_tracking.tools.evaluation.history import Json
 from sparse_tracking.tools.truth.matching import TruthFile, TruthOptions
 
@@ -25,6 +27,9 @@ class Footage:
         truth: Without it, tracks and losses are reported, but no scores.
         box: The target in the first frame. By default the truth's first box; with neither,
             or with a truth of many targets, every target that is detected.
+        in_metres: Whether the truth is of positions, and not of boxes.
+        more_topics: With such a truth, a bag's further cameras.
+        range_topics: Likewise, its range sensors.
     """
 
     name: str
@@ -36,14 +41,24 @@ class Footage:
     truth: Path | None = None
     truth_options: TruthOptions = dataclasses.field(default_factory=TruthOptions)
     box: tuple[float, ...] | None = None
+    in_metres: bool = False
+    more_topics: tuple[str, ...] = ()
+    range_topics: tuple[str, ...] = ()
 
     def open(self) -> Source:
-        """Open the source."""
-        return open_source(self.path, self.topic, self.start, self.end, rate=self.rate)
+        """Open the source, or its first camera."""
+        return dataclasses.replace(self, more_topics=()).readings().cameras[0]
+
+    def readings(self) -> Readings:
+        """Open it with all of its sensors."""
+        topics = list(filter(None, (self.topic, *self.more_topics)))
+        sensors: dict[str, Any] = {"topics": topics, "range_topics": self.range_topics}
+        opened = open_source(self.path, None, self.start, self.end, rate=self.rate, **sensors)
+        return opened if isinstance(opened, Readings) else Readings([opened])
 
     def read_truth(self, source: Source) -> TruthFile | None:
-        """Read the truth, if there is one."""
-        if self.truth is None:
+        """Read the truth, if there is one of boxes."""
+        if self.truth is None or self.in_metres:
             return None
         return TruthFile(self.truth, source, self.truth_options)
 
@@ -54,7 +69,7 @@ class Footage:
             truth: What `read_truth` gave.
             recognising: Whether a network or recorded detections find the targets.
         """
-        if self.box or self.truth_options.target is not None:
+        if not self.in_metres and (self.box or self.truth_options.target is not None):
             return False
         return truth is None or truth.several or (truth.identified and recognising)
 
@@ -69,6 +84,8 @@ class Job:
         weights: The folder of NanoTrack's weights.
         pictures: Whether to make the report's pictures.
         recorded: Whether `tracker` names a topic or a file of tracks, which are scored as they are.
+        geometry: For a truth in metres, what is said of the camera, as `MultiTracker`'s keywords.
+        label: What the results call it, where that is not `tracker`.
         shared: The result of `network_job`, which follows from the rest and so names no run.
     """
 
@@ -83,6 +100,8 @@ class Job:
     weights: Path | None = None
     pictures: bool = False
     recorded: bool = False
+    geometry: tuple[tuple[str, Any], ...] = ()
+    label: str = ""
     shared: Json | None = dataclasses.field(default=None, compare=False, repr=False)
 
     @property

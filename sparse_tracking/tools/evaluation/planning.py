@@ -42,6 +42,11 @@ def truth_for(source: Path, pattern: str | None, several: bool) -> Path | None:
             f"{pattern}: one --truth file cannot serve several sources; "
             "write {name} where each one's name goes, as in labels/{name}.csv"
         )
+    return filled_in(pattern, source)
+
+
+def filled_in(pattern: str, source: Path) -> Path:
+    """Return the file of a source, whose name takes the place of any `{name}`."""
     stem = Path(re.sub(r"\.(zstd|active)$", "", source.name)).stem
     name = source.absolute().name if source.is_dir() else stem
     return Path(pattern.replace("{name}", name))

@@ -1,7 +1,7 @@
 """Tracks that a run has left behind, in a bag's topic or a track CSV, to be scored as they are."""
 
 import collections
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,7 @@ _KIND = "sparse_tracking/msg/TrackArray"
 def track_topics(source: Source) -> list[str]:
     """Return a bag's topics of tracks that are about its image topic, by their frame."""
     channels = [one for one in getattr(source, "channels", ()) if one.kind == _KIND]
-    firsts = ((one.topic, next(_messages(source, one), None)) for one in channels)
+    firsts = ((one.topic, next(messages_on(source, one), None)) for one in channels)
     return [topic for topic, first in firsts if first and first.header.frame_id == source.frame_id]
 
 
@@ -30,15 +30,11 @@ def replay(name: str, source: Source) -> Callable[[Frame], dict[int, Any]]:
 
     `name` is a topic of the bag, whose tracks go by their stamps, or a file, whose go by `frame`.
     """
-    channels = getattr(source, "channels", ())
-    channel = next((one for one in channels if one.topic.strip("/") == name.strip("/")), None)
-    if channel is None or channel.kind != _KIND:
-        if not Path(name).is_file():
-            raise InputError(f"{source.path}: {name} is neither a topic of tracks in it nor a file")
+    if (channel := channel_named(name, source, [_KIND])) is None:
         by_number = {now.number: list(now) for now in StoredTracks(Path(name), None, None, None)}
         return lambda frame: {one.id: _result(one) for one in by_number.get(frame.index, ())}
     by_stamp = collections.defaultdict[int, collections.deque[Any]](collections.deque)
-    for message in _messages(source, channel):
+    for message in messages_on(source, channel):
         by_stamp[stamp_of(message.header)].append([track_of(one) for one in message.tracks])
     stamps = source.stamps()
     if (missing := sum(stamp not in by_stamp for stamp in stamps)) == len(stamps):
@@ -53,13 +49,26 @@ def replay(name: str, source: Source) -> Callable[[Frame], dict[int, Any]]:
     return follow
 
 
-def _messages(bag: Any, channel: Any) -> Iterator[Any]:
+def channel_named(name: str, source: Source, kinds: Sequence[str]) -> Any:
+    """Return a bag's channel of that name and one of those kinds; or None, for a file's name."""
+    channels = getattr(source, "channels", ())
+    channel = next((one for one in channels if one.topic.strip("/") == name.strip("/")), None)
+    if channel and channel.kind in kinds:
+        return channel
+    if Path(name).is_file():
+        return None
+    cause = f"holds {channel.kind}" if channel else "is neither a topic in it nor a file"
+    raise InputError(f"{source.path}: {name} {cause}; this truth scores {' or '.join(kinds)}")
+
+
+def messages_on(bag: Any, channel: Any) -> Iterator[Any]:
+    """Yield those of a topic of one of our types."""
     from sparse_tracking.io.outputs.bag_writer import MessageTypes
 
     store = MessageTypes().store
     for _, data in bag.records(channel):
         try:
-            yield store.deserialize_cdr(data, _KIND)
+            yield store.deserialize_cdr(data, channel.kind)
         except Exception:  # Generated code fails in many ways on bad bytes.
             bag.warn(f"skipped malformed messages on {channel.topic}")
 

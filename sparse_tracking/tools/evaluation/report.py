@@ -11,7 +11,7 @@ from sparse_tracking import __version__
 from sparse_tracking.errors import InputError
 from sparse_tracking.io.files import new_partial, written_whole
 from sparse_tracking.io.outputs import pages, tables
-from sparse_tracking.tools.evaluation import metrics, summary
+from sparse_tracking.tools.evaluation import differences, metrics, summary
 from sparse_tracking.tools.evaluation.history import MISSED_BELOW, Json
 
 REPORT_FILES = ("index.html", "report.json", "scores.csv")
@@ -54,7 +54,8 @@ def write_report(
         setup: The options and settings that a reader needs to repeat the evaluation.
         partial: Name the files as partial, and leave an earlier report as it is.
     """
-    common = {"version": __version__, "setup": setup, "errors": errors}
+    common: Json = {"version": __version__, "setup": setup, "errors": errors}
+    common["differences"] = differences.compare(runs)
     written: list[Path] = []
     writers = (_write_page, _write_figures, _write_scores)
     plots = [
@@ -151,6 +152,8 @@ def _sections(runs: Sequence[Json]) -> dict[str, list[Json]]:
 def _merit(run: Json) -> float:
     if run["crowd"]:
         return float(run["crowd"]["hota"] or run["crowd"]["detection"])
+    if run["metres"]:
+        return float(run["metres"]["recall"])
     return float(run["scores"]["auc"]) if run["scores"] else 0.0
 
 
@@ -175,7 +178,8 @@ def _lanes(targets: Sequence[Json]) -> list[Json]:
 
 def _without_pictures(run: Json) -> Json:
     failures = [{k: v for k, v in failure.items() if k != "picture"} for failure in run["failures"]]
-    return {**{key: value for key, value in run.items() if key != "panels"}, "failures": failures}
+    kept = {key: value for key, value in run.items() if key not in ("panels", "boxes")}
+    return {**kept, "failures": failures}
 
 
 def _csv_cell(value: object) -> object:

@@ -20,12 +20,13 @@ from sparse_tracking.imaging.images import Image
 from sparse_tracking.imaging.view import View
 from sparse_tracking.io.sources import dropped
 from sparse_tracking.io.sources.frame import Frame, Source
-from sparse_tracking.tools.evaluation import metrics, thumbnails
+from sparse_tracking.tools.evaluation import differences, metrics, thumbnails
 from sparse_tracking.tools.evaluation.followers import Result, Results, follower, run_network
 from sparse_tracking.tools.evaluation.history import Failures, History, Json, Sample, failure_of
 from sparse_tracking.tools.evaluation.jobs import NETWORK, Job
 from sparse_tracking.tools.evaluation.mot_peers import MOT_PEER_NAMES
 from sparse_tracking.tools.evaluation.panels import Panels
+from sparse_tracking.tools.evaluation.position_runs import measure_positions
 from sparse_tracking.tools.evaluation.scorecard import Claim, Scorecard
 from sparse_tracking.tools.truth.crowd import HIDDEN, Crowd
 from sparse_tracking.tools.truth.matching import Truth
@@ -69,8 +70,27 @@ def _recording_messages() -> Iterator[dict[int, list[str]]]:
 
 
 def _measure(job: Job) -> Json:
+    source = job.footage.open()
+    in_metres = job.footage.in_metres and job.tracker != NETWORK
+    measured = (measure_positions if in_metres else _measure_boxes)(job, source)
+    if job.tracker == NETWORK:
+        return measured
+    return {
+        "sequence": job.footage.name,
+        "source": str(job.footage.path),
+        "topic": source.topic,
+        "tracker": job.label or job.tracker,
+        "seed": job.seed,
+        "network_ms": job.shared and job.shared["ms"],
+        **dict.fromkeys(("scores", "crowd", "metres")),
+        **{key: [] for key in ("tracks", "failures", "panels")},
+        **measured,
+        "warnings": source.warnings,
+    }
+
+
+def _measure_boxes(job: Job, source: Source) -> Json:
     footage = job.footage
-    source = footage.open()
     view = _fitted_view(job, source)
     truth, crowd = _truth(job, source, view)
     known = truth or crowd
@@ -94,16 +114,9 @@ def _measure(job: Job) -> Json:
                 f"it goes on beyond the truth's {frame.index} frames; the rest is not scored"
             )
     return {
-        "sequence": footage.name,
-        "source": str(footage.path),
-        "topic": source.topic,
-        "tracker": job.tracker,
-        "seed": job.seed,
         "truth": known and f"{footage.truth}: {known.reading}",
-        "network_ms": job.shared and job.shared["ms"],
         **record.summary(),
         "panels": panels.draw(),
-        "warnings": source.warnings,
     }
 
 
@@ -163,6 +176,7 @@ class _Record:
         self._origin = next(source.pending()).stamp
         self._seconds = array.array("f")
         self._scored = array.array("d")  # Rows of the frame, the claim and the box.
+        self._unjudged = array.array("i")  # With no truth: rows of the frame, the id and the box.
         self._histories: dict[int, History] = {}
         self._failures = Failures()
         self._live: set[int] = set()
@@ -197,6 +211,9 @@ class _Record:
                 )
         if self._card:
             self._card.add(frame.index, claims)
+        elif not truth:
+            for claim in claims:
+                self._unjudged.extend((frame.index, claim.id % 2**31, *map(round, claim.box)))
 
     def summary(self) -> Json:
         updates = 1000 * np.asarray(self._seconds[1:] or self._seconds, np.float64)
@@ -207,6 +224,7 @@ class _Record:
             "crowd": self._crowd_scores(),
             "tracks": [history.summary() for history in self._histories.values()],
             "failures": self._failures.summary(),
+            "boxes": differences.packed(self._unjudged),
         }
 
     def _crowd_scores(self) -> Json | None:

@@ -2,7 +2,7 @@
 
 import collections
 import statistics
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from sparse_tracking.imaging.boxes import Box, intersection, overlap
 from sparse_tracking.io.sources import dropped
 from sparse_tracking.tools.evaluation import mot
 from sparse_tracking.tools.evaluation.history import Json
+from sparse_tracking.tools.evaluation.timelines import Matched, over_time
 from sparse_tracking.tools.truth.annotations import Label
 from sparse_tracking.tools.truth.crowd import KINDLESS, Crowd
 from sparse_tracking.tracking.recognition.verdict import UNKNOWN
@@ -21,7 +22,6 @@ from sparse_tracking.tracking.recognition.verdict import UNKNOWN
 SURE = 0.9
 """The probability from which a label counts as given with confidence."""
 
-_COUNT_POINTS = 600
 _UNASKED = "tracked boxes of the classes in --truth-unlabelled"
 _EXCUSED = "tracked boxes on what is ignored, or unmatched and under --truth-min-area"
 
@@ -71,11 +71,12 @@ class Scorecard:
             for _, targets, claims in frames
         ]
         scores, pairs = mot.score(meetings, self._truth.identified)
+        matched = list(map(Matched, (frame.index for frame in frames), meetings, pairs))
+        kinds: dict[Hashable, str] = {t.target: t.kind for f in frames[::-1] for t in f.targets}
         return {
             **scores._asdict(),
             "classes": _tally(frames, pairs),
-            "counts": _counts(frames, pairs),
-            "targets": _courses(frames, pairs) if self._truth.identified else [],
+            **over_time(matched, kinds if self._truth.identified else None),
         }
 
 
@@ -140,32 +141,3 @@ def _tally(frames: list[_Frame], pairs: list[mot.Pairs]) -> Json:
                     sure_right=int(sure and right),
                 )
     return {kind: dict(counts) for kind, counts in sorted(kinds.items())}
-
-
-def _counts(frames: list[_Frame], pairs: list[mot.Pairs]) -> Json:
-    """Return the true, found and false boxes over time, as means over stretches of frames."""
-    rows = [
-        (frame.index, len(frame.targets), len(matches), len(frame.claims) - len(matches))
-        for frame, matches in zip(frames, pairs, strict=True)
-    ]
-    parts = np.array_split(np.array(rows, np.float64), min(len(rows), _COUNT_POINTS))
-    columns = np.array([part.mean(axis=0) for part in parts]).round(2).T.tolist()
-    return dict(zip(("frame", "true", "found", "false"), columns, strict=True))
-
-
-def _courses(frames: list[_Frame], pairs: list[mot.Pairs]) -> list[Json]:
-    """Return each target's `spans` of first frame, last frame and track; None is a miss."""
-    courses: dict[str, Json] = {}
-    previous = None
-    for (index, targets, claims), matches in zip(frames, pairs, strict=True):
-        tracks = {t: claims[c].id for t, c in matches}
-        for place, target in enumerate(targets):
-            fresh = {"id": target.target, "class": target.kind, "frames": 0, "spans": []}
-            course = courses.setdefault(target.target, fresh)
-            course["frames"] += 1
-            if course["spans"] and course["spans"][-1][1:] == [previous, tracks.get(place)]:
-                course["spans"][-1][1] = index
-            else:
-                course["spans"].append([index, index, tracks.get(place)])
-        previous = index
-    return list(courses.values())

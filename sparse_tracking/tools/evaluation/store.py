@@ -66,6 +66,7 @@ def _inputs(job: Job) -> list[Path]:
     named = [footage.path, job.gallery, job.weights, job.plan.network, job.view.mask]
     named.append(job.plan.recording_for(footage.path))
     named.append(job.tracker if job.recorded else None)
+    named += [value for _, value in job.geometry if isinstance(value, Path)]
     return [Path(name) for name in named if name]
 
 

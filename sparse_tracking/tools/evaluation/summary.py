@@ -50,7 +50,25 @@ CROWD_HEADINGS = {
 }
 """The same for a row that scores many targets."""
 
-_PLACES = {"frames": 0, "centre_error": 1, "ms": 2}
+POSITION_HEADINGS = {
+    "sequence": "sequence",
+    "tracker": "tracker",
+    "frames": "frames",
+    "recall": "recall",
+    "unmatched": "unmatched",
+    "switches": "switches",
+    "error": "error m",
+    "error_90": "p90 m",
+    "relative_error": "of range",
+    "relative_error_90": "p90 of range",
+    "velocity_error": "velocity m/s",
+    "in_ellipse": "in ellipse",
+    "ms": "ms/frame",
+}
+"""The same for a row that scores positions in metres."""
+
+_PLACES = {"frames": 0, "frames_apart": 0, "centre_error": 1, "ms": 2, "positions": 0}
+_PLACES |= dict.fromkeys(("error", "error_90", "velocity_error"), 2)
 _CURVES = ("success_curve", "precision_curve")
 
 
@@ -64,20 +82,25 @@ def means(runs: Sequence[Json]) -> list[Json]:
     """Return each tracker's means over the scored sequences: by parent folder, then over all.
 
     A sequence on which some run is missing is left out, so that the trackers are comparable.
-    Sequences of one target and of many have means of their own.
+    Sequences of one target, of many and in metres have means of their own.
     """
-    return [row for kind in ("scores", "crowd") for row in _means([r for r in runs if r[kind]])]
+    kinds = ("scores", "crowd", "metres")
+    return [row for kind in kinds for row in _means([run for run in runs if run[kind]])]
 
 
 def tables(rows: Sequence[Json]) -> list[list[Json]]:
-    """Part the rows that score many targets from the others, as their columns differ."""
-    return _grouped(rows, lambda row: "hota" in row)
+    """Part the rows by what they score, as their columns differ."""
+    return _grouped(rows, lambda row: tuple(_headings(row)))
 
 
 def headings_of(rows: Sequence[Json]) -> dict[str, str]:
     """Return the keys that the rows may have, and what a table calls them."""
-    kinds = (CROWD_HEADINGS if "hota" in table[0] else HEADINGS for table in tables(rows))
-    return {key: name for headings in kinds for key, name in headings.items()}
+    found = {key: name for table in tables(rows) for key, name in _headings(table[0]).items()}
+    return found | ({"frames_apart": "frames apart"} if rows and "baseline" in rows[0] else {})
+
+
+def _headings(row: Json) -> dict[str, str]:
+    return POSITION_HEADINGS if "recall" in row else CROWD_HEADINGS if "hota" in row else HEADINGS
 
 
 def _means(runs: Sequence[Json]) -> list[Json]:
@@ -105,12 +128,13 @@ def columns_of(rows: Sequence[Json]) -> list[str]:
 
 def cell(row: Json, key: str) -> str:
     """Return a row's value as a table shows it."""
-    value = row[key]
+    value, sign = row.get(key), "+" * ("baseline" in row and key != "frames_apart")
     if value is None or isinstance(value, str):
         return value or "-"
     if key in ("tracks", "losses", "switches"):
-        return f"{value:.1f}".removesuffix(".0")
-    return f"{value:.{_PLACES.get(key, 3)}f}"
+        return f"{value:{sign}.1f}".removesuffix(".0")
+    places = _PLACES.get(key, 3)
+    return f"{round(value, places) + 0.0:{sign}.{places}f}"  # The sum has no negative zero.
 
 
 def text_table(rows: Sequence[Json]) -> str:
@@ -126,12 +150,16 @@ def _aligned(rows: Sequence[Json]) -> str:
 
 def _row(name: str, runs: list[Json]) -> Json:
     seeds = _grouped(runs, lambda run: run["seed"])
-    row: Json = dict.fromkeys(CROWD_HEADINGS if runs[0]["crowd"] else HEADINGS)
+    many = POSITION_HEADINGS if runs[0]["metres"] else runs[0]["crowd"] and CROWD_HEADINGS
+    row: Json = dict.fromkeys(many or HEADINGS)
     row.update(sequence=name, tracker=runs[0]["tracker"], seeds=len(seeds))
     tracks = [track for run in runs for track in run["tracks"]]
     row["frames"] = sum(run["frames"] for run in seeds[0])
-    row["tracks"] = len(tracks) / len(seeds)
     row["ms"] = statistics.fmean(run["ms"] for run in runs)
+    if runs[0]["metres"]:
+        cards = [run["metres"] for run in runs]
+        return row | _averaged(cards, row.keys() & cards[0].keys(), len(seeds))
+    row["tracks"] = len(tracks) / len(seeds)
     if runs[0]["crowd"]:
         return row | _crowd_scores([[run["crowd"] for run in group] for group in seeds])
     row["losses"] = sum(track["losses"] for track in tracks) / len(seeds)
@@ -150,18 +178,22 @@ def _row(name: str, runs: list[Json]) -> Json:
 
 
 def _crowd_scores(seeds: list[list[Json]]) -> Json:
-    """Average over sequences and seeds; but add up the switches, and pool the labels."""
+    """Average the scores, but pool the labels."""
     cards = [card for group in seeds for card in group]
     scores = class_scores(card["classes"] for card in cards)
-    for key in CrowdScores._fields:
-        if values := [card[key] for card in cards if card[key] is not None]:
-            scores[key] = sum(values) / len(seeds if key == "switches" else values)
+    scores |= _averaged(cards, CrowdScores._fields, len(seeds))
     if len(seeds) > 1 and "hota" in scores:
         scores["hota_spread"] = statistics.stdev(
             statistics.fmean(card["hota"] for card in group if card["hota"] is not None)
             for group in seeds
         )
     return scores
+
+
+def _averaged(cards: Sequence[Json], keys: Iterable[str], seeds: int) -> Json:
+    """Average over sequences and seeds, but add up the sequences' switches."""
+    known = {key: [card[key] for card in cards if card[key] is not None] for key in keys}
+    return {k: sum(v) / (seeds if k == "switches" else len(v)) for k, v in known.items() if v}
 
 
 def _grouped(runs: Iterable[Json], key: Callable[[Json], object]) -> list[list[Json]]:

@@ -134,8 +134,12 @@ def _absolute(job: Job) -> Job:
     plan = dataclasses.replace(plan, detections=full(plan.recording_for(footage.path)))
     if view.mask:
         view = dataclasses.replace(view, mask=str(Path(view.mask).absolute()))
+    if job.recorded and Path(job.tracker).is_file():
+        file = str(Path(job.tracker).absolute())
+        job = dataclasses.replace(job, tracker=file, label=job.label or job.tracker)
     return dataclasses.replace(
         job,
+        geometry=tuple((n, full(v) if isinstance(v, Path) else v) for n, v in job.geometry),
         footage=dataclasses.replace(
             footage, path=footage.path.absolute(), truth=full(footage.truth)
         ),

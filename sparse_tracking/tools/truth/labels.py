@@ -3,6 +3,8 @@
 import dataclasses
 import math
 import re
+from collections.abc import Sequence
+from decimal import Decimal
 from pathlib import Path
 
 from sparse_tracking.errors import InputError
@@ -92,7 +94,7 @@ def _without_header(table: Table, form: str | None) -> tuple[list[Row], ColumnLa
 def _described(labels: list[Label], rows: list[Row], layout: ColumnLayout) -> list[Label]:
     """Add each row's id and class, and whether it is to be ignored."""
     by_line = {row.line: row for row in rows}
-    ids = [identity(_as_name(by_line[label.line].cell(layout.target))) for label in labels]
+    ids = [name_in(by_line[label.line], layout.target) for label in labels]
     numbers_the_rows = len(set(ids)) == len({label.key for label in labels}) == len(labels) > 1
     if numbers_the_rows and not layout.mot:
         ids = [""] * len(ids)
@@ -100,7 +102,7 @@ def _described(labels: list[Label], rows: list[Row], layout: ColumnLayout) -> li
     for label, target in zip(labels, ids, strict=True):
         row = by_line[label.line]
         ignored = any(columns.says_absent(flag, row.cells) for flag in layout.ignoring)
-        kind = identity(_as_name(row.cell(layout.kind)))
+        kind = name_in(row, layout.kind)
         if layout.mot and not layout.headed and not _VISIBILITY.fullmatch(row.cell(8)):
             kind = _VEHICLE_CLASSES.get(kind, kind)
         region = ignored and layout.mot and not target
@@ -108,21 +110,27 @@ def _described(labels: list[Label], rows: list[Row], layout: ColumnLayout) -> li
     return described
 
 
-def _as_name(text: str) -> str:
-    return f"{to_number(text).normalize():f}".replace("NaN", "") if is_number(text) else text
+def name_in(row: Row, place: int | None) -> str:
+    """Return an id or a class, however a spreadsheet has written its number."""
+    text = row.cell(place)
+    return identity(
+        f"{to_number(text).normalize():f}".replace("NaN", "") if is_number(text) else text
+    )
+
+
+def key_in(row: Row, places: Sequence[int], keyed_by: str) -> Decimal:
+    """Return a row's frame or stamp, from one column or from seconds and nanoseconds."""
+    whole, *nanoseconds = row.numbers(places)
+    key = whole + sum(part / 10**9 for part in nanoseconds)
+    if not abs(float(key)) < 1e20 or (keyed_by == "frame" and key != int(key)):
+        raise InputError(f"line {row.line}: {row.cells[places[0]]!r} is no {keyed_by}")
+    return key
 
 
 def _label(row: Row, layout: ColumnLayout) -> Label:
     if not any(row.cells):
         return Label(row.line, ABSENT, gap="empty" if row.cells else "blank")
-    key = None
-    if layout.key:
-        whole, *nanoseconds = row.numbers(layout.key)
-        key = whole + sum(part / 10**9 for part in nanoseconds)
-        if not abs(float(key)) < 1e20 or (layout.keyed_by == "frame" and key != int(key)):
-            raise InputError(
-                f"line {row.line}: {row.cells[layout.key[0]]!r} is no {layout.keyed_by}"
-            )
+    key = key_in(row, layout.key, layout.keyed_by) if layout.key else None
     places, form = layout.box, layout.form
     if not layout.key and not layout.headed:
         if len(row.cells) == 1 and row.cells[0].lower() in ("0", "1", "2", "nan"):

@@ -18,11 +18,12 @@ class TruthOptions:
         first_frame: The number that the file gives to the source's first frame.
         start: For a file of a line a frame, the source's frame of its first line.
         time_unit: One of `TIME_UNITS`.
-        units: What the boxes are measured in: one of `annotations.UNITS`.
+        units: What the boxes are measured in: one of `annotations.UNITS`; or `metres`.
         names: The names of numbered classes, from the lowest number on.
         classes: The classes to score, of many targets.
         unlabelled: Classes that the truth leaves unlabelled, so their tracks are not scored.
         min_area: Square pixels under which it labels nothing, so a track there is not false.
+        max_range: Metres from the camera beyond which true positions are not scored.
     """
 
     form: str | None = None
@@ -36,3 +37,4 @@ class TruthOptions:
     classes: tuple[str, ...] = ()
     unlabelled: tuple[str, ...] = ()
     min_area: float = 0.0
+    max_range: float = 50.0

@@ -5,6 +5,7 @@ import dataclasses
 import itertools
 import re
 from collections.abc import Sequence
+from decimal import Decimal
 from pathlib import PurePosixPath
 from typing import NamedTuple
 
@@ -186,12 +187,28 @@ def _own_pictures(pictures: Sequence[str], names: Sequence[str]) -> dict[int, st
 def _by_stamp(file: Annotations, source: Source, options: TruthOptions) -> Placed:
     keys = list(dict.fromkeys(label.key or 0 for label in file.labels))
     stamps = np.array(source.stamps())
-    times = (stamps - stamps[0]).astype(np.float64)
-    tried: dict[str, dict[int, int]] = {}
+    reading, _, best = match_stamps(keys, stamps, source, options)
+    if len(best) < len(keys):
+        source.warn(f"{len(keys) - len(best)} of the truth's {len(keys)} stamps match no frame")
+    frames = {keys[row]: frame for frame, row in best.items()}
+    placed = [(frames.get(label.key or 0, -1), label) for label in file.labels]
+    return Placed(placed, np.zeros(len(stamps), bool), reading, pixel_origin=0)
+
+
+def match_stamps(
+    keys: Sequence[Decimal | int], stamps: NDArray[np.int64], source: Source, options: TruthOptions
+) -> tuple[str, NDArray[np.float64], dict[int, int]]:
+    """Find the unit and the clock of a truth's stamps, by those of the source's frames.
+
+    Returns:
+        That reading, each key as nanoseconds since the first frame, and by frame the nearest key.
+    """
+    times, wanted = (stamps - stamps[0]).astype(np.float64), {}
     for unit in [options.time_unit] if options.time_unit else TIME_UNITS:
         for clock, zero in (("", int(stamps[0])), (" since the first frame", 0)):
-            wanted = np.array([float(key * TIME_UNITS[unit] - zero) for key in keys])
-            tried[f"stamps in {unit}{clock}"] = _nearest(wanted, times, 0.5 * SECOND / source.rate)
+            since = [float(key * TIME_UNITS[unit] - zero) for key in keys]
+            wanted[f"stamps in {unit}{clock}"] = np.array(since)
+    tried = {name: _nearest(one, times, 0.5 * SECOND / source.rate) for name, one in wanted.items()}
     reading, best = max(tried.items(), key=lambda item: len(item[1]))
     # A wrong unit puts every row on the first frame, or on none.
     if len(best) < min(len(keys), len(stamps)) / 2 or not best:
@@ -202,11 +219,7 @@ def _by_stamp(file: Annotations, source: Source, options: TruthOptions) -> Place
         )
     if any(len(other) == len(best) and other != best for other in tried.values()):
         raise InputError("its stamps fit in more than one unit; name it with --truth-time-unit")
-    if len(best) < len(keys):
-        source.warn(f"{len(keys) - len(best)} of the truth's {len(keys)} stamps match no frame")
-    frames = {keys[row]: frame for frame, row in best.items()}
-    placed = [(frames.get(label.key or 0, -1), label) for label in file.labels]
-    return Placed(placed, np.zeros(len(stamps), bool), reading, pixel_origin=0)
+    return reading, wanted[reading], best
 
 
 def _nearest(
