@@ -17,6 +17,8 @@
   </transport_descriptors>
   <participant profile_name="large_images" is_default_profile="true">
     <rtps>
+      <!-- The default. Our executables replace it, each with a number of its own. -->
+      <port><offsetd3>11</offsetd3></port>
       <userTransports>
         <transport_id>large_shared_memory</transport_id>
         <transport_id>udp</transport_id>

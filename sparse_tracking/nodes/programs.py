@@ -17,7 +17,7 @@ from typing import Any
 from sparse_tracking.errors import InputError
 from sparse_tracking.io.sources.addresses import redacted_text
 from sparse_tracking.nodes.logs import Warnings, library_log
-from sparse_tracking.nodes.transport import use_profile
+from sparse_tracking.nodes.transport import own_data_port, use_profile
 
 _SIGNALS = {signal.SIGINT, signal.SIGTERM}
 _GRACE_SECONDS = 1.0
@@ -99,7 +99,7 @@ def main(program: str) -> int:
     try:
         for name in classes:
             logger = rclpy.logging.get_logger(re.sub(r"\B(?=[A-Z])", "_", name).lower())
-            with library_log(logger):
+            with library_log(logger), own_data_port():
                 nodes.append(getattr(importlib.import_module(__package__), name)())
         with library_log(nodes[0].get_logger()):
             _spin(nodes, stop)

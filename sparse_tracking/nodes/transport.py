@@ -1,8 +1,11 @@
 """How images travel, and when to use our Fast DDS profile. Needs only the standard library."""
 
+import contextlib
 import os
+import random
 import shutil
-from collections.abc import Mapping
+import tempfile
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 TRANSPORTS = {
@@ -21,6 +24,9 @@ _OLD_VARIABLE, _NEW_VARIABLE = "FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAUL
 _CHOSEN_BY = (_OLD_VARIABLE, _NEW_VARIABLE, "FASTDDS_BUILTIN_TRANSPORTS")
 _CHOSEN_IN = ("DEFAULT_FASTRTPS_PROFILES.xml", "DEFAULT_FASTDDS_PROFILES.xml")
 _ROOM_NEEDED = 8 * 32 * 2**20
+_DATA_PORT = "<offsetd3>{}</offsetd3>"
+_OFFSETS = range(31, 121, 2)
+"""Odd, as the even ports are for discovery, and within the ports of even the highest domain."""
 
 
 def without_transport(image: str) -> str:
@@ -61,3 +67,25 @@ def use_profile() -> None:
     except (PackageNotFoundError, OSError):
         return
     os.environ.update(profile_variables(config, os.environ))
+
+
+@contextlib.contextmanager
+def own_data_port() -> Iterator[None]:
+    """Have a first node that is made meanwhile take a random port for data, if it has our profile.
+
+    Fast DDS would give a restarted node the port of the killed one. Its peers still write to that,
+    and may delete the shared memory just as the new node opens it, which leaves the node deaf.
+    """
+    named = (n for n in (_OLD_VARIABLE, _NEW_VARIABLE) if Path(os.getenv(n, "")).name == PROFILE)
+    with contextlib.ExitStack() as stack:
+        for variable in named:
+            with contextlib.suppress(OSError):  # Fast DDS says if the profile cannot be read.
+                text = Path(os.environ[variable]).read_text("utf-8")
+                own = stack.enter_context(tempfile.NamedTemporaryFile("w", suffix=".xml"))
+                own.write(
+                    text.replace(_DATA_PORT.format(11), _DATA_PORT.format(random.choice(_OFFSETS)))
+                )
+                own.flush()
+                stack.callback(os.environ.update, {variable: os.environ[variable]})
+                os.environ[variable] = own.name
+        yield
