@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 
 import cv2
+import psutil
 import pytest
 from geometry_msgs.msg import Twist
 from lifecycle_msgs.msg import Transition
@@ -16,6 +17,7 @@ from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
 from sparse_tracking.errors import InputError
 from sparse_tracking.nodes.following import Quality
+from sparse_tracking.nodes.transport import PROFILE
 
 
 def stop_promptly(process, number):
@@ -60,6 +62,16 @@ def test_either_node_may_die_and_return(graph):
     rig.wait(drive_past, "a detection to start a track")
     stop_promptly(tracker, signal.SIGINT)
     stop_promptly(detector, signal.SIGTERM)
+
+
+def test_a_node_with_our_profile_receives_data_on_a_port_of_its_own(graph):
+    if not any(value.endswith(PROFILE) for value in graph.environment.values()):
+        pytest.skip("our Fast DDS profile is not in use here")
+    process = graph.start("counter_node", {"lines": "gate=1,1,9,9"})
+    graph.wait(lambda: "active" in process.log, "the node")
+    ports = [one.laddr.port for one in psutil.Process(process.pid).net_connections("udp")]
+    offsets = {port - 7400 - 250 * graph.domain for port in ports}
+    assert offsets & set(range(31, 125, 2)) and not offsets & set(range(11, 31, 2))
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
