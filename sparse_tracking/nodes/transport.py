@@ -2,9 +2,9 @@
 
 import contextlib
 import os
-import random
 import shutil
 import tempfile
+import time
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
@@ -71,20 +71,20 @@ def use_profile() -> None:
 
 @contextlib.contextmanager
 def own_data_port() -> Iterator[None]:
-    """Have a first node that is made meanwhile take a random port for data, if it has our profile.
+    """Have a first node that is made meanwhile take another port for data, if it has our profile.
 
     Fast DDS would give a restarted node the port of the killed one. Its peers still write to that,
     and may delete the shared memory just as the new node opens it, which leaves the node deaf.
+    The port goes by the clock, so that nodes which start within 20 seconds differ in it.
     """
+    port = _DATA_PORT.format(_OFFSETS[int(2 * time.monotonic()) % len(_OFFSETS)])
     named = (n for n in (_OLD_VARIABLE, _NEW_VARIABLE) if Path(os.getenv(n, "")).name == PROFILE)
     with contextlib.ExitStack() as stack:
         for variable in named:
             with contextlib.suppress(OSError):  # Fast DDS says if the profile cannot be read.
                 text = Path(os.environ[variable]).read_text("utf-8")
                 own = stack.enter_context(tempfile.NamedTemporaryFile("w", suffix=".xml"))
-                own.write(
-                    text.replace(_DATA_PORT.format(11), _DATA_PORT.format(random.choice(_OFFSETS)))
-                )
+                own.write(text.replace(_DATA_PORT.format(11), port))
                 own.flush()
                 stack.callback(os.environ.update, {variable: os.environ[variable]})
                 os.environ[variable] = own.name
