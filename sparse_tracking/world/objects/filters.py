@@ -29,6 +29,9 @@ from sparse_tracking.world.objects.tilt import RoadTilt
 
 _OUTLIER = 1.5
 """Standard deviations beyond which a value's weight falls, as in Huber's loss."""
+_DOUBTED, _DOUBT_GAIN, _MOST_DOUBT = 2.0, 2.0, 0.5
+"""The standard deviations from which a doubtful direction gets process noise, how much for the
+rest of the miss, and at most. Tuned on the calibrated drives."""
 _SIDESLIP = 0.1
 """Radians between a vehicle's heading and its velocity. Chosen."""
 
@@ -42,6 +45,7 @@ class Linearised(NamedTuple):
         variances: `(n, k)`, of the measured values.
         by_slope: `(n, k, 2)`, the derivatives by the slope of `tilt`, where they depend on it.
         tilt: An error that all the objects share, and that is estimated with them.
+        doubtful: `(n, STATES)`, a direction in which a state may be further off than it knows.
     """
 
     residual: Array
@@ -49,6 +53,7 @@ class Linearised(NamedTuple):
     variances: Array
     by_slope: Array | None = None
     tilt: RoadTilt | None = None
+    doubtful: Array | None = None
 
 
 class Measurement(Protocol):
@@ -144,7 +149,7 @@ class Filters:
         centre = np.einsum("mn,mns->ns", weights, means)
         then = centre.copy()
         then[:, PLACE] -= age * centre[:, VELOCITY]
-        miss, jacobian, noise, by_slope, tilt = measurement.linearise(then)
+        miss, jacobian, noise, by_slope, tilt, doubtful = measurement.linearise(then)
         if age:
             jacobian[..., VELOCITY] -= age * jacobian[..., PLACE]
         residual = miss + (jacobian @ (centre - means)[..., None])[..., 0]
@@ -156,6 +161,17 @@ class Filters:
         if tilt is not None and by_slope is not None:
             expected += np.einsum("nek,nek->ne", by_slope @ tilt.covariance, by_slope)
         surprise = np.sqrt((residual**2 / expected).min(axis=0))
+        worst, own = surprise.max(axis=1), expected - diagonal
+        if doubtful is not None and (off := worst > _DOUBTED / 2).any():
+            change = np.zeros(doubtful.shape)
+            whole = spread[:, off] + own[:, off, :, None] * np.eye(noise.shape[1])
+            change[off] = _inflation(doubtful[off], jacobian[off], residual[:, off], whole)
+            seen = jacobian @ change[..., None]
+            covariances += change[:, :, None] * change[:, None]
+            cross += seen * change[:, None]
+            spread += seen * seen.swapaxes(1, 2)
+            expected = diagonal + own
+            surprise = np.sqrt((residual**2 / expected).min(axis=0))
         diagonal += noise + expected.min(axis=0) * np.maximum(surprise / _OUTLIER - 1, 0)
         weight, log_determinant = _inverse(spread)
 
@@ -171,7 +187,7 @@ class Filters:
         weights += 1e-12
         self.means[:, rows], self.weights[:, rows] = means, weights / weights.sum(axis=0)
         self.covariances[:, rows] = (covariances + covariances.swapaxes(2, 3)) * 0.5
-        return np.asarray(surprise.max(axis=1))
+        return np.asarray(worst)
 
     def loosen(self, rows: np.ndarray, changes: Array) -> None:
         """Add process noise to some objects, whose states may be off by `changes` `(n, STATES)`."""
@@ -208,6 +224,20 @@ class Filters:
         shift = (by_object @ apart.swapaxes(0, 1)).swapaxes(0, 1)
         mixed = (by_object @ flat).swapaxes(0, 1).reshape(*shift.shape, STATES)
         return self.means[0] + shift, mixed - shift[..., None] * shift[..., None, :]
+
+
+def _inflation(directions: Array, jacobian: Array, residual: Array, spread: Array) -> Array:
+    """Return the process noise along `directions` that explains a miss which no model expects.
+
+    This is covariance inflation. Without it, a vehicle that was first put at the wrong range would
+    be given a wrong size to fit its later boxes, and keep both.
+    """
+    seen = jacobian @ directions[..., None]
+    weighted = np.linalg.solve(spread, np.broadcast_to(seen, (*residual.shape, 1)))[..., 0]
+    information = (weighted * seen[..., 0]).sum(axis=2) + 1e-9
+    miss = (weighted * residual).sum(axis=2) / information
+    excess = (miss**2 - _DOUBTED**2 / information).min(axis=0).clip(0)
+    return np.asarray(directions * np.minimum(_DOUBT_GAIN * np.sqrt(excess), _MOST_DOUBT)[:, None])
 
 
 def _inverse(matrices: Array) -> tuple[Array, Array]:

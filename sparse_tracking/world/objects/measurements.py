@@ -3,6 +3,7 @@
 Constants are tuned on the calibrated drives.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +48,8 @@ class Boxes(NamedTuple):
         tilt: That camera's.
         seconds: Since each object's last box.
         courses: Each object's direction of travel, and its variance.
+        alone: Whether no other camera sees each. A box that fits badly then puts its range in
+            doubt, and not whose box it is.
     """
 
     edges: Edges
@@ -55,6 +58,7 @@ class Boxes(NamedTuple):
     tilt: RoadTilt
     seconds: Array
     courses: tuple[Array, Array]
+    alone: Sequence[bool] | bool = False
 
     def linearise(self, states: Array) -> Linearised:
         """Return it around the objects' states."""
@@ -68,7 +72,9 @@ class Boxes(NamedTuple):
         jacobian[:, 4, HEADING] = 1.0
         residual[:, 4], variances[:, 4] = self.courses[0] - states[:, HEADING], self.courses[1]
         variances *= np.maximum(_BOX_MEMORY / self.seconds, 1.0)[:, None]
-        return Linearised(residual, jacobian, variances, by_slope, self.tilt)
+        farther = np.zeros(states.shape)
+        farther[:, PLACE] = (states[:, PLACE] - self.eye) * np.reshape(self.alone, (-1, 1))
+        return Linearised(residual, jacobian, variances, by_slope, self.tilt, farther)
 
 
 def hidden_lengths(states: Array, edges: Edges, eye: Array, ground: Ground) -> Array:

@@ -163,7 +163,8 @@ class ObjectList:
         last = [entry.boxed.get(view.name, -math.inf) for entry in entries]
         seconds = np.maximum(view.time - np.array(last), 1e-6)
         courses = course[rows], variance[rows]
-        boxes = Boxes(edges, view.eye, view.ground, view.tilt, seconds, courses)
+        alone = [len(entry.seen_by) == 1 for entry in entries]
+        boxes = Boxes(edges, view.eye, view.ground, view.tilt, seconds, courses, alone)
         surprises = filters.update(rows, boxes, self.time - view.time).tolist()
         for entry, surprise in zip(entries, surprises, strict=True):
             entry.boxed[view.name] = view.time
@@ -268,7 +269,7 @@ class ObjectList:
         means, covariances = (values[rows] for values in self.filters.estimates())
         unknown = np.zeros(len(rows)), np.full(len(rows), UNMEASURED)
         boxes = Boxes(edges, view.eye, view.ground, view.tilt, np.ones(len(rows)), unknown)
-        miss, jacobian, noise, by_slope, _ = boxes.linearise(means)
+        miss, jacobian, noise, by_slope, *_ = boxes.linearise(means)
         assert by_slope is not None
         spread = jacobian @ covariances @ jacobian.swapaxes(1, 2) + noise[..., None] * np.eye(5)
         spread += by_slope @ view.tilt.covariance @ by_slope.swapaxes(1, 2)
