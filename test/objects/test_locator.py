@@ -143,8 +143,8 @@ def test_an_impossible_viewpoint_names_its_cause(pose, height, cause):
         viewpoint_of(pose, None, height, None)
 
 
-@pytest.mark.parametrize("shrunk", [0.5, 0.7, 1.3])
-def test_a_parked_car_whose_first_boxes_were_wrong_is_not_taken_to_drive(shrunk):
+@pytest.mark.parametrize("shrunk", [0.5, 0.7])
+def test_a_parked_car_whose_first_boxes_were_of_a_part_is_not_taken_to_drive(shrunk):
     locator, (x, y, w, h) = Locator(), car_box(12, 3, STILL)
     boxes = [(x, y, shrunk * w, shrunk * h)] * 8 + [(x, y, w, h)] * 32
     found = [place(locator, index, [box])[1] for index, box in enumerate(boxes)]

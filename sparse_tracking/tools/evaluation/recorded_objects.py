@@ -14,6 +14,7 @@ from sparse_tracking.io.sources.encodings import stamp_of
 from sparse_tracking.io.sources.frame import Source
 from sparse_tracking.io.sources.stored_tracks import checked_state, stamp_in
 from sparse_tracking.io.tables import Row, stream_columns, whole_number
+from sparse_tracking.io.text import TIDY
 from sparse_tracking.tools.evaluation.position_scores import Estimate
 from sparse_tracking.tools.evaluation.recorded_tracks import channel_named, messages_on
 
@@ -80,7 +81,9 @@ def _read(path: Path) -> dict[int, list[Estimate]]:
         for line, (_, stamp, state, *cells, number) in _rows(path):
             own = lists[stamp_in(line, stamp)]
             if checked_state(line, state) == "tracking":
-                values = Row(line, [cell.strip() for cell in cells]).numbers(range(len(cells)))
+                values = Row(line, [cell.translate(TIDY).strip() for cell in cells]).numbers(
+                    range(len(cells))
+                )
                 own.append(Estimate(whole_number(line, number), *map(float, values)))
     except InputError as error:
         raise InputError(f"{path}: {error}") from error

@@ -45,7 +45,7 @@ class Linearised(NamedTuple):
         variances: `(n, k)`, of the measured values.
         by_slope: `(n, k, 2)`, the derivatives by the slope of `tilt`, where they depend on it.
         tilt: An error that all the objects share, and that is estimated with them.
-        doubtful: `(n, STATES)`, a direction in which a state may be further off than it knows.
+        doubtful: `(n, STATES)`, a way in which the truth may lie further off than a state knows.
     """
 
     residual: Array
@@ -229,14 +229,14 @@ class Filters:
 def _inflation(directions: Array, jacobian: Array, residual: Array, spread: Array) -> Array:
     """Return the process noise along `directions` that explains a miss which no model expects.
 
-    This is covariance inflation. Without it, a vehicle that was first put at the wrong range would
+    This is covariance inflation. Without it, a vehicle that was first put too far away would
     be given a wrong size to fit its later boxes, and keep both.
     """
     seen = jacobian @ directions[..., None]
     weighted = np.linalg.solve(spread, np.broadcast_to(seen, (*residual.shape, 1)))[..., 0]
     information = (weighted * seen[..., 0]).sum(axis=2) + 1e-9
     miss = (weighted * residual).sum(axis=2) / information
-    excess = (miss**2 - _DOUBTED**2 / information).min(axis=0).clip(0)
+    excess = (miss.clip(0) ** 2 - _DOUBTED**2 / information).min(axis=0).clip(0)
     return np.asarray(directions * np.minimum(_DOUBT_GAIN * np.sqrt(excess), _MOST_DOUBT)[:, None])
 
 

@@ -72,9 +72,10 @@ class Boxes(NamedTuple):
         jacobian[:, 4, HEADING] = 1.0
         residual[:, 4], variances[:, 4] = self.courses[0] - states[:, HEADING], self.courses[1]
         variances *= np.maximum(_BOX_MEMORY / self.seconds, 1.0)[:, None]
-        farther = np.zeros(states.shape)
-        farther[:, PLACE] = (states[:, PLACE] - self.eye) * np.reshape(self.alone, (-1, 1))
-        return Linearised(residual, jacobian, variances, by_slope, self.tilt, farther)
+        # Boxes of a part put a vehicle too far away, so only a box that is too large is believed.
+        nearer = np.zeros(states.shape)
+        nearer[:, PLACE] = (self.eye - states[:, PLACE]) * np.reshape(self.alone, (-1, 1))
+        return Linearised(residual, jacobian, variances, by_slope, self.tilt, nearer)
 
 
 def hidden_lengths(states: Array, edges: Edges, eye: Array, ground: Ground) -> Array:
