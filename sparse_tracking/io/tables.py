@@ -102,7 +102,11 @@ def read_table(
     path: Path, is_header: Callable[[list[str]], object] = lambda _: False, most: float = math.inf
 ) -> Table:
     """Read a table whose header, if it has one, `is_header` knows. Errors do not name the file."""
-    lines = read_lines(path, most)
+    return table_of(read_lines(path, most), is_header)
+
+
+def table_of(lines: list[tuple[int, str]], is_header: Callable[[list[str]], object]) -> Table:
+    """Return the table on some numbered lines."""
     comments = [(number, text) for number, text in lines if _COMMENT.match(text)]
     body = [(number, text) for number, text in lines if not _COMMENT.match(text)]
     for (number, header), delimiter in itertools.product(lines[:_TITLE_LINES], ";\t,| "):

@@ -4,6 +4,7 @@ import csv
 import importlib.util
 import json
 import re
+import shutil
 
 import cv2
 import numpy as np
@@ -13,6 +14,7 @@ from footage import clip, write_folder, write_sequence
 from sparse_tracking.detection.messages import Detection
 from sparse_tracking.detection.recorded import Recorded
 from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.io.outputs.tables import TRACK_COLUMNS
 from sparse_tracking.tools.cli.main import main
 from sparse_tracking.tools.evaluation.jobs import Job
 from sparse_tracking.tools.evaluation.mot_peers import MOT_PEER_NAMES, MotPeer
@@ -253,3 +255,34 @@ def test_a_sweep_runs_once_what_its_setting_does_not_reach(street, evaluate, tmp
 def test_a_bad_sweep_is_refused_with_the_cause(street, capsys, vary, cause):
     assert main(["evaluate", str(street), *DETECTED, "--vary", vary]) != 0
     assert cause in capsys.readouterr().err
+
+
+def test_each_source_has_its_own_stored_run_with_its_confidence(street, evaluate, tmp_path, capsys):
+    other = shutil.copytree(street, street.with_name("other"))
+    for source in (street, other):
+        assert (
+            main(["track", str(source), *DETECTED, "--out", f"{tmp_path / source.name}.csv"]) == 0
+        )
+    report = evaluate(street, other, *DETECTED, "--tracks", tmp_path / "{name}.csv")
+    stored, anew = ([t["mean_confidence"] for t in run["tracks"]] for run in report["runs"][:2])
+    assert len(report["runs"]) == 4 and stored == pytest.approx(anew, abs=0.001) != [1, 1]
+    assert main(["evaluate", str(street), str(other), "--tracks", str(tmp_path / "other.csv")]) == 1
+    assert "cannot serve several sources" in capsys.readouterr().err
+
+
+def test_a_stored_run_that_ends_early_is_pointed_out(tmp_path, capsys):
+    folder = write_folder(tmp_path / "long", FRAMES * 3)
+    (table := tmp_path / "t.csv").write_text(
+        f"{','.join(TRACK_COLUMNS)}\n2,0.2,1,tracking,5,5,20,20,0.5,,\n3,0.3,1,tracking,5,5,20,20,0.5,,"
+    )
+    for words, warned in (((), True), (("--end", "0.3"), False)):
+        assert main(["evaluate", str(folder), "--tracks", str(table), *words]) == 0
+        assert ("the last 44 of 48 frames" in capsys.readouterr().err) == warned
+
+
+def test_the_truth_goes_before_the_robots_first_box(street, evaluate, tmp_path):
+    (file := tmp_path / "robot.yaml").write_text(
+        "/**: {ros__parameters: {initial_box: [1, 1, 9, 9]}}"
+    )
+    (row,) = evaluate(street, "--truth-id", 1, "--params-file", file)["sequences"]
+    assert row["auc"] > 0.6

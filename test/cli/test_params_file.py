@@ -6,8 +6,10 @@ import pytest
 import robot
 from street import rows_of, write_drive
 
+from sparse_tracking.settings import entries
 from sparse_tracking.tools.cli import robot_parameters
 from sparse_tracking.tools.cli.main import build_parser, main
+from sparse_tracking.tracking.settings import resolve
 
 ROBOT = """
 /**:
@@ -84,9 +86,21 @@ def test_each_camera_gets_the_parameters_of_its_namespace(run, tmp_path):
 
 
 def test_ranges_that_were_not_recorded_are_left_out_with_a_warning(run, tmp_path, capsys):
-    (file := tmp_path / "robot.yaml").write_text(ROBOT.replace("[points]", "[/ouster]"))
+    (file := tmp_path / "robot.yaml").write_text(ROBOT.replace("[points]", "[/ouster, points]"))
     assert run("--topic=/front/image_raw", "--params-file", file, "--objects", tmp_path / "o") == 0
-    assert "range_topics are left out" in capsys.readouterr().err and rows_of(tmp_path / "o")
+    assert "the robot's /ouster is left out" in capsys.readouterr().err
+    assert float(rows_of(tmp_path / "o")[-1]["x"]) == pytest.approx(robot.PARKED[0], abs=0.5)
+
+
+def test_a_dump_of_the_defaults_does_not_overrule_another_preset(tmp_path):
+    dump = json.dumps({"/**": {"ros__parameters": {e.name: e.value for e in entries(resolve())}}})
+    arguments = parsed(tmp_path, dump, "track", "v.mp4", "--set", "preset=paper")
+    assert resolve(dict(arguments.settings)) == resolve({"preset": "paper"})
+
+
+def test_a_renamed_node_is_pointed_out(tmp_path, caplog):
+    parsed(tmp_path, ROBOT + "tracker: {ros__parameters: {keeper.max_tracks: 3}}", "track", "v")
+    assert "/tracker is left out" in caplog.text
 
 
 def test_options_overrule_the_file_even_with_their_defaults(tmp_path):

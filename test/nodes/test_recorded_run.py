@@ -11,7 +11,7 @@ from sensor_msgs.msg import CameraInfo
 
 from sparse_tracking.io.outputs import tables
 from sparse_tracking.io.outputs.bag_writer import MessageTypes
-from sparse_tracking.io.outputs.track_messages import track_of
+from sparse_tracking.io.outputs.track_messages import box_of, track_of
 from sparse_tracking.io.sources.encodings import stamp_of
 from sparse_tracking.io.sources.frame import Frame
 from sparse_tracking.msg import WorldObjectArray
@@ -59,6 +59,8 @@ def test_its_tracks_score_as_their_csv_does_and_its_objects_in_metres(graph, tmp
             rig.wait(lambda: any(stamp_of(one.header) == rig.stamp for one in lists))
     numbers = {stamp_of(image.header): number for number, image in enumerate(images)}
     rig.wait(lambda: len(rig.tracks) == 41)
+    for box in (track.box for message in rig.tracks for track in message.tracks):
+        box.x, box.y, box.width, box.height = (round(side, 2) for side in box_of(box))  # As a CSV.
     topics = {"/image": images, "/tracks": rig.tracks, "/objects": lists, "/camera_info": [info]}
     bag = record(tmp_path / "bag", topics)
 
@@ -72,7 +74,7 @@ def test_its_tracks_score_as_their_csv_does_and_its_objects_in_metres(graph, tmp
         scores(tmp_path, bag, "--truth", truth, *w) for w in ((), ("--tracks", table))
     )
     assert recorded["tracker"] == "/tracks" and recorded["hota"] > 0.3
-    assert recorded["hota"] == pytest.approx(stored["hota"], abs=0.001)
+    assert recorded["hota"] == pytest.approx(stored["hota"], abs=1e-9)
 
     rows = [
         f"{numbers[stamp]},1,{at.x + 0.3},{at.y + 0.4},0"

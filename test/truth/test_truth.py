@@ -134,7 +134,7 @@ def test_the_image_and_the_name_tell_corners_from_sizes(read):
         ("1.051;21,5;9;8\n" * 3, "mixes points"),
         ("frame,x,y,w,h\n0,51,21,9,8\n0,52,21,9,8", "lines 2 and 3 are both for frame 0"),
         ("frame,x,y,w,h\n0,51,5,21,9,8", "line 2 has 6 cells, but the header has 5"),
-        ("stamp,x,y,w,h\n1600000000.5,51,21,9,8", "match 0 frames"),
+        ("stamp,x,y,w,h\n1600000000.5,51,21,9,8", "match too few frames"),
     ],
 )
 def test_a_broken_file_is_refused_with_the_cause(read, content, cause):

@@ -135,6 +135,10 @@ class Source(abc.ABC):
         """Read through the whole footage and return every frame's stamp."""
         return [frame.stamp for frame in self.pending()]
 
+    def selected_stamps(self) -> dict[int, int]:
+        """Return the stamps of the frames from `start` to `end`, by their numbers."""
+        return {index: frame.stamp for index, frame in self._selected()}
+
     def close(self) -> None:  # noqa: B027
         """End a live source's iteration, from any thread. Others hold nothing open."""
 

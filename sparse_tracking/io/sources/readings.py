@@ -19,6 +19,14 @@ _LATEST = SECOND
 stamp. A sensor that is further off is on another clock, and is read by its times of recording."""
 
 
+class MissingRangeError(InputError):
+    """The footage lacks the range topic `topic`."""
+
+    def __init__(self, message: str, topic: str) -> None:
+        super().__init__(message)
+        self.topic = topic
+
+
 class Readings:
     """Streams each `Frame` and `Scan`, anew for each iteration. A scan comes before its frame.
 
@@ -57,12 +65,16 @@ def _channel_of(bag: Any, topic: str) -> Any:
     from sparse_tracking.io.sources import clouds
 
     if not bag.topic:
-        raise InputError(f"{bag.path}: --range-topic {topic} is for bags, and this is none")
+        raise MissingRangeError(
+            f"{bag.path}: --range-topic {topic} is for bags, and this is none", topic
+        )
     named = [one for one in bag.channels if one.topic.strip("/") == topic.strip("/")]
     if not named:
         usable = [one.topic for one in bag.channels if one.kind in (clouds.CLOUD, clouds.DEPTH)]
         others = ", ".join(name for name in usable if name != bag.topic) or "none"
-        raise InputError(f"{bag.path}: no messages on {topic}; it might be one of: {others}")
+        raise MissingRangeError(
+            f"{bag.path}: no messages on {topic}; it might be one of: {others}", topic
+        )
     clouds.check_range_type(named[0].topic, named[0].kind)
     return named[0]
 

@@ -93,7 +93,8 @@ def run(arguments: argparse.Namespace) -> int:
     jobs, errors = plan(arguments)
     if folder:
         inputs = [arguments.gallery, *(job.footage.truth for job in jobs), *arguments.sources]
-        inputs += [*map(Path, arguments.tracks), *metres.inputs(arguments), *arguments.params_files]
+        inputs += [*metres.inputs(arguments), *arguments.params_files]
+        inputs += [Path(job.tracker) for job in jobs if job.recorded]
         inputs += [job.plan.recording_for(job.footage.path) for job in jobs]
         outputs = [(folder / name, "report") for name in (*report.REPORT_FILES, *report.PLOT_FILES)]
         check_outputs(outputs, inputs, overwrite=arguments.overwrite)

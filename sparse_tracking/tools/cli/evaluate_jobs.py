@@ -27,18 +27,18 @@ _LOG = logging.getLogger(__name__)
 
 def plan(arguments: argparse.Namespace) -> tuple[list[Job], list[str]]:
     """Return the jobs, and why some sources have none. What is wrong for all is raised."""
+    if not 0 <= arguments.seed <= 2**32 - arguments.seeds:
+        raise InputError(f"--seed must be from 0 to 2**32 - 1, not {arguments.seed}")
+    if not all(isinstance(source, Path) for source in arguments.sources):
+        raise InputError("a live source cannot be replayed for each tracker; record it first")
     plans = {name: _plan(one) for name, one in sweeps.variants(arguments).items()}
     jobs = sweeps.merged({name: own for name, (own, _) in plans.items()})
-    if arguments.vary and jobs and not any(job.label for job in jobs):
+    if arguments.vary and jobs and not any(job.label and not job.recorded for job in jobs):
         raise InputError("the values of --vary make no difference to the trackers that are run")
     return jobs, list(dict.fromkeys(error for _, errors in plans.values() for error in errors))
 
 
 def _plan(arguments: argparse.Namespace) -> tuple[list[Job], list[str]]:
-    if not 0 <= arguments.seed <= 2**32 - arguments.seeds:
-        raise InputError(f"--seed must be from 0 to 2**32 - 1, not {arguments.seed}")
-    if not all(isinstance(source, Path) for source in arguments.sources):
-        raise InputError("a live source cannot be replayed for each tracker; record it first")
     schedule, view = detecting.plan_from(arguments), options.view_from(arguments)
     chosen = RunSettings.of(dict(arguments.settings), schedule.delay), schedule, view
     if arguments.gallery:
@@ -64,14 +64,14 @@ def _plan(arguments: argparse.Namespace) -> tuple[list[Job], list[str]]:
                 check_footage(job)
             peers = _peers(job, [name for name in names if name in _PEERS], arguments.peers)
             tracked = anew or (arguments.truth_id is not None and not footage.in_metres)
-            recorded = arguments.tracks or (
-                _recorded_in(job) if is_bag(path) and not tracked else []
-            )
+            recorded = _named_runs(arguments.tracks, path, several=len(sources) > 1)
+            if is_bag(path) and not (tracked or recorded):
+                recorded = {topic: topic for topic in _recorded_in(job)}
         except InputError as error:
             _LOG.error("%s", error)
             errors.append(str(error))
             continue
-        jobs += [_of_other(job, one, recorded=True) for one in recorded]
+        jobs += [_of_other(job, one, recorded=True, label=label) for label, one in recorded.items()]
         for tracker in dict.fromkeys([*names, *peers]) if tracked or not recorded else ():
             if tracker in models:
                 seeds = range(arguments.seed, arguments.seed + arguments.seeds)
@@ -84,6 +84,16 @@ def _plan(arguments: argparse.Namespace) -> tuple[list[Job], list[str]]:
     if not jobs and not errors:
         raise InputError("there is nothing to run: name one of our models with --model")
     return jobs, errors
+
+
+def _named_runs(names: list[str], source: Path, *, several: bool) -> dict[str, str]:
+    """Return a source's topic or file for each of `--tracks`."""
+    for name in (name for name in names if several and Path(name).is_file()):
+        raise InputError(
+            f"{name}: one file of --tracks cannot serve several sources; write {{name}} where each "
+            "one's name goes, as in runs/{name}.csv"
+        )
+    return {name: str(filled_in(name, source)) for name in names}
 
 
 def _of_other(job: Job, tracker: str, **changes: Any) -> Job:
@@ -109,7 +119,11 @@ def _footage(arguments: argparse.Namespace, name: str, path: Path, sources: list
     topic, *more = (not for_others and arguments.topics) or [None]
     said = truth_options.options_from(arguments)
     span = arguments.start, arguments.end, arguments.fps
-    footage = Footage(name, path, topic, *span, truth, said, arguments.box)
+    box = arguments.box
+    if truth and "box" in arguments.from_file:
+        box = None
+        _LOG.info("%s: the robot's initial_box is left out, as the truth gives the targets", path)
+    footage = Footage(name, path, topic, *span, truth, said, box)
     if truth and holds_positions(truth, said):
         return _in_metres(arguments, footage, tuple(more), ranges=not for_others)
     if more:
@@ -125,8 +139,12 @@ def _in_metres(
     arguments: argparse.Namespace, footage: Footage, more: tuple[str, ...], *, ranges: bool
 ) -> Footage:
     """Return the footage with all the sensors that give the list of objects."""
-    if footage.box or not footage.truth_options.max_range > 0:
-        raise InputError("a truth in metres takes no --box, and needs a --truth-max-range above 0")
+    if footage.box:
+        raise InputError("a truth in metres scores every target, so leave --box out")
+    if not footage.truth_options.max_range > 0:
+        raise InputError(
+            f"--truth-max-range must be above 0, not {footage.truth_options.max_range:g}"
+        )
     if arguments.truth_classes or arguments.truth_unlabelled or arguments.truth_min_area:
         _LOG.warning("--truth-classes, --truth-unlabelled and --truth-min-area are only for boxes")
 

@@ -133,15 +133,18 @@ def readings_from(arguments: argparse.Namespace) -> "Readings":
 
 
 def with_ranges(arguments: argparse.Namespace, opener: Callable[[tuple[str, ...]], _T]) -> _T:
-    """Call `opener` with the range topics; or without, if they are a file's and cannot be read."""
-    try:
-        return opener(tuple(filter(None, arguments.range_topics)))
-    except InputError as error:
-        if "range_topics" not in arguments.from_file:
-            raise
-        opened = opener(())
-        _LOG.warning("the robot's range_topics are left out (see --range-topic): %s", error)
-        return opened
+    """Call `opener` with the range topics. Of those from a file, leave out what is not there."""
+    from sparse_tracking.io.sources.readings import MissingRangeError
+
+    topics = dict.fromkeys(filter(None, arguments.range_topics))
+    while True:
+        try:
+            return opener(tuple(topics))
+        except MissingRangeError as error:
+            if "range_topics" not in arguments.from_file:
+                raise
+            del topics[error.topic]
+            _LOG.warning("the robot's %s is left out, as the footage lacks it", error.topic)
 
 
 def _opened(arguments: argparse.Namespace, path: Any, **topics: Any) -> Any:

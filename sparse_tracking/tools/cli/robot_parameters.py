@@ -95,6 +95,7 @@ def applied(arguments: argparse.Namespace, words: Collection[str]) -> argparse.N
 
     files, typed = ParameterFiles(arguments.params_files), {w.partition("=")[0] for w in words}
     topics = getattr(arguments, "topics", None) or [getattr(arguments, "topic", None) or ""]
+    _warn_of_renamed_nodes(files)
     try:
         namespaces = _namespaces(files, arguments.namespaces, topics)
         each = [_applied_in(namespace, files, arguments, typed) for namespace in namespaces]
@@ -102,11 +103,21 @@ def applied(arguments: argparse.Namespace, words: Collection[str]) -> argparse.N
         raise InputError(f"{', '.join(map(str, arguments.params_files))}: {error}") from error
     if len(set(namespaces)) > 1 and arguments.command != "track":
         raise InputError(
-            "only `track` gives each camera its own parameters; score its --objects with --tracks, "
-            "or give one --namespace for all"
+            "only `track` gives each camera its own parameters; give one --namespace for all, or "
+            "leave --params-file out here and score the --objects of `track` with --tracks"
         )
     each[0].by_topic = {topic.strip("/"): one for topic, one in zip(topics, each, strict=True)}
     return each[0]
+
+
+def _warn_of_renamed_nodes(files: "ParameterFiles") -> None:
+    grouped = {name for node in _CAMERA for name in _defaults(node) if "." in name}
+    for pattern, values in files.sections.items():
+        ours = pattern.rpartition("/")[2] in (*_CAMERA, _LOCATOR, _COUNTER, "*", "**")
+        if not ours and grouped & values.keys():
+            _LOG.warning(
+                "%s is left out: only nodes of the usual names, as %s, count", pattern, _TRACKER
+            )
 
 
 def _namespaces(files: "ParameterFiles", given: list[str], topics: list[str]) -> list[str]:
@@ -178,7 +189,10 @@ def _applied_in(
         for node, own in values.items()
         for name, value in own.items()
         if name not in taken and name not in settings and value != _defaults(node)[name]
+        if "." not in name or node == _DETECTOR or not hasattr(given, "model")
     }
+    if "initial_box" in taken and settings.get("keeper.start_from_detections"):
+        _LOG.warning("with initial_box a command follows that target alone, unlike the nodes")
     if namespace:
         _LOG.info("the parameters are those of the nodes in %s", namespace)
     if unused:
@@ -205,8 +219,14 @@ def _settings(
     if hasattr(given, "settings"):
         yield from ((n, v) for n, v in values[_DETECTOR].items() if "." in n)
     if hasattr(given, "model"):
-        tracker = values[_TRACKER].items()
-        yield from ((n, v) for n, v in tracker if "." in n or n in ("device", "preset"))
+        from sparse_tracking.tracking.settings import resolve
+
+        own = {n: v for n, v in values[_TRACKER].items() if "." in n or n in ("device", "preset")}
+        # A dump also has all that its preset gives, which would overrule another `--set preset`.
+        implied = {
+            e.name: e.value for e in entries(resolve({"preset": own.get("preset", "default")}))
+        }
+        yield from ((n, v) for n, v in own.items() if n == "preset" or v != implied.get(n))
 
 
 def _checked(node: str, given: Mapping[str, object]) -> dict[str, object]:

@@ -51,12 +51,15 @@ def variants(arguments: argparse.Namespace) -> dict[str, argparse.Namespace]:
 
 
 def merged(plans: Mapping[str, list["Job"]]) -> list["Job"]:
-    """Return the jobs of all variants under their names. One that all of them have runs once."""
-    shared = set.intersection(*map(set, plans.values()))
+    """Return the jobs of all variants under their names. A shared or a recorded one runs once."""
+    shared, first = set.intersection(*map(set, plans.values())), next(iter(plans))
     jobs = [
-        job if job in shared else dataclasses.replace(job, label=f"{job.tracker} {name}")
+        job
+        if job in shared or job.recorded
+        else dataclasses.replace(job, label=f"{job.tracker} {name}")
         for name, own in plans.items()
         for job in own
+        if name == first or not job.recorded
     ]
     # Each sequence's runs stay together, and each tracker's among those.
     names, trackers = (

@@ -14,7 +14,7 @@ from sparse_tracking.tools.evaluation import mot, summary
 from sparse_tracking.tools.evaluation.history import Json
 from sparse_tracking.tools.evaluation.timelines import stretches
 
-_UNCOMPARED = ("sequence", "tracker", "frames", "auc_spread", "hota_spread")
+_UNCOMPARED = ("sequence", "tracker", "frames", "auc_spread", "hota_spread", "error_spread")
 _SHOWN_PARTINGS = 3
 
 Stretches = dict[str, list[list[int]]]

@@ -16,7 +16,11 @@ from sparse_tracking.io.sources.stored_tracks import checked_state, stamp_in
 from sparse_tracking.io.tables import Row, stream_columns, whole_number
 from sparse_tracking.io.text import TIDY
 from sparse_tracking.tools.evaluation.position_scores import Estimate
-from sparse_tracking.tools.evaluation.recorded_tracks import channel_named, messages_on
+from sparse_tracking.tools.evaluation.recorded_tracks import (
+    channel_named,
+    check_coverage,
+    messages_on,
+)
 
 _KINDS = ("sparse_tracking/msg/WorldObjectArray", "sparse_tracking/msg/LocatedTrackArray")
 _COLUMNS = ("frame", "stamp", "state", *Estimate._fields[1:])
@@ -46,11 +50,8 @@ def replay(name: str, source: Source) -> Callable[[int], list[Estimate]]:
         around = (one for one in known[max(place - 1, 0) : place + 1] if abs(one - stamp) < slack)
         return min(around, key=lambda one: abs(one - stamp), default=None)
 
-    stamps = source.stamps()
-    if (missing := sum(nearest(stamp) is None for stamp in stamps)) == len(stamps):
-        raise InputError(f"{source.path}: nothing in {name} has the stamp of one of its frames")
-    if missing and channel:  # A table has no rows for a frame without objects.
-        source.warn(f"{missing} of its {len(stamps)} frames have no message on {name}: no objects")
+    covered = [nearest(stamp) is not None for stamp in source.selected_stamps().values()]
+    check_coverage(name, source, covered, table=not channel)
 
     def at(stamp: int) -> list[Estimate]:
         if (then := nearest(stamp)) is None:

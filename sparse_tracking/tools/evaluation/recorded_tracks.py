@@ -11,11 +11,14 @@ from sparse_tracking.io.outputs.track_messages import track_of
 from sparse_tracking.io.sources.encodings import stamp_of
 from sparse_tracking.io.sources.frame import Frame, Source
 from sparse_tracking.io.sources.stored_tracks import StoredTracks
+from sparse_tracking.io.tables import Row, stream_columns
 from sparse_tracking.tools.evaluation.mot_peers import BoxResult
 from sparse_tracking.tracking.recognition.verdict import VehicleClass
 from sparse_tracking.tracking.result import TrackState
 
 _KIND = "sparse_tracking/msg/TrackArray"
+_EMPTY_FRAMES = 15
+"""So many at either end of a run may be empty because its tracks have yet to start. Chosen."""
 
 
 def track_topics(source: Source) -> list[str]:
@@ -31,22 +34,35 @@ def replay(name: str, source: Source) -> Callable[[Frame], dict[int, Any]]:
     `name` is a topic of the bag, whose tracks go by their stamps, or a file, whose go by `frame`.
     """
     if (channel := channel_named(name, source, [_KIND])) is None:
-        by_number = {now.number: list(now) for now in StoredTracks(Path(name), None, None, None)}
-        return lambda frame: {one.id: _result(one) for one in by_number.get(frame.index, ())}
+        by_number = _read(Path(name))
+        check_coverage(name, source, [n in by_number for n in source.selected_stamps()], table=True)
+        return lambda frame: by_number.get(frame.index, {})
     by_stamp = collections.defaultdict[int, collections.deque[Any]](collections.deque)
     for message in messages_on(source, channel):
         by_stamp[stamp_of(message.header)].append([track_of(one) for one in message.tracks])
-    stamps = source.stamps()
-    if (missing := sum(stamp not in by_stamp for stamp in stamps)) == len(stamps):
-        raise InputError(f"{source.path}: no message on {name} has the stamp of an image")
-    if missing:
-        source.warn(f"{missing} of its {len(stamps)} frames have no message on {name}: no tracks")
+    stamps = source.selected_stamps().values()
+    check_coverage(name, source, [stamp in by_stamp for stamp in stamps], table=False)
 
     def follow(frame: Frame) -> dict[int, Any]:
         waiting = by_stamp.get(frame.stamp)
         return {track.id: track for track in (waiting.popleft() if waiting else ())}
 
     return follow
+
+
+def check_coverage(name: str, source: Source, covered: Sequence[bool], *, table: bool) -> None:
+    """Say which frames a recorded run has nothing for. A `table` has no rows for an empty one."""
+    if not any(covered):
+        raise InputError(f"{source.path}: nothing in {name} is of one of the frames that are read")
+    first, rest = covered.index(True), covered[::-1].index(True)
+    if not table and not all(covered):
+        missing = covered.count(False)
+        source.warn(f"{missing} of its {len(covered)} frames have no message on {name}")
+    elif table and max(first, rest) > max(_EMPTY_FRAMES, len(covered) / 10):
+        source.warn(
+            f"{name} has no rows for the first {first} and the last {rest} of {len(covered)} frames; "
+            "if the run did not cover those, leave them out with --start and --end"
+        )
 
 
 def channel_named(name: str, source: Source, kinds: Sequence[str]) -> Any:
@@ -73,7 +89,18 @@ def messages_on(bag: Any, channel: Any) -> Iterator[Any]:
             bag.warn(f"skipped malformed messages on {channel.topic}")
 
 
-def _result(track: Any) -> BoxResult:
-    """Return a stored track. Of its row only the box, the state and the label are read."""
-    named = VehicleClass(track.label, float(bool(track.label)))
-    return BoxResult(Box(*track.box), 1.0, TrackState(track.state), named)
+def _read(path: Path) -> dict[int, dict[int, BoxResult]]:
+    """Return a track CSV's results by frame and id."""
+    frames = {now.number: now for now in StoredTracks(path, None, None, None) if now}
+    rows = stream_columns(path, ("frame", "confidence", "label_probability"))
+    results = collections.defaultdict[int, dict[int, BoxResult]](dict)
+    try:
+        tracks = ((number, track) for number, now in frames.items() for track in now)
+        for (number, track), (line, cells) in zip(tracks, rows, strict=True):
+            values = Row(line, [cell.strip() for cell in cells]).numbers((1, 2))
+            confidence, probability = (0.0 if one.is_nan() else float(one) for one in values)
+            named, state = VehicleClass(track.label, probability), TrackState(track.state)
+            results[number][track.id] = BoxResult(Box(*track.box), confidence, state, named)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    return results

@@ -58,6 +58,7 @@ POSITION_HEADINGS = {
     "unmatched": "unmatched",
     "switches": "switches",
     "error": "error m",
+    "error_spread": "spread",
     "error_90": "p90 m",
     "relative_error": "of range",
     "relative_error_90": "p90 of range",
@@ -68,7 +69,7 @@ POSITION_HEADINGS = {
 """The same for a row that scores positions in metres."""
 
 _PLACES = {"frames": 0, "frames_apart": 0, "centre_error": 1, "ms": 2, "positions": 0}
-_PLACES |= dict.fromkeys(("error", "error_90", "velocity_error"), 2)
+_PLACES |= dict.fromkeys(("error", "error_spread", "error_90", "velocity_error"), 2)
 _CURVES = ("success_curve", "precision_curve")
 
 
@@ -158,6 +159,9 @@ def _row(name: str, runs: list[Json]) -> Json:
     row["ms"] = statistics.fmean(run["ms"] for run in runs)
     if runs[0]["metres"]:
         cards = [run["metres"] for run in runs]
+        row["error_spread"] = _spread(
+            [[run["metres"] for run in group] for group in seeds], "error"
+        )
         return row | _averaged(cards, row.keys() & cards[0].keys(), len(seeds))
     row["tracks"] = len(tracks) / len(seeds)
     if runs[0]["crowd"]:
@@ -182,12 +186,13 @@ def _crowd_scores(seeds: list[list[Json]]) -> Json:
     cards = [card for group in seeds for card in group]
     scores = class_scores(card["classes"] for card in cards)
     scores |= _averaged(cards, CrowdScores._fields, len(seeds))
-    if len(seeds) > 1 and "hota" in scores:
-        scores["hota_spread"] = statistics.stdev(
-            statistics.fmean(card["hota"] for card in group if card["hota"] is not None)
-            for group in seeds
-        )
-    return scores
+    return scores | {"hota_spread": _spread(seeds, "hota")}
+
+
+def _spread(seeds: list[list[Json]], key: str) -> float | None:
+    """Return the standard deviation between the seeds' means over sequences."""
+    means = [mean[key] for cards in seeds if (mean := _averaged(cards, [key], 1))]
+    return statistics.stdev(means) if len(means) > 1 else None
 
 
 def _averaged(cards: Sequence[Json], keys: Iterable[str], seeds: int) -> Json:

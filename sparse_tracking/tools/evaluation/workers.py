@@ -135,8 +135,7 @@ def _absolute(job: Job) -> Job:
     if view.mask:
         view = dataclasses.replace(view, mask=str(Path(view.mask).absolute()))
     if job.recorded and Path(job.tracker).is_file():
-        file = str(Path(job.tracker).absolute())
-        job = dataclasses.replace(job, tracker=file, label=job.label or job.tracker)
+        job = dataclasses.replace(job, tracker=str(Path(job.tracker).absolute()))
     return dataclasses.replace(
         job,
         geometry=tuple((n, full(v) if isinstance(v, Path) else v) for n, v in job.geometry),

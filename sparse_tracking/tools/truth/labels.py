@@ -67,7 +67,7 @@ def _without_header(table: Table, form: str | None) -> tuple[list[Row], ColumnLa
         raise InputError(
             f"line {table.stray.line} ({','.join(table.stray.cells)[:40]!r}) is neither numbers "
             "nor a header with x,y,w,h or x1,y1,x2,y2; correct it, or name the layout with "
-            "--truth-format"
+            "--truth-format, or for positions give --truth-units metres"
         )
     boxes = [row.cells for row in filled if len(row.cells) > 1]
     paired = all(len(cells) == 4 and all("," in cell for cell in cells) for cells in boxes)

@@ -213,9 +213,10 @@ def match_stamps(
     # A wrong unit puts every row on the first frame, or on none.
     if len(best) < min(len(keys), len(stamps)) / 2 or not best:
         raise InputError(
-            f"its stamps ({keys[0]} to {keys[-1]}) match {len(best)} frames of "
+            f"its stamps ({keys[0]} to {keys[-1]}) match too few frames of "
             f"{source.path}, which run from {stamps[0] / SECOND:.3f} to {stamps[-1] / SECOND:.3f} "
-            "s; name their unit with --truth-time-unit, or number the rows by frame"
+            "s; put them on its clock, name their unit with --truth-time-unit, or number the rows "
+            "by frame"
         )
     if any(len(other) == len(best) and other != best for other in tried.values()):
         raise InputError("its stamps fit in more than one unit; name it with --truth-time-unit")

@@ -1,6 +1,7 @@
 """True positions in metres, from a table, on the frames of a source."""
 
 import collections
+import functools
 import math
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,8 +14,15 @@ from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.io import columns
 from sparse_tracking.io.sources.frame import Source
-from sparse_tracking.io.tables import Table, check_decimal_marks, check_left_out, read_table
-from sparse_tracking.tools.truth.annotations import Annotations, Label
+from sparse_tracking.io.tables import (
+    Table,
+    check_decimal_marks,
+    check_left_out,
+    read_table,
+    table_of,
+)
+from sparse_tracking.io.text import TIDY, open_text
+from sparse_tracking.tools.truth.annotations import Annotations, Label, identity
 from sparse_tracking.tools.truth.labels import key_in, name_in
 from sparse_tracking.tools.truth.options import TruthOptions
 from sparse_tracking.tools.truth.placing import match_stamps, place
@@ -24,6 +32,8 @@ METRES = "metres"
 
 _LONGEST_GAP = 1.05 * SECOND
 """Between two of a target's stamps that its place is interpolated across: a receiver at 1 Hz."""
+_HEAD = 1 << 14
+"""The characters in which a header is looked for."""
 _ROUNDING = 1e-3 * SECOND
 _FARTHEST = 1e8
 """Metres. A larger coordinate is a misread column, as no map of the Earth has one."""
@@ -49,10 +59,13 @@ class TruePositions(NamedTuple):
 
 def holds_positions(path: Path, options: TruthOptions) -> bool:
     """Say whether a truth is in metres, by the options or by its header."""
-    if options.units or options.form or not path.is_file() or path.suffix in (".json", ".xml"):
+    if options.units or options.form or not path.is_file():
         return options.units == METRES
     try:
-        return bool(_table(path, sure=False).header)
+        with open_text(path) as stream:
+            head = stream.read(_HEAD).translate(TIDY).splitlines()
+        is_header = functools.partial(columns.positions_from_header, sure=False)
+        return bool(table_of(list(enumerate(map(str.strip, head), 1)), is_header).header)
     except InputError:
         return False  # The reader of boxes says what is wrong with it.
 
@@ -60,8 +73,8 @@ def holds_positions(path: Path, options: TruthOptions) -> bool:
 def read_positions(path: Path, source: Source, options: TruthOptions) -> TruePositions:
     """Read a table with a frame or a stamp, `x` and `y`, and maybe `id`, `vx` and `vy`."""
     try:
-        table = _table(path, sure=True)
-        places = columns.positions_from_header(table.header, sure=True) or {}
+        places_in = functools.partial(columns.positions_from_header, sure=True)
+        places = places_in((table := read_table(path, places_in)).header) or {}
         keyed_by, key = columns.key_of(places)
         if not key:
             raise InputError("positions need a header with frame or stamp, and x and y")
@@ -81,10 +94,6 @@ def read_positions(path: Path, source: Source, options: TruthOptions) -> TruePos
         return TruePositions(dict(frames), f"positions in metres, {placed.reading}")
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-
-
-def _table(path: Path, *, sure: bool) -> Table:
-    return read_table(path, lambda names: columns.positions_from_header(names, sure=sure))
 
 
 def _rows(
@@ -112,7 +121,7 @@ def _rows(
                 f"lines {line} and {row.line} are both for {keyed_by} {when}; give each target its "
                 "own id, in a column id"
             )
-        wanted = options.target is None or target == str(options.target)
+        wanted = options.target is None or target == identity(str(options.target))
         if line == row.line and wanted and not math.isnan(x):
             position = TruePosition(target or "1", name_in(row, places.get("kind")), x, y, vx, vy)
             yield Label(row.line, Box(x, y, 0, 0), when), position
