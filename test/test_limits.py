@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from sparse_tracking import InputError, MultiTracker, TrafficCounter, runtime
+from sparse_tracking.io.cells import from_text
 from sparse_tracking.io.documents import read_json
 from sparse_tracking.io.outputs import tables
-from sparse_tracking.io.tables import from_text
 
 
 def test_a_zone_of_too_many_corners_is_refused():

@@ -15,17 +15,10 @@ from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box, share_inside
 from sparse_tracking.imaging.images import Image
 from sparse_tracking.io import columns
+from sparse_tracking.io.cells import Row, check_decimal_marks, from_text, is_number, to_number
 from sparse_tracking.io.sources.frame import Source
 from sparse_tracking.io.sources.seqinfo import stated_in
-from sparse_tracking.io.tables import (
-    Row,
-    Table,
-    check_decimal_marks,
-    from_text,
-    is_number,
-    read_table,
-    to_number,
-)
+from sparse_tracking.io.tables import Table, read_table
 from sparse_tracking.io.text import check_names
 
 _SCORE = ("score", "confidence", "conf", "probability")

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 
 from sparse_tracking.clock import DEFAULT_RATE, SECOND, SHORTEST_PERIOD
 from sparse_tracking.errors import InputError
-from sparse_tracking.io.tables import Row, from_text, stream_columns, whole_number
+from sparse_tracking.io.cells import Row, from_text, whole_number
+from sparse_tracking.io.tables import stream_columns
 from sparse_tracking.world.counting.study import UNIX_TIMES
 
 _TRACK_COLUMNS = ("frame", "stamp", "track_id", "state", "x", "y", "w", "h", "label")

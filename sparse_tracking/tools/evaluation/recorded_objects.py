@@ -10,10 +10,11 @@ from typing import Any
 
 from sparse_tracking.clock import SECOND
 from sparse_tracking.errors import InputError
+from sparse_tracking.io.cells import Row, whole_number
 from sparse_tracking.io.sources.encodings import stamp_of
 from sparse_tracking.io.sources.frame import Source
 from sparse_tracking.io.sources.stored_tracks import checked_state, stamp_in
-from sparse_tracking.io.tables import Row, stream_columns, whole_number
+from sparse_tracking.io.tables import stream_columns
 from sparse_tracking.io.text import TIDY
 from sparse_tracking.tools.evaluation.position_scores import Estimate
 from sparse_tracking.tools.evaluation.recorded_tracks import (

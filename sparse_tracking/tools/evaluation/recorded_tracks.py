@@ -7,11 +7,12 @@ from typing import Any
 
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.io.cells import Row
 from sparse_tracking.io.outputs.track_messages import track_of
 from sparse_tracking.io.sources.encodings import stamp_of
 from sparse_tracking.io.sources.frame import Frame, Source
 from sparse_tracking.io.sources.stored_tracks import StoredTracks
-from sparse_tracking.io.tables import Row, stream_columns
+from sparse_tracking.io.tables import stream_columns
 from sparse_tracking.tools.evaluation.mot_peers import BoxResult
 from sparse_tracking.tracking.recognition.verdict import VehicleClass
 from sparse_tracking.tracking.result import TrackState
@@ -60,8 +61,8 @@ def check_coverage(name: str, source: Source, covered: Sequence[bool], *, table:
         source.warn(f"{missing} of its {len(covered)} frames have no message on {name}")
     elif table and max(first, rest) > max(_EMPTY_FRAMES, len(covered) / 10):
         source.warn(
-            f"{name} has no rows for the first {first} and the last {rest} of {len(covered)} frames; "
-            "if the run did not cover those, leave them out with --start and --end"
+            f"{name} has no rows for the first {first} and the last {rest} of {len(covered)} "
+            "frames; if the run did not cover those, leave them out with --start and --end"
         )
 
 

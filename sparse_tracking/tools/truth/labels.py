@@ -10,15 +10,9 @@ from pathlib import Path
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.io import columns
+from sparse_tracking.io.cells import Row, check_decimal_marks, is_number, to_number
 from sparse_tracking.io.columns import ColumnLayout
-from sparse_tracking.io.tables import (
-    Row,
-    Table,
-    check_decimal_marks,
-    is_number,
-    read_table,
-    to_number,
-)
+from sparse_tracking.io.tables import Table, read_table
 from sparse_tracking.tools.truth.annotations import ABSENT, FARTHEST, Label, identity
 
 _SAMPLED_ROWS = 5000

@@ -13,14 +13,9 @@ from sparse_tracking.clock import SECOND
 from sparse_tracking.errors import InputError
 from sparse_tracking.imaging.boxes import Box
 from sparse_tracking.io import columns
+from sparse_tracking.io.cells import check_decimal_marks
 from sparse_tracking.io.sources.frame import Source
-from sparse_tracking.io.tables import (
-    Table,
-    check_decimal_marks,
-    check_left_out,
-    read_table,
-    table_of,
-)
+from sparse_tracking.io.tables import Table, check_left_out, read_table, table_of
 from sparse_tracking.io.text import TIDY, open_text
 from sparse_tracking.tools.truth.annotations import Annotations, Label, identity
 from sparse_tracking.tools.truth.labels import key_in, name_in

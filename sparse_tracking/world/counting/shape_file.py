@@ -4,7 +4,8 @@ import itertools
 from pathlib import Path
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.io.tables import check_decimal_marks, from_text, read_table
+from sparse_tracking.io.cells import check_decimal_marks, from_text
+from sparse_tracking.io.tables import read_table
 from sparse_tracking.io.text import check_names
 from sparse_tracking.world.counting.shapes import Line, Zone, read_shapes
 
