@@ -5,6 +5,7 @@ the counter. Each fault is caused in turn, and the list on `objects` is watched.
 """
 
 import contextlib
+import functools
 import itertools
 import signal
 import statistics
@@ -20,9 +21,14 @@ from sparse_tracking.msg import WorldObjectArray
 from sparse_tracking.nodes.calibrations import pinhole_info
 from sparse_tracking.nodes.following import Quality
 from sparse_tracking.nodes.graph import LocalGraph
+from sparse_tracking.tools.evaluation.peers import Peer
+from sparse_tracking.tracking.camera.sight import Sight
+from sparse_tracking.tracking.multi.frame_buffer import FrameBuffer
 from sparse_tracking.world.geometry.camera import Camera
 
-RATE, REPEATS, SILENCE = 30, 5, 0.5
+RATE, REPEATS, FAULT_SECONDS = 30, 5, 3
+SILENCE = 0.5
+"""Seconds without a list after which a planner stops."""
 NODES = ("tracker_node", "detector_node", "locator_node", "counter_node")
 
 
@@ -46,7 +52,7 @@ class Robot:
 
     def is_valid(self):
         """Say whether a planner may act on the list."""
-        return time.monotonic() - self.heard < SILENCE and self.newest.valid
+        return time.time() - self.heard < SILENCE and self.newest.valid
 
     def sees(self):
         """Say whether it is valid, and has a vehicle in sight."""
@@ -71,13 +77,21 @@ class Robot:
         return time.monotonic() - began
 
     def run_for(self, seconds, **fault):
-        """Go on for so long, and return whether the list was valid throughout, and at any time."""
-        end, states = time.monotonic() + seconds, set()
-        self.until(lambda: states.add(self.is_valid()) or time.monotonic() > end, **fault)
-        return False not in states, True in states
+        """Go on for so long. Return whether the list was always valid, and when it last was."""
+        began, states = time.monotonic(), []
 
-    def _hear(self, message):
-        now, self.newest = time.monotonic(), message
+        def watch():
+            states.append((self.is_valid(), time.monotonic() - began))
+            return states[-1][1] > seconds
+
+        self.until(watch, **fault)
+        return all(valid for valid, _ in states), max(
+            (at for valid, at in states if valid), default=0
+        )
+
+    def _hear(self, message, info):
+        # By when it was sent, as Fast DDS may hold this process up while it is the camera.
+        now, self.newest = info["source_timestamp"] / 1e9, message
         self.longest, self.heard = max(self.longest, now - self.heard), now
 
 
@@ -96,8 +110,7 @@ def timed(robot, name, cause, mend, **fault):
         robot.run_for(2)
         robot.longest = 0.0
         cause()
-        noticed = robot.until(lambda: not robot.is_valid(), **fault)
-        assert not robot.run_for(1, **fault)[1], f"the list was valid during: {name}"
+        noticed = robot.run_for(FAULT_SECONDS, **fault)[1]
         mend()
         valid = robot.until(robot.is_valid)
         rows.append((noticed, valid, valid + robot.until(robot.sees), robot.longest))
@@ -143,5 +156,35 @@ def killed(data):
             print(f"The list {'stays' if unharmed else 'is not'} valid while {name} restarts.")
 
 
+def false_alarms(data):
+    """Print the clips in which the camera is ever taken to be blind. Every frame is read."""
+    groups = ("thermal", "visible", "absence", "detection", "traffic", "calibrated")
+    folders = [one for group in groups for one in sorted((data / group).iterdir())]
+    clips = [one for one in folders if any(one.glob("video.*")) or any(one.glob("img*"))]
+    frames = 0
+    for clip in clips:
+        buffer, faults = FrameBuffer(), set()
+        for frame in open_source(clip):
+            buffer.add(frame.image, frame.stamp, 2)
+            faults.add(buffer.sight.fault)
+            frames += 1
+        for fault in faults - {""}:
+            print(f"{clip}: {fault}")
+    print(f"{len(clips)} clips with {frames} frames were checked")
+
+
+def cost(data):
+    """Print the time of the check at 640x512, beside that of a NanoTrack update."""
+    frames = [frame.image for frame in open_source(data / "traffic" / "flir_t3f7", end=5)]
+    peer, sight = Peer("nanotrack", data / "peers"), Sight()
+    peer.init(frames[0], (300, 240, 60, 40))
+    ours, theirs = [], []
+    for number, image in enumerate(frames):
+        look = functools.partial(sight.look, repeats=False)
+        ours.append(harness.timed(look, image, number * 10**9 // RATE))
+        theirs.append(harness.timed(peer.update, image))
+    print(f"{np.mean(ours):.2f} ms a frame: {np.sum(ours) / np.sum(theirs):.3f} of NanoTrack's")
+
+
 if __name__ == "__main__":
-    harness.run_parts(__doc__, camera, killed)
+    harness.run_parts(__doc__, camera, killed, false_alarms, cost)
