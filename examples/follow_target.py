@@ -6,7 +6,8 @@ with the tracker and the detector. The camera must publish a calibrated `camera_
 
 With `-p distance:=8.0` it also drives, to keep that many metres from the target's middle. That
 needs `locator_node` with positions relative to the robot: `camera_height` and no `world_frame`, or
-`world_frame:=base_link`. It stops while that node says that its list of objects is not valid.
+`world_frame:=base_link`. It stops while that node says that its list of objects is not valid,
+and if that list stops coming.
 """
 
 import math
@@ -30,7 +31,7 @@ DRIVE_GAIN = 0.5
 TOP_SPEED = 1.0
 """Metres a second."""
 STALE = 0.5
-"""Seconds after which a range is no longer driven by."""
+"""Seconds after which a range or a list is no longer driven by."""
 
 
 class FollowTarget(Node):
@@ -44,13 +45,13 @@ class FollowTarget(Node):
         self.distance = self.declare_parameter("distance", 0.0).value
         self.ranges, self.ranged_at = {}, 0.0
         self.create_subscription(LocatedTrackArray, "located_tracks", self.measure, 1)
-        self.valid = True
+        self.valid_until = math.inf  # Without a locator, there is no list to wait for.
         self.create_subscription(WorldObjectArray, "objects", self.check, 1)
 
     def check(self, message):
         """Stop if no camera can see. This comes even while no tracks do."""
-        self.valid = message.valid
-        if not self.valid:
+        self.valid_until = time.monotonic() + STALE if message.valid else 0.0
+        if not message.valid:
             self.commands.publish(Twist())
 
     def measure(self, message):
@@ -68,7 +69,8 @@ class FollowTarget(Node):
         target = next((track for track in message.tracks if track.id == self.target_id), None)
         target = target or max(message.tracks, key=lambda track: track.confidence, default=None)
         command = Twist()
-        if self.valid and target is not None and target.state == Track.TRACKING:
+        valid = time.monotonic() < self.valid_until
+        if valid and target is not None and target.state == Track.TRACKING:
             self.target_id = target.id
             # In the optical frame x points right; a positive turn is to the left.
             command.angular.z = -GAIN * math.atan2(target.bearing.x, target.bearing.z)

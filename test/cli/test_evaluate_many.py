@@ -286,3 +286,17 @@ def test_the_truth_goes_before_the_robots_first_box(street, evaluate, tmp_path):
     )
     (row,) = evaluate(street, "--truth-id", 1, "--params-file", file)["sequences"]
     assert row["auc"] > 0.6
+
+
+def test_a_recorded_run_is_scored_on_one_target_by_its_own_track(street, evaluate, tmp_path):
+    bag = tmp_path / "run.mcap"
+    assert main(["track", str(street), *DETECTED, "--out-bag", str(bag)]) == 0
+    (truth := tmp_path / "one.csv").write_text(
+        "\n".join(
+            ["frame,x,y,w,h", *(f"{n},{x},{y},{w},{h}" for n, (x, y, w, h) in enumerate(LOWER))]
+        )
+    )
+    for words in ((truth,), (street / "gt/gt.txt", "--truth-id", 2)):
+        (run,) = evaluate(bag, "--truth", *words)["runs"]
+        assert run["tracker"] == "/tracks" and run["scores"]["auc"] > 0.6
+        assert [track["label"] for track in run["tracks"]] == ["truck"]

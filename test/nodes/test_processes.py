@@ -16,6 +16,7 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
 from sparse_tracking.errors import InputError
+from sparse_tracking.msg import WorldObjectArray
 from sparse_tracking.nodes.following import Quality
 from sparse_tracking.nodes.transport import PROFILE
 
@@ -159,4 +160,14 @@ def test_the_example_shares_an_executor_with_both_nodes_and_turns_to_the_target(
         lambda: (publisher.publish(info), rig.show()), lambda: commands and commands[-1].angular.z
     )
     assert commands[-1].angular.z == pytest.approx(1.5 * 0.38, abs=0.05)
+    lists = rig.publisher(WorldObjectArray, "objects")
+
+    def turns(valid):
+        rig.show()
+        if valid is not None:
+            lists.publish(WorldObjectArray(valid=valid))
+        return bool(commands[-1].angular.z)
+
+    for valid in (False, True, None):  # The last is a locator that has died.
+        rig.wait(lambda: turns(valid) == bool(valid), f"the turning to follow {valid}")  # noqa: B023
     assert process.stop() == 0

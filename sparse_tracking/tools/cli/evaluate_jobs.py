@@ -63,16 +63,15 @@ def _plan(arguments: argparse.Namespace) -> tuple[list[Job], list[str]]:
             if footage.in_metres:
                 check_footage(job)
             peers = _peers(job, [name for name in names if name in _PEERS], arguments.peers)
-            tracked = anew or (arguments.truth_id is not None and not footage.in_metres)
             recorded = _named_runs(arguments.tracks, path, several=len(sources) > 1)
-            if is_bag(path) and not (tracked or recorded):
+            if is_bag(path) and not (anew or recorded):
                 recorded = {topic: topic for topic in _recorded_in(job)}
         except InputError as error:
             _LOG.error("%s", error)
             errors.append(str(error))
             continue
         jobs += [_of_other(job, one, recorded=True, label=label) for label, one in recorded.items()]
-        for tracker in dict.fromkeys([*names, *peers]) if tracked or not recorded else ():
+        for tracker in dict.fromkeys([*names, *peers]) if anew or not recorded else ():
             if tracker in models:
                 seeds = range(arguments.seed, arguments.seed + arguments.seeds)
                 ours = dataclasses.replace(job, tracker=tracker, detector=arguments.detector)
@@ -168,14 +167,11 @@ def _geometry(arguments: argparse.Namespace, footage: Footage) -> tuple[tuple[st
 
 
 def _recorded_in(job: Job) -> list[str]:
-    """Return a bag's topics of tracks, if its truth is of the kind that they are scored against."""
+    """Return a bag's topics of tracks or of objects, whichever its truth scores."""
     footage = job.footage
     source = footage.open()
     find = recorded_objects.object_topics if footage.in_metres else recorded_tracks.track_topics
     topics = find(source)
-    if topics and not footage.is_crowd(footage.read_truth(source), recognising=True):
-        _LOG.warning("%s: %s is left aside, as the truth is of one target", footage.path, topics[0])
-        return []
     for topic in topics:
         _LOG.info(
             "%s: scoring its %s; give --model or --network to track anew", footage.path, topic

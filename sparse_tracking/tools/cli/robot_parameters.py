@@ -45,7 +45,8 @@ _OPTIONS: dict[str, tuple[tuple[str, ...], str, Callable[[Any], Any]]] = {
     "lines": ((_COUNTER,), "line", _shapes),
     "zones": ((_COUNTER,), "zone", _shapes),
 }
-"""By a parameter's name: the nodes that have it, of which the last holds; its argument and type."""
+"""By a parameter's name: the nodes that have it, of which the last counts most; its argument, and
+that argument's type."""
 
 _RIVALS = {
     "network": ("--detections",),
@@ -167,7 +168,8 @@ def _applied_in(
         raise InputError(f"it has no parameter of our nodes in {namespace or '/'}")
     arguments, taken = copy.copy(given), {}
     for name, (nodes, target, kind) in _OPTIONS.items():
-        value = next((values[node][name] for node in reversed(nodes) if name in values[node]), "")
+        said = [values[node][name] for node in reversed(nodes) if name in values[node]] or [""]
+        value = next(filter(None, said), said[0])
         overruled = {f"--{target.replace('_', '-')}", *_RIVALS.get(target, ())} & {*typed}
         # For the nodes an empty text, a height of 0 and a pitch of 0 say nothing.
         if hasattr(given, target) and not overruled and (value or (kind is int and value == 0)):

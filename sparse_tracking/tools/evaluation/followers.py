@@ -38,10 +38,6 @@ Follower = Callable[[Frame], Results]
 
 def follower(job: Job, source: Source, box: Box | None, panels: Panels) -> Follower:
     """Return the function that takes each frame in turn. No truth reaches it but `box`."""
-    if job.recorded and box:
-        raise InputError(
-            f"{source.path}: recorded tracks are scored against a truth of many targets"
-        )
     if job.recorded:
         return recorded_tracks.replay(job.tracker, source)
     if job.tracker in MOT_PEER_NAMES:

@@ -1,18 +1,19 @@
 """Tracks that a run has left behind, in a bag's topic or a track CSV, to be scored as they are."""
 
 import collections
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from sparse_tracking.errors import InputError
-from sparse_tracking.imaging.boxes import Box
+from sparse_tracking.imaging.boxes import Box, pair_overlap
 from sparse_tracking.io.cells import Row
 from sparse_tracking.io.outputs.track_messages import track_of
 from sparse_tracking.io.sources.encodings import stamp_of
 from sparse_tracking.io.sources.frame import Frame, Source
 from sparse_tracking.io.sources.stored_tracks import StoredTracks
 from sparse_tracking.io.tables import stream_columns
+from sparse_tracking.tools.evaluation.mot import MATCH
 from sparse_tracking.tools.evaluation.mot_peers import BoxResult
 from sparse_tracking.tracking.recognition.verdict import VehicleClass
 from sparse_tracking.tracking.result import TrackState
@@ -49,6 +50,30 @@ def replay(name: str, source: Source) -> Callable[[Frame], dict[int, Any]]:
         return {track.id: track for track in (waiting.popleft() if waiting else ())}
 
     return follow
+
+
+def on_target(
+    follow: Callable[[Frame], Mapping[int, Any]], first: Box, true_box: Callable[[int], Box | None]
+) -> Callable[[Frame], dict[int, Any]]:
+    """Return the function that gives only the track which is first on one true target.
+
+    In a frame without it, its last box is kept as lost, as for a peer that fails.
+    """
+    chosen, box = None, first
+
+    def only(frame: Frame) -> dict[int, Any]:
+        nonlocal chosen, box
+        tracks = follow(frame)
+        if chosen is None and (true := true_box(frame.index)):
+            fits = {
+                n: pair_overlap(t.box, true) for n, t in tracks.items() if t.state == "tracking"
+            }
+            chosen = max((n for n in fits if fits[n] >= MATCH), key=fits.__getitem__, default=None)
+        lost = BoxResult(box, 0.0, TrackState.LOST, VehicleClass())
+        box = (result := lost if chosen is None else tracks.get(chosen, lost)).box
+        return {1: result}
+
+    return only
 
 
 def check_coverage(name: str, source: Source, covered: Sequence[bool], *, table: bool) -> None:

@@ -20,7 +20,7 @@ from sparse_tracking.imaging.images import Image
 from sparse_tracking.imaging.view import View
 from sparse_tracking.io.sources import dropped
 from sparse_tracking.io.sources.frame import Frame, Source
-from sparse_tracking.tools.evaluation import differences, metrics, thumbnails
+from sparse_tracking.tools.evaluation import differences, metrics, recorded_tracks, thumbnails
 from sparse_tracking.tools.evaluation.followers import Result, Results, follower, run_network
 from sparse_tracking.tools.evaluation.history import Failures, History, Json, Sample, failure_of
 from sparse_tracking.tools.evaluation.jobs import NETWORK, Job
@@ -103,6 +103,10 @@ def _measure_boxes(job: Job, source: Source) -> Json:
         raise InputError(f"{source.path}: {job.tracker} follows every target, and this has one")
     panels = Panels()
     follow = follower(job, source, box, panels)
+    if job.recorded and box:
+        if truth is None:
+            raise InputError(f"{source.path}: --box starts a track, and a recorded run has its own")
+        follow = recorded_tracks.on_target(follow, box, functools.partial(_true_box, truth))
     record = _Record(source, truth, crowd, job.pictures)
     for frame in frames:
         began = time.perf_counter()
