@@ -156,7 +156,9 @@ class PlayerNode(Node):
                 count += self._play()
             for camera in self._cameras.values():
                 self._await_tracks(camera)
-                camera.images.wait_for_all_acked(Duration(seconds=1))
+            relayed = self._relay.publishers if self._relay else []
+            for publisher in (*(camera.images for camera in self._cameras.values()), *relayed):
+                publisher.wait_for_all_acked(Duration(seconds=1))
             self.get_logger().info(f"published {count} frames")
             self.finished.set_result(count)
         except _ClosedError:

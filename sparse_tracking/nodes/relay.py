@@ -80,6 +80,11 @@ class Relay:
         self._records = {one: self._bag.records(one) for one in self._publishers}
         self._next = {one: next(records, None) for one, records in self._records.items()}
 
+    @property
+    def publishers(self) -> list[Any]:
+        """Those of its topics."""
+        return list(self._publishers.values())
+
     def publish_until(self, frame: Frame) -> None:
         """Publish what a frame needs."""
         now = frame.bag_time

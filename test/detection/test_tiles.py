@@ -54,7 +54,7 @@ def test_evaluates_shared_run_keeps_the_regions(network):
     chosen = types.SimpleNamespace(open_network=lambda _: network, plan=plan)
     frames = [Frame(n, n, frame_with(20, 20, 30, 20)) for n in range(5)]
     shared = followers.run_network(chosen, None, frames)
-    recorded = followers._network(types.SimpleNamespace(shared=shared), None)
+    recorded = followers.network_of(types.SimpleNamespace(shared=shared), None)
     for index, _, image in frames:
         ours, direct = recorded.find(image, index), network.find(image, index)
         assert ours == direct and getattr(ours, "region", None) == getattr(direct, "region", None)

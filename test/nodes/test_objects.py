@@ -153,7 +153,6 @@ def test_a_replay_passes_on_ranges_and_ends_beside_an_idle_driver(graph, tmp_pat
     graph.node.create_subscription(
         PointCloud2, "/points", clouds.append, Quality(True, True).profile(99)
     )
-    graph.start("tracker_node", {"lossless": True, "use_detections": False})
     options = {
         "source": str(bag),
         "bag_time": True,
@@ -162,6 +161,9 @@ def test_a_replay_passes_on_ranges_and_ends_beside_an_idle_driver(graph, tmp_pat
         "rate": 0.0,
     }
     player = graph.start("player_node", options)
+    # The player begins once the tracker is there, and may end before it has been discovered.
+    rig.wait(lambda: graph.node.count_publishers("/points"), "the player")
+    graph.start("tracker_node", {"lossless": True, "use_detections": False})
     rig.wait(lambda: player.poll() == 0 and len(clouds) == 7, "the replay to end")
     assert clouds[0].header.frame_id == "lidar" and clouds[0].width > 1000
 
@@ -187,13 +189,14 @@ def test_two_cameras_are_replayed_in_step_and_other_sensors_when_asked_for(graph
     for topic, kind in topics.items():
         latched = Quality(True, True).profile(99)
         graph.node.create_subscription(kind, topic, heard[topic].append, latched)
-    for namespace in ("/left", "/right"):
-        settings = {"lossless": True, "use_detections": False}
-        graph.start("tracker_node", settings, {"__ns": namespace})
     cameras = {"cameras": ["left", "right"], "topic": ["/b/image_raw", "/a/image_raw"]}
     player = graph.start(
         "player_node", {"source": str(bag), "bag_time": True, "lossless": True, **cameras}
     )
+    graph.wait(lambda: graph.node.count_publishers("/points"), "the player", 120)
+    for namespace in ("/left", "/right"):
+        settings = {"lossless": True, "use_detections": False}
+        graph.start("tracker_node", settings, {"__ns": namespace})
     wanted = [8, 8, 8, 8, 7]
     graph.wait(lambda: player.poll() == 0 and [*map(len, heard.values())] == wanted, "all", 120)
     frames = [{message.header.frame_id for message in messages} for messages in heard.values()]
