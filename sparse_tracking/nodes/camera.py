@@ -164,6 +164,12 @@ class CameraNode(ManagedNode, Generic[CameraSettingsT]):
             self._followers.pop().close()
         return SUCCESS
 
+    def destroy_node(self) -> None:
+        """Leave the camera's subscription to any other node of this process."""
+        if getattr(self, "active", False):  # From Kilted on, also one that failed to start.
+            self.on_deactivate(None)
+        super().destroy_node()
+
     def _speakers(self) -> list[str]:
         return [topic for topic, peer in self.peers.items() if peer.publishers]
 

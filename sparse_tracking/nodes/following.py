@@ -1,13 +1,12 @@
 """A subscription whose quality of service follows that of the topic's publishers."""
 
-from collections.abc import Callable
+import collections
 from typing import Any, NamedTuple
 
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from rclpy.subscription import Subscription
 
-_HAS_MESSAGE_INFO = hasattr(Subscription, "CallbackType")  # From Iron on.
+from sparse_tracking.nodes.subscriptions import Receiver, Subscription
 
 
 class Quality(NamedTuple):
@@ -26,6 +25,9 @@ class Quality(NamedTuple):
 class Follower:
     """Subscribes with the best quality that every publisher offers. Call `refresh` now and then.
 
+    While no publisher is known it is reliable. Our own publishers then need no change, and one that
+    is best effort has sent nothing yet that the change could lose.
+
     Args:
         node: The node that subscribes.
         kind: The message type, which has a `header` or a `timestamp`.
@@ -38,6 +40,7 @@ class Follower:
         only_kept: If some publishers keep their messages, follow those alone. A replay then
             does not lose its first frame for the sake of an idle driver.
         raw: Hand over serialised bytes.
+        shared: Use one subscription for all the nodes in this process that ask for the same.
 
     Attributes:
         publishers: As last seen, rclpy's `TopicEndpointInfo` of each.
@@ -49,19 +52,21 @@ class Follower:
         node: Node,
         kind: Any,
         topic: str,
-        callback: Callable[[Any, int | None], None],
+        callback: Receiver,
         depth: int,
         *,
         reliability: str = "auto",
         backlog: bool = False,
         only_kept: bool = False,
         raw: bool = False,
+        shared: bool = False,
     ) -> None:
         self._node, self._kind, self._topic, self._callback = node, kind, topic, callback
-        self._depth, self._reliability, self._backlog, self._raw = depth, reliability, backlog, raw
-        self._subscriptions: dict[Quality, Subscription] = {}
-        self._only_kept = only_kept
-        self._handed_over: list[object] = []
+        self._depth, self._raw, self._shared = depth, raw, shared
+        self._reliability, self._backlog, self._only_kept = reliability, backlog, only_kept
+        self._subscription: Subscription | None = None
+        self._handed_over = collections.deque[object](maxlen=depth * backlog)
+        self._repeats: list[object] = []
         self.quality: Quality | None = None
         self.refresh()
 
@@ -78,51 +83,43 @@ class Follower:
         offers = keeping if keeping and self._only_kept else offers
         if not offers and (self.quality is not None or self._backlog):
             return
-        reliable = bool(offers) and all(o.reliability == ReliabilityPolicy.RELIABLE for o in offers)
+        reliable = all(one.reliability == ReliabilityPolicy.RELIABLE for one in offers)
         if self._reliability != "auto":
             reliable = self._reliability == "reliable"
         kept = len(keeping) == len(offers)
         wanted = Quality(reliable, self._backlog and reliable and kept)
         if wanted != self.quality:
-            self.quality, self._handed_over = wanted, []
-            if wanted not in self._subscriptions:
-                self._subscriptions[wanted] = self._subscribe(wanted)
+            self.close()
+            self.quality, self._repeats = wanted, list(self._handed_over) * wanted.latched
+            self._subscription = Subscription(
+                self._node,
+                self._kind,
+                self._topic,
+                wanted.profile(self._depth),
+                self._receive,
+                mismatched=self._mismatched,
+                raw=self._raw,
+                shared=self._shared,
+            )
 
     def close(self) -> None:
         """Unsubscribe."""
-        self._keep_only(None)
-        self.quality = None
+        if self._subscription is not None:
+            self._subscription.close()
+        self._subscription = self.quality = None
 
-    def _subscribe(self, quality: Quality) -> Subscription:
-        def plain(message: Any) -> None:
-            self._receive(quality, message, None)
+    def _mismatched(self) -> None:
+        if self._subscription is not None:
+            self.refresh()
 
-        def with_info(message: Any, info: Any) -> None:
-            self._receive(quality, message, info.get("publication_sequence_number"))
-
-        callback: Any = with_info if _HAS_MESSAGE_INFO else plain
-        return self._node.create_subscription(
-            self._kind, self._topic, callback, quality.profile(self._depth), raw=self._raw
-        )
-
-    def _receive(self, quality: Quality, message: Any, number: int | None) -> None:
-        # The old subscription serves until the new one delivers, so a change loses nothing. For
-        # that moment both may bring the same message.
-        if len(self._subscriptions) > 1 or self._handed_over:
-            mark = (number, message if self._raw else _time_of(message))
-            if quality != self.quality:
-                self._handed_over = [*self._handed_over[-self._depth :], mark]
-            else:
-                self._keep_only(quality)
-                if mark in self._handed_over:
-                    self._handed_over.remove(mark)
-                    return
-                self._handed_over = []
+    def _receive(self, message: Any, number: int | None) -> None:
+        # After a change to latched, the backlog brings again what has been handed over.
+        mark = (number, message if self._raw else _time_of(message))
+        if mark in self._repeats:
+            self._repeats.remove(mark)
+            return
+        self._handed_over.append(mark)
         self._callback(message, number)
-
-    def _keep_only(self, quality: Quality | None) -> None:
-        for other in [other for other in self._subscriptions if other != quality]:
-            self._node.destroy_subscription(self._subscriptions.pop(other))
 
 
 def _time_of(message: Any) -> Any:

@@ -137,6 +137,7 @@ class Intake:
             reliability=settings.reliability,
             backlog=settings.lossless,
             only_kept=settings.lossless,
+            shared=True,
         )
 
     def _note(self, stamp: int, number: int | None) -> None:

@@ -118,11 +118,13 @@ class Rig:
         )
         return self.tracks[-1].tracks
 
-    def show_until(self, condition, box=BOX, also=(), frames=200):
-        for _ in range(frames):
+    def show_until(self, condition, box=BOX, also=(), frames=math.inf):
+        """Unless `frames` limits them, show as many as the nodes need to discover each other."""
+        last, deadline = self.shown + frames, time.monotonic() + PATIENCE
+        while self.shown < last and time.monotonic() < deadline:
             if result := condition(self.show(box, also=also)):
                 return result
-        raise AssertionError(f"not within {frames} frames; the last was {self.tracks[-1]}")
+        raise AssertionError(f"not by frame {self.shown}, which had {self.tracks[-1]}")
 
     def call(self, kind, service, again=False, **fields):
         """Return a service's answer. Under load one may be lost, so a query is asked `again`."""

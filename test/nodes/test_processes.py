@@ -44,7 +44,7 @@ def test_either_node_may_die_and_return(graph):
     assert not any(is_on(rig.show(ELSEWHERE)[0], ELSEWHERE) for _ in range(10))
     detector = graph.start("detector_node")
     rig.connect(*both, box=None)
-    rig.show_until(lambda tracks: is_on(tracks[0], ELSEWHERE), ELSEWHERE, both, frames=1000)
+    rig.show_until(lambda tracks: is_on(tracks[0], ELSEWHERE), ELSEWHERE, both)
     assert [track.id for track in rig.show(ELSEWHERE)] == [1]
 
     stop_promptly(tracker, signal.SIGTERM)
