@@ -54,11 +54,12 @@ ARGUMENTS = {
     "lossless": ("", "Take every frame in order, as replay.launch.py does."),
     "detect_every": ("", "With `lossless`, the detector sees every Nth frame."),
     "detect_delay": ("", "With `lossless`, what it finds acts this many frames later."),
+    "detect_turn": ("", "With `lossless`, the camera's place from 0 among several."),
 }
 # The nodes read numbers from text as well, and name the parameter if it is none.
 PASSED_AS_TEXT = (
     *("transport", "network", "network_rate", "detection_wait", "crop", "mask", "palette"),
-    *("model", "gallery", "initial_box", "detect_every", "detect_delay"),
+    *("model", "gallery", "initial_box", "detect_every", "detect_delay", "detect_turn"),
     *("world_frame", "base_frame", "range_topics", "camera_height", "camera_pitch"),
     *("lines", "zones"),
 )

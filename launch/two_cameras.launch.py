@@ -78,10 +78,13 @@ def nodes(context: LaunchContext) -> list[GroupAction | Node]:
 
     actions: list[GroupAction | Node] = []
     namespace, objects = given("namespace"), IfCondition(given("objects")).evaluate(context)
-    for camera in CAMERAS:
+    # In the order that `track` gives them, so that a replay has its results.
+    cameras = sorted(CAMERAS, key=lambda camera: given(f"{camera}_image").lstrip("/"))
+    for turn, camera in enumerate(cameras):
         arguments = {name: given(f"{camera}_{name}") for name in ("image", *EACH)}
         arguments["namespace"] = f"{namespace}/{camera}" if namespace else camera
         arguments["params_file"] = f"{camera},{given('params_file')}"
+        arguments["detect_turn"] = str(turn)
         if objects:
             arguments |= {"locator": "false", **dict.fromkeys(LOCATORS, "")}
         source = PythonLaunchDescriptionSource(str(TRACKING))
@@ -103,7 +106,7 @@ def nodes(context: LaunchContext) -> list[GroupAction | Node]:
         package="sparse_tracking",
         executable="locator_node",
         namespace=namespace or None,
-        parameters=[*files, {"cameras": ",".join(CAMERAS), **values}],
+        parameters=[*files, {"cameras": ",".join(cameras), **values}],
         remappings=[(f"{n}/camera_info", camera_info_beside(given(f"{n}_image"))) for n in CAMERAS],
         additional_env=profile_variables(TRACKING.parents[1] / "config", os.environ),
         output="screen",

@@ -242,7 +242,7 @@ class CameraNode(ManagedNode, Generic[CameraSettingsT]):
         if isinstance(self._turns, InStep) and (topics := self._turns.awaited):
             return (
                 f"lossless replay is waiting for {self.peers[topics[0]].name}; is that node "
-                "lossless too, with the same network, detect_every and detect_delay?"
+                "lossless too, with the same network, detect_every, detect_delay and detect_turn?"
             )
         name, cause = self._intake.camera.name, self._intake.explain_silence()
         return f"no frames on {name} for {self.health.silence:.0f} s: {cause}"

@@ -42,6 +42,7 @@ class CameraInput:
     Attributes:
         name: The camera's, in messages.
         topic: That of its tracks, before remapping.
+        info_topic: That of its calibration, after remapping.
         waiting: Its frames that have not been placed, oldest first.
         located: The publisher of its `located_tracks`.
         frame_id: Its optical frame, once it is known.
@@ -52,6 +53,7 @@ class CameraInput:
         self._node, self._depth = node, depth
         self._prefix = f"{namespace.rstrip('/')}/" if namespace else ""
         self.name, self.topic, self.frame_id = namespace or "camera", f"{self._prefix}tracks", ""
+        self.info_topic = str(node.resolve_topic_name(f"{self._prefix}camera_info"))
         quality = Quality(True, node.settings.lossless).profile(depth)
         topic = f"{self._prefix}located_tracks"
         self.located = node.create_publisher(msg.LocatedTrackArray, topic, quality)
@@ -120,7 +122,7 @@ class CameraInput:
     def camera(self, frame: Waiting) -> Camera:
         """Return the calibration at a frame, or raise `GeometryError` with the cause."""
         if not self._infos:
-            raise NotYetError(f"there is no calibration: nothing came on {self._info.name}")
+            raise NotYetError(f"there is no calibration: nothing came on {self.info_topic}")
         own = (info for info in reversed(self._infos) if stamp_of(info.header) == frame.stamp)
         given = self.measurements(frame)
         rectified = self._node.settings.rectified or bool(given and given.rectified)

@@ -46,6 +46,18 @@ class CameraSettings(ViewSettings):
         0,
         90,
     )
+    detect_turn: int = setting(
+        0,
+        "With `lossless`, the camera's place from 0 among several, in the order of their topics. "
+        "Its network begins that many frames later, as in `track`.",
+        0,
+        100,
+    )
     timeout: float = setting(
         3.0, "Seconds without a frame after which the node warns.", 0.1, 3600.0, live=True
     )
+
+    @property
+    def first_detected(self) -> int:
+        """The first of the frames that `detect_every` picks in lossless replay."""
+        return self.detect_turn % self.detect_every if self.network else 0

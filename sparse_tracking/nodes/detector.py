@@ -69,8 +69,8 @@ class DetectorNode(CameraNode[DetectorNodeSettings]):
     def process(self, header: Any, image: Image) -> None:
         """Publish the frame's detections, and leave the frame for the network."""
         assert self._detector is not None
-        network = self._network
-        due = not self.settings.lossless or self.index % self.settings.detect_every == 0
+        network, settings = self._network, self.settings
+        due = not settings.lossless or self.index % settings.detect_every == settings.first_detected
         if network is None and not due:
             return
         if network is not None and due:

@@ -116,7 +116,8 @@ class LocatorNode(TrackConsumer):
     def _advance(self) -> None:
         """Place the frames in the order of their stamps, as far as all is here or is overdue."""
         while busy := [camera for camera in self._cameras if camera.waiting]:
-            busy.sort(key=lambda camera: (camera.waiting[0].stamp, camera.name))
+            # Frames of one stamp go in the order of the cameras' topics, as a bag's do in `track`.
+            busy.sort(key=lambda camera: (camera.waiting[0].stamp, camera.info_topic))
             # Live, a camera that waits for its transform does not hold up the others.
             if not any(map(self._try, busy[:1] if self.settings.lossless else busy)):
                 self._retry.reset()

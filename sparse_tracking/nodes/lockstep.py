@@ -15,8 +15,9 @@ class Lockstep(Generic[FrameT, AnswerT]):
     """Queues of stamped frames and answers, which may arrive in any order.
 
     Args:
-        every: Frames 0, `every`, 2 * `every` ... are answered.
+        every: One frame in so many is answered.
         delay: The answer to frame k is due just before frame k + `delay`.
+        first: The first frame that is answered, which is less than `every`.
 
     Attributes:
         delay: As given.
@@ -24,11 +25,11 @@ class Lockstep(Generic[FrameT, AnswerT]):
         answers: Those not yet used, with the stamps of their frames.
     """
 
-    def __init__(self, every: int = 1, delay: int = 1) -> None:
+    def __init__(self, every: int = 1, delay: int = 1, first: int = 0) -> None:
         self.frames: collections.deque[tuple[int, FrameT]] = collections.deque(maxlen=DEPTH)
         self.answers: collections.deque[tuple[int, AnswerT]]
         self.answers = collections.deque(maxlen=DEPTH + delay)
-        self._every, self.delay, self._count = every, delay, 0
+        self._every, self.delay, self._count = every, delay, -first
         self._unanswered: dict[int, int] = {}  # Stamps, by the count at which each falls due.
 
     @property

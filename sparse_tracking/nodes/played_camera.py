@@ -19,7 +19,7 @@ _KEPT_FRAMES = 4
 class PlayedCamera:
     """Publishes a source's `image` and any `camera_info` in `namespace`, or in the node's own.
 
-    `answered` is called when the `tracks` that a lossless replay waits for have come.
+    `answered` is called when a message that a lossless replay waits for has come.
 
     Attributes:
         images: The publisher of its frames.
@@ -42,15 +42,27 @@ class PlayedCamera:
         self._infos = camera_info_of(source) and node.create_publisher(
             CameraInfo, info, Quality(reliable=True, latched=True).profile(1)
         )
+        self._last = self._located = 0
         if self._lossless:
             answers = Follower(
                 node, msg.TrackArray, tracks, self._hear, lockstep.DEPTH, backlog=True
             )
-            node.create_timer(0.2, answers.refresh, clock=Clock(clock_type=ClockType.STEADY_TIME))
+            kind, topic = msg.LocatedTrackArray, f"{prefix}located_tracks"
+            self._positions = Follower(node, kind, topic, self._hear_positions, 1, backlog=True)
+            for one in (answers, self._positions):
+                node.create_timer(0.2, one.refresh, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def is_located(self) -> bool:
+        """Say whether the last frame has its positions, or there is no lossless locator."""
+        if not self._lossless or self._located == self._last:
+            return True
+        quality = self._positions.quality
+        return not (self._positions.publishers and quality and quality.latched)
 
     def publish(self, frame: Frame, message: Any) -> None:
         """Publish a frame's stamped message, after its calibration."""
-        self.awaited = stamp_of(message.header) if self._lossless else None
+        self._last = stamp_of(message.header)
+        self.awaited = self._last if self._lossless else None
         if self._infos:
             info = camera_info_of(self._source, frame.stamp)
             info.header = message.header
@@ -61,3 +73,7 @@ class PlayedCamera:
         if stamp_of(tracks.header) == self.awaited:
             self.awaited = None
             self._answered()
+
+    def _hear_positions(self, located: Any, _: int | None) -> None:
+        self._located = stamp_of(located.header)
+        self._answered()

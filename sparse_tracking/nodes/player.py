@@ -156,6 +156,8 @@ class PlayerNode(Node):
                 count += self._play()
             for camera in self._cameras.values():
                 self._await_tracks(camera)
+                # The locator may still be waiting for a scan or a transform that will not come.
+                self._wait(camera.is_located, "the last frame's positions")
             relayed = self._relay.publishers if self._relay else []
             for publisher in (*(camera.images for camera in self._cameras.values()), *relayed):
                 publisher.wait_for_all_acked(Duration(seconds=1))

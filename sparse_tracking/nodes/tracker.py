@@ -100,7 +100,9 @@ class TrackerNode(CameraNode[TrackerNodeSettings]):
         settings = self.settings
         if settings.use_detections:
             # As in `Pipeline`: the schedule is the network's alone, where there is one.
-            slow = ReplaySchedule(settings.detect_every, settings.detect_delay)
+            slow = ReplaySchedule(
+                settings.detect_every, settings.detect_delay, settings.first_detected
+            )
             prompt = ReplaySchedule(1, min(settings.detect_delay, 1))
             self._follow_detections("detections", "", prompt if settings.network else slow)
             for topic, tiled in (("network_detections", False), ("tile_detections", True)):

@@ -14,10 +14,11 @@ Hear = Callable[[], None]
 
 
 class ReplaySchedule(NamedTuple):
-    """In replay, every `every`th frame is answered, and the answer acts `delay` frames later."""
+    """In replay, every `every`th frame from the `first` is answered, `delay` frames later."""
 
     every: int = 1
     delay: int = USUAL_DELAY
+    first: int = 0
 
 
 class InStep(Generic[FrameT]):

@@ -31,11 +31,11 @@ def car(number=1, box=None, state="tracking", label="car"):
 
 
 class LocatorRig(Rig):
-    def __init__(self, graph, single=True, **parameters):
+    def __init__(self, graph, single=True, remappings=None, **parameters):
         if not UPSTREAM:
             folders = [str(Path(__file__).with_name("stand_ins")), os.environ["PYTHONPATH"]]
             graph.environment["PYTHONPATH"] = os.pathsep.join(folders)
-        self.process = graph.start("locator_node", parameters)
+        self.process = graph.start("locator_node", parameters, remappings)
         super().__init__(graph, camera=None)
         self.located = self.listen(LocatedTrackArray, "located_tracks")
         self.markers = self.listen(MarkerArray, "markers")
