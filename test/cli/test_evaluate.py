@@ -153,3 +153,10 @@ def test_only_the_longest_failures_keep_their_pictures():
     for frame, kind in enumerate(kinds):
         failures.add(1, kind, frame, 0.0, lambda: "picture")
     assert [bool(f["picture"]) for f in failures.summary()] == [False] * 4 + [True] * 8
+
+
+def test_a_schedule_with_no_detector_is_pointed_out(tmp_path, capsys):
+    folder = write_folder(tmp_path / "clip", FRAMES)
+    box = ",".join(map(str, BOXES[0]))
+    assert main(["evaluate", str(folder), "--box", box, "--vary", "detect-every=1,4"]) == 0
+    assert "no effect without --detector" in capsys.readouterr().err

@@ -146,3 +146,16 @@ def test_a_bad_truth_is_refused_with_the_cause(bag, tmp_path, capsys, header, ro
     truth = write(tmp_path / "true.csv", header, rows)
     words = *options(bag, truth), "--detections", bag.parent / "d.csv", "--end", 0.3
     assert main(["evaluate", *map(str, words)]) == 1 and cause in capsys.readouterr().err
+
+
+def test_each_camera_has_the_robots_parameters_as_in_track(bag, evaluate, tmp_path):
+    (file := tmp_path / "robot.yaml").write_text(
+        "/front/**: {ros__parameters: {keeper.confirm_frames: 15}}\n"
+        "/side/**: {ros__parameters: {keeper.confirm_frames: 6, seed: 3}}"
+    )
+    words = "--topic=/side/image_raw", "--detections", bag.parent / "d.csv", "--params-file", file
+    table = tmp_path / "o.csv"
+    assert main(list(map(str, ("track", *options(bag)[:3], *words, "--objects", table)))) == 0
+    stored, anew = evaluate(*options(bag), *words, "--tracks", table)["sequences"]
+    assert stored["recall"] == anew["recall"] == 18 / 20  # The front camera alone has 15.
+    assert stored["error"] == pytest.approx(anew["error"], abs=0.002)

@@ -39,11 +39,7 @@ def plan(arguments: argparse.Namespace) -> tuple[list[Job], list[str]]:
 
 
 def _plan(arguments: argparse.Namespace) -> tuple[list[Job], list[str]]:
-    schedule, view = detecting.plan_from(arguments), options.view_from(arguments)
-    chosen = RunSettings.of(dict(arguments.settings), schedule.delay), schedule, view
-    if arguments.gallery:
-        Gallery.load(arguments.gallery)
-    View(view)
+    choices = [_choices(one) for one in arguments.by_topic.values() or [arguments]]
     sources = find_sources(arguments.sources)
     asked = ("model", "network", "detections", "box", "detector", "peers", "settings", "gallery")
     anew = any(getattr(arguments, name) for name in (*asked, "vary", "params_files"))
@@ -56,10 +52,7 @@ def _plan(arguments: argparse.Namespace) -> tuple[list[Job], list[str]]:
     for name, path in sources.items():
         try:
             footage = _footage(arguments, name, path, list(sources.values()))
-            job = Job(footage, "", arguments.seed, *chosen, arguments.gallery)
-            job = dataclasses.replace(
-                job, pictures=bool(arguments.report), geometry=_geometry(arguments, footage)
-            )
+            job = _job(arguments, choices, footage)
             if footage.in_metres:
                 check_footage(job)
             peers = _peers(job, [name for name in names if name in _PEERS], arguments.peers)
@@ -73,9 +66,8 @@ def _plan(arguments: argparse.Namespace) -> tuple[list[Job], list[str]]:
         jobs += [_of_other(job, one, recorded=True, label=label) for label, one in recorded.items()]
         for tracker in dict.fromkeys([*names, *peers]) if anew or not recorded else ():
             if tracker in models:
-                seeds = range(arguments.seed, arguments.seed + arguments.seeds)
-                ours = dataclasses.replace(job, tracker=tracker, detector=arguments.detector)
-                jobs += [dataclasses.replace(ours, seed=seed) for seed in seeds]
+                ours = dataclasses.replace(job, detector=arguments.detector)
+                jobs += [_of_ours(ours, tracker, step) for step in range(arguments.seeds)]
             elif tracker in peers:
                 own = weights if tracker in PEER_NAMES else None
                 jobs.append(_of_other(job, tracker, weights=own))
@@ -83,6 +75,34 @@ def _plan(arguments: argparse.Namespace) -> tuple[list[Job], list[str]]:
     if not jobs and not errors:
         raise InputError("there is nothing to run: name one of our models with --model")
     return jobs, errors
+
+
+def _choices(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the fields of a camera's jobs that are the same for every source, checked."""
+    schedule, view = detecting.plan_from(arguments), options.view_from(arguments)
+    settings = RunSettings.of(dict(arguments.settings), schedule.delay)
+    if arguments.gallery:
+        Gallery.load(arguments.gallery)
+    View(view)
+    given = {"seed": arguments.seed, "gallery": arguments.gallery}
+    return {"settings": settings, "plan": schedule, "view": view, **given}
+
+
+def _job(arguments: argparse.Namespace, choices: list[dict[str, Any]], footage: Footage) -> Job:
+    """Return a source's job with no tracker yet. A further camera keeps the robot's model."""
+    typed = arguments.model and "model" not in arguments.from_file
+    others: tuple[tuple[str, Job], ...] = ()
+    for (topic, one), own in zip([*arguments.by_topic.items()][1:], choices[1:], strict=True):
+        model = "" if typed else one.model or "guided"
+        others += ((topic, Job(footage, model, geometry=_geometry(one, footage), **own)),)
+    geometry, pictures = _geometry(arguments, footage), bool(arguments.report)
+    return Job(footage, "", pictures=pictures, geometry=geometry, others=others, **choices[0])
+
+
+def _of_ours(job: Job, model: str, step: int) -> Job:
+    """Return the job of one of our models, `step` seeds after the first."""
+    others = tuple((topic, _of_ours(one, one.tracker or model, step)) for topic, one in job.others)
+    return dataclasses.replace(job, tracker=model, seed=job.seed + step, others=others)
 
 
 def _named_runs(names: list[str], source: Path, *, several: bool) -> dict[str, str]:

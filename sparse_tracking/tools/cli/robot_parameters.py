@@ -102,11 +102,6 @@ def applied(arguments: argparse.Namespace, words: Collection[str]) -> argparse.N
         each = [_applied_in(namespace, files, arguments, typed) for namespace in namespaces]
     except (InputError, argparse.ArgumentTypeError) as error:
         raise InputError(f"{', '.join(map(str, arguments.params_files))}: {error}") from error
-    if len(set(namespaces)) > 1 and arguments.command != "track":
-        raise InputError(
-            "only `track` gives each camera its own parameters; give one --namespace for all, or "
-            "leave --params-file out here and score the --objects of `track` with --tracks"
-        )
     each[0].by_topic = {topic.strip("/"): one for topic, one in zip(topics, each, strict=True)}
     return each[0]
 

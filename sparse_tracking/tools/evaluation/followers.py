@@ -13,6 +13,7 @@ from sparse_tracking.api.multi_tracker import MultiTracker
 from sparse_tracking.api.settings import tracker_factory
 from sparse_tracking.api.tracks import Track
 from sparse_tracking.detection.messages import Detection, ObjectDetector, TileDetections
+from sparse_tracking.detection.plan import Plan
 from sparse_tracking.detection.recorded import Recorded
 from sparse_tracking.detection.schedule import Schedule
 from sparse_tracking.detection.viewed import admitted
@@ -48,6 +49,8 @@ def follower(job: Job, source: Source, box: Box | None, panels: Panels) -> Follo
     make = tracker_factory(job.tracker, job.seed, job.gallery, job.settings.tracker, kind)
     network = network_of(job, source)
     if box and not (job.detector or network):
+        if job.plan != Plan():
+            source.warn("--detect-every and --detect-delay have no effect without --detector")
         return _alone(make(), box, View(job.view))
     tracker = MultiTracker(
         network,

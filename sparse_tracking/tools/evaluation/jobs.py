@@ -85,6 +85,7 @@ class Job:
         pictures: Whether to make the report's pictures.
         recorded: Whether `tracker` names a topic or a file of tracks, which are scored as they are.
         geometry: For a truth in metres, what is said of the camera, as `MultiTracker`'s keywords.
+        others: By topic, a job with the choices for each further camera that has its own.
         label: What the results call it, where that is not `tracker`.
         shared: The result of `network_job`, which follows from the rest and so names no run.
     """
@@ -101,6 +102,7 @@ class Job:
     pictures: bool = False
     recorded: bool = False
     geometry: tuple[tuple[str, Any], ...] = ()
+    others: tuple[tuple[str, "Job"], ...] = ()
     label: str = ""
     shared: Json | None = dataclasses.field(default=None, compare=False, repr=False)
 
@@ -108,6 +110,10 @@ class Job:
     def recognising(self) -> bool:
         """Whether a network or recorded detections find the targets."""
         return bool(self.plan.network or self.plan.detections or self.recorded)
+
+    def for_camera(self, topic: str) -> "Job":
+        """Return the job that has the choices for one of its cameras."""
+        return dict(self.others).get(topic.strip("/"), self)
 
     def open_network(self, source: Source) -> ObjectDetector | None:
         """Return the network or the recorded detections, if there are any."""

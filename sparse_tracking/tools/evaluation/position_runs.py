@@ -2,6 +2,7 @@
 
 import array
 import dataclasses
+import functools
 import statistics
 import time
 from collections.abc import Callable
@@ -84,19 +85,8 @@ def _recorded(job: Job, source: Source) -> _Run:
 
 
 def _tracked(job: Job, cameras: list[Source]) -> _Run:
-    detector: dict[str, Any] = {"network": job.plan.network, "detections": job.plan.detections}
-    fusion = FusionTracker(
-        cameras={camera.topic or "camera": {} for camera in cameras},
-        **({"network": network_of(job, cameras[0])} if job.shared else detector),
-        detect_every=job.plan.every,
-        detect_delay=job.plan.delay,
-        model=job.tracker,
-        seed=job.seed,
-        gallery=job.gallery,
-        settings=job.settings,
-        **dataclasses.asdict(job.view),
-        **dict(job.geometry),
-    )
+    own = {one.topic or "camera": _keywords(job.for_camera(one.topic), one) for one in cameras}
+    fusion = FusionTracker(cameras=own)
 
     def objects_at(stamp: int) -> list[Estimate]:
         seen = [(one.id, one.position) for one in fusion.objects(stamp) if one.state == "tracking"]
@@ -108,24 +98,41 @@ def _tracked(job: Job, cameras: list[Source]) -> _Run:
     return fusion.update, objects_at
 
 
+def _keywords(job: Job, camera: Source) -> dict[str, Any]:
+    """Return those of a camera's tracker."""
+    detector = {"network": job.plan.network, "detections": job.plan.detections}
+    return dict(
+        {"network": network_of(job, camera)} if job.shared else detector,
+        detect_every=job.plan.every,
+        detect_delay=job.plan.delay,
+        model=job.tracker,
+        seed=job.seed,
+        gallery=job.gallery,
+        settings=job.settings,
+        **dataclasses.asdict(job.view),
+        **dict(job.geometry),
+    )
+
+
 class _Outlooks:
     """Where each camera was at its last frame, which a recorded run does not say."""
 
     def __init__(self, job: Job, first: str) -> None:
-        self._setup = _setup_of(job)
-        self._crop, self._first = parse_crop(job.view.crop), first
+        self._job, self._first = job, first
+        self._setups = functools.cache(lambda topic: _setup_of(job.for_camera(topic)))
         self._last: dict[str, Outlook] = {}
         self._failure, self._known = "", False
 
     def take(self, frame: Frame) -> None:
-        self._last.pop(_topic(frame), None)
-        self._setup.pixel_aspect = frame.source.pixel_aspect if frame.source else 1.0
+        setup = self._setups(topic := _topic(frame))
+        self._last.pop(topic, None)
+        setup.pixel_aspect = frame.source.pixel_aspect if frame.source else 1.0
         try:
-            camera, viewpoint = self._setup.at(frame.stamp, frame.image.shape, frame.rig)
-            area = self._crop or (0, 0, *camera.size)
-            self._last[_topic(frame)] = Outlook(camera, viewpoint.moved_to(camera.centre), area)
+            camera, viewpoint = setup.at(frame.stamp, frame.image.shape, frame.rig)
+            area = parse_crop(self._job.for_camera(topic).view.crop) or (0, 0, *camera.size)
+            self._last[topic] = Outlook(camera, viewpoint.moved_to(camera.centre), area)
         except GeometryError as error:
-            if _topic(frame) == self._first:
+            if topic == self._first:
                 self._failure = str(error)
 
     def now(self) -> list[Outlook]:

@@ -67,6 +67,7 @@ def _inputs(job: Job) -> list[Path]:
     named.append(job.plan.recording_for(footage.path))
     named.append(job.tracker if job.recorded else None)
     named += [value for _, value in job.geometry if isinstance(value, Path)]
+    named += [path for _, other in job.others for path in _inputs(other)]
     return [Path(name) for name in named if name]
 
 
