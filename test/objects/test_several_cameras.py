@@ -138,6 +138,15 @@ def street(index):
     return frame_with([car_box(20, 2, pose_at(0))]) + noise(index, 0, 3)
 
 
+def lens_cap(index, shape=(360, 640)):
+    """As a thermal sensor shows it: with vignetting, uneven columns and dead pixels."""
+    y, x = np.meshgrid(*(np.linspace(-1, 1, side) for side in shape), indexing="ij")
+    fixed = np.random.default_rng(0)
+    pattern = 200 * (x**2 + y**2) + fixed.normal(0, 10, shape[1])
+    pattern += 8000 * (fixed.random(shape) < 3e-4)
+    return np.uint16(7000 + pattern + np.random.default_rng(index + 1).normal(0, 4, shape))
+
+
 @pytest.mark.parametrize(
     ("picture", "fault"),
     [
@@ -145,6 +154,11 @@ def street(index):
         (lambda index: noise(index, 0, 4), "covered"),
         (lambda index: noise(index, 251, 255), "dazzled"),
         (lambda index: noise(index, 90, 120).astype(np.uint16) + 7000, "shows nothing"),
+        (lens_cap, "shows nothing"),
+        (lambda index: lens_cap(index, (60, 80)), "shows nothing"),
+        (lambda index: np.uint8((lens_cap(index) - 6900).clip(0, 510) // 2), "shows nothing"),
+        (lambda index: np.uint16(street(index) * 250.0).clip(0, 16383), "dazzled"),
+        (lambda index: lens_cap(index) + street(index), ""),
         (street, ""),
         (lambda index: street(index // 3), ""),  # A 9 Hz camera.
         (lambda index: street(0 if index < 30 else index), ""),  # A shutter's pause.
