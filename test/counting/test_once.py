@@ -114,6 +114,17 @@ def test_footage_that_starts_again_counts_nothing():
     assert counter.update([track(100)], 10 * STEP)[0].event == "left"
 
 
+@pytest.mark.parametrize("leap", [-(10**15), 10**15])
+def test_a_clock_that_is_set_while_a_vehicle_drives_on_changes_no_event(leap):
+    def events(leap):
+        counter = TrafficCounter(GATE, {"bay": [(100, 0), (300, 0), (300, 999), (100, 999)]})
+        stamps = (10**16 + n * STEP + leap * (n > 22) for n in range(60))
+        found = [counter.update([track(80 + 5 * n)], stamp) for n, stamp in enumerate(stamps)]
+        return [(one.name, one.event, one.dwell) for some in found for one in some]
+
+    assert events(leap) == events(0) and len(events(0)) == 3
+
+
 @pytest.mark.parametrize(("drift", "zoom", "said"), [(0.6, 1, "has moved"), (0, 1.5, "to 540x360")])
 def test_shapes_move_with_the_picture(drift, zoom, said, caplog):
     tracker, counter = MultiTracker(frame_rate=10), TrafficCounter(GATE)

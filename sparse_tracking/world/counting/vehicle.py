@@ -64,7 +64,7 @@ class Vehicle:
         self.withheld: list[Happening] = []
         self._odometer = self._due = self._stride = self._drawn = 0.0
         self._together = self._apart = 0
-        self._astray = -math.inf
+        self._unsettled, self._longest_stride = -math.inf, 0.0  # After a restart, until when.
         self._cut, self._covered, self._looked = False, math.inf, -math.inf
 
     def step(self, box: Box, time: float) -> list[Happening]:
@@ -74,11 +74,15 @@ class Vehicle:
         last, now = self.last, Fix((x + w / 2, y + h), time, margin)
         stride = math.dist(last.point, now.point) if last else 0.0
         happened, self._covered = [], math.inf
-        if time < self._astray or (self._cut and stride > 2 * self._stride + margin / _JITTER / 2):
+        sliding = time < self._unsettled and stride > self._longest_stride
+        if sliding or (self._cut and stride > 2 * self._stride + margin / _JITTER / 2):
             happened, last = self.end(), None
             self._lines = [LinePassage(passage.shape) for passage in self._lines]
             self._due = 0.0
         self.last, self._stride, self._cut = now, stride, False
+        if sliding:  # It enters no zone until it has settled.
+            self._longest_stride = -1.0
+            return happened
         # A shape is looked at only when the vehicle may have come near it.
         self._odometer += stride + (abs(margin - last.margin) if last else 0.0)
         if self._odometer >= self._due:
@@ -93,8 +97,12 @@ class Vehicle:
         self._cut = True
 
     def note_restart(self, time: float) -> None:
-        """Take no step for driving for a while, as its track may slide onto another vehicle."""
-        self._cut, self._astray = True, time + _SLIDING
+        """Take no sudden speed for driving for a while: its track may slide to another vehicle.
+
+        If only the clock was set, it goes on as before.
+        """
+        self._cut, self._unsettled = True, time + _SLIDING
+        self._longest_stride = 2 * self._stride + (self.last.margin if self.last else 0.0)
 
     def note_gap(self, time: float) -> None:
         """Note that it may have left unseen, as frames are missing."""
