@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
+from sparse_tracking.clock import DEFAULT_RATE, SECOND, Clock
 from sparse_tracking.detection.messages import Detection, TrackHint
 from sparse_tracking.detection.motion.background import Background
 from sparse_tracking.detection.motion.blobs import find_blobs
@@ -104,7 +105,7 @@ class Detector:
         self._grey: Floats = np.zeros((0, 0), np.float32)
         self._format: tuple[object, ...] = ()
         self._moving: list[Detection] = []
-        self._clutter, self._advised = Clutter(), False
+        self._clutter, self._clock, self._advised = Clutter(), Clock(), False
 
     def detect(
         self,
@@ -117,11 +118,12 @@ class Detector:
 
         Args:
             image: Grey or BGR, of any depth. A new size or depth starts the background afresh.
-            stamp: Unused: the detector counts frames and sees a break in the stream from the
-                pictures, so no clock can mislead it.
+            stamp: In nanoseconds. It tells only the usual period: a break in the stream is seen
+                from the pictures.
             tracks: The tracker's newest tracks.
             beside_network: Whether a network finds the targets.
         """
+        self._clock.advance(stamp)
         motion = self.settings.motion == "on" or (
             self.settings.motion == "auto" and not beside_network
         )
@@ -170,7 +172,7 @@ class Detector:
         if found is None:
             return []
         blobs = find_blobs(found, shape, scale, settings.min_area, settings.max_detections)
-        strong = self._clutter.sifted(blobs, shape)
+        strong = self._clutter.sifted(blobs, shape, self._clock.period * DEFAULT_RATE / SECOND)
         if self._clutter.is_everywhere and not self._advised:
             self._advised = True
             _LOG.warning(

@@ -25,6 +25,15 @@ def test_faint_blobs_are_clutter_only_where_they_come_and_go_and_unless_they_tra
     assert clutter.is_everywhere
 
 
+def test_faint_vehicles_are_no_clutter_to_a_slow_camera_that_cannot_link_them():
+    def kept(slowness):
+        clutter = Clutter()
+        frames = ([faint(60 * (index % 10), 125)] * (index % 40 < 6) for index in range(126))
+        return [clutter.sifted(blobs, (480, 640), slowness) for blobs in frames][-1]
+
+    assert kept(6.0) and not kept(1.0)
+
+
 def test_a_pattern_on_the_sensor_does_not_hide_a_vehicle_during_a_pan():
     detector, random, hits = Detector(), np.random.default_rng(0), []
     pattern = 30 * random.normal(size=SHAPE[1]) + 20 * random.normal(size=SHAPE)

@@ -44,8 +44,14 @@ class Clutter:
         """Whether it fills most of the picture, as the parallax of a driving camera does."""
         return bool(np.median(self._map) > _SWAMPED)
 
-    def sifted(self, blobs: list[Detection], shape: tuple[int, ...]) -> list[Detection]:
-        """Learn from the next frame's blobs, and return those that are no clutter."""
+    def sifted(
+        self, blobs: list[Detection], shape: tuple[int, ...], slowness: float = 1.0
+    ) -> list[Detection]:
+        """Learn from the next frame's blobs, and return those that are no clutter.
+
+        `slowness` is the camera's period over the usual one. The further apart the frames are, the
+        less a fleeting blob says, as a vehicle's blobs then seldom overlap either.
+        """
         self._map *= 1 - _RATE
         for blob, *_, travelled in self._link(blobs):
             if blob.score < _FAINT and not travelled:
@@ -55,7 +61,9 @@ class Clutter:
             if trail.travelled:
                 self._traffic += _RATE * _around(trail.blob.box, shape)
         return [
-            t.blob for t in self._trails if t.travelled or t.blob.score >= self._least(t, shape)
+            t.blob
+            for t in self._trails
+            if t.travelled or t.blob.score >= self._least(t, shape, slowness)
         ]
 
     def _link(self, blobs: list[Detection]) -> list[_Trail]:
@@ -73,10 +81,10 @@ class Clutter:
             self._trails.append(_Trail(blob, last.origin, last.age + 1, travelled))
         return list(old.values())
 
-    def _least(self, trail: _Trail, shape: tuple[int, ...]) -> float:
+    def _least(self, trail: _Trail, shape: tuple[int, ...], slowness: float) -> float:
         x, y = trail.blob.box.centre
         cell = int(y * _CELLS / shape[0]), int(x * _CELLS / shape[1])
-        level = self._map[cell] - _TRAFFIC * self._traffic[cell]
+        level = self._map[cell] / max(slowness, 1.0) - _TRAFFIC * self._traffic[cell]
         return float(np.interp(level, _LEVELS, (0.5, _STRONG)))
 
 
