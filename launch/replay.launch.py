@@ -23,7 +23,12 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from sparse_tracking.io.sources.addresses import is_address
-from sparse_tracking.nodes.transport import camera_info_beside, profile_variables, without_transport
+from sparse_tracking.nodes.transport import (
+    camera_info_beside,
+    profile_variables,
+    tf_remappings,
+    without_transport,
+)
 
 SHARE = Path(get_package_share_directory("sparse_tracking"))
 CAMERAS = ("thermal", "visible")
@@ -95,6 +100,7 @@ def player(context: LaunchContext) -> list[Node]:
         remappings += [
             (f"{name}/camera_info", camera_info_beside(t)) for name, t in cameras.items()
         ]
+    remappings += tf_remappings(LaunchConfiguration("tf_namespace", default="").perform(context))
     needs_times = bool(zones) or locator.lower() == "true"
     node = Node(
         package="sparse_tracking",

@@ -16,7 +16,12 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from sparse_tracking.nodes.transport import camera_info_beside, profile_variables, without_transport
+from sparse_tracking.nodes.transport import (
+    camera_info_beside,
+    profile_variables,
+    tf_remappings,
+    without_transport,
+)
 
 CONFIG = Path(get_package_share_directory("sparse_tracking"), "config")
 
@@ -38,6 +43,7 @@ ARGUMENTS = {
     "locator": ("false", "Run the locator, for tracks in metres."),
     "world_frame": ("", "The frame of the locator's positions, such as odom."),
     "base_frame": ("", "The frame that has the road at z = 0, where it is not found."),
+    "tf_namespace": ("", "The namespace of `tf` and `tf_static`, for a robot that has its own."),
     "range_topics": ("", "For the locator: lidars' clouds or depth images, with commas."),
     "camera_height": ("", "Metres above the road, where TF does not say."),
     "camera_pitch": ("", "Degrees down from level, with `camera_height`."),
@@ -99,6 +105,7 @@ def nodes(context: LaunchContext) -> list[Node]:
         if given[name] and not is_on("locator"):
             raise ValueError(f"{name}:= is the locator's: add locator:=true")
     image, beside_image = without_transport(given["image"]), camera_info_beside(given["image"])
+    transforms = tf_remappings(given["tf_namespace"])
     shared = {
         "namespace": given["namespace"] or None,
         "additional_env": profile_variables(CONFIG, os.environ),
@@ -107,7 +114,11 @@ def nodes(context: LaunchContext) -> list[Node]:
     ours = {
         "package": "sparse_tracking",
         "parameters": [*parameter_files(given["params_file"]), *([values] if values else [])],
-        "remappings": [("image", image), ("camera_info", given["camera_info"] or beside_image)],
+        "remappings": [
+            ("image", image),
+            ("camera_info", given["camera_info"] or beside_image),
+            *transforms,
+        ],
         "on_exit": end_with_node if is_on("required") else None,
         **shared,
     }
@@ -117,7 +128,11 @@ def nodes(context: LaunchContext) -> list[Node]:
         view = ["-d", str(CONFIG / "tracking.rviz")]
         if is_on("locator"):
             view += ["-f", given["world_frame"] or ("road" if given["camera_height"] else "odom")]
-        actions.append(Node(package="rviz2", executable="rviz2", arguments=view, **shared))
+        actions.append(
+            Node(
+                package="rviz2", executable="rviz2", arguments=view, remappings=transforms, **shared
+            )
+        )
     return actions
 
 

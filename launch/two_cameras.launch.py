@@ -25,7 +25,7 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from sparse_tracking.nodes.transport import camera_info_beside, profile_variables
+from sparse_tracking.nodes.transport import camera_info_beside, profile_variables, tf_remappings
 
 TRACKING = Path(get_package_share_directory("sparse_tracking"), "launch", "tracking.launch.py")
 CAMERAS = ("thermal", "visible")
@@ -102,12 +102,13 @@ def nodes(context: LaunchContext) -> list[GroupAction | Node]:
     tracking = runpy.run_path(str(TRACKING))
     files = tracking["parameter_files"](given("params_file"))
     required = IfCondition(given("required") or "true").evaluate(context)
+    infos = [(f"{n}/camera_info", camera_info_beside(given(f"{n}_image"))) for n in CAMERAS]
     locator = Node(
         package="sparse_tracking",
         executable="locator_node",
         namespace=namespace or None,
         parameters=[*files, {"cameras": ",".join(cameras), **values}],
-        remappings=[(f"{n}/camera_info", camera_info_beside(given(f"{n}_image"))) for n in CAMERAS],
+        remappings=[*infos, *tf_remappings(given("tf_namespace"))],
         additional_env=profile_variables(TRACKING.parents[1] / "config", os.environ),
         output="screen",
         on_exit=tracking["end_with_node"] if required else None,

@@ -40,6 +40,12 @@ def camera_info_beside(image: str) -> str:
     return "/".join([*without_transport(image).split("/")[:-1], "camera_info"])
 
 
+def tf_remappings(namespace: str) -> list[tuple[str, str]]:
+    """Return those that move TF's two topics into a namespace; none for an empty one."""
+    name = namespace.strip("/")
+    return [(topic, f"/{name}{topic}") for topic in ("/tf", "/tf_static") if name]
+
+
 def profile_variables(config: Path, variables: Mapping[str, str]) -> dict[str, str]:
     """Return what to add to the environment `variables`, given the package's `config` folder.
 

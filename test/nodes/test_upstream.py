@@ -81,6 +81,22 @@ def test_a_replay_of_two_cameras_and_a_lidar_gives_one_list(graph, tmp_path):
 
 
 @needs("ros2launch")
+@needs("tf2_ros")
+def test_a_robot_with_its_own_tf_is_replayed_with_the_same_argument(graph, tmp_path):
+    bag, lists = robot.write_bag(tmp_path / "bag", robot.drive_messages(tf="/rover")), []
+    latched = Quality(True, True).profile(100)
+    graph.node.create_subscription(WorldObjectArray, "/objects", lists.append, latched)
+    process = launch(
+        graph, "replay.launch.py", f"source:={bag}", "locator:=true", "tf_namespace:=rover"
+    )
+    graph.wait(lambda: graph.node.count_subscribers("/rover/tf"), "the locator to listen")
+    assert not graph.node.count_subscribers("/tf") and not graph.node.count_publishers("/tf")
+    graph.wait(lambda: process.poll() == 0, "the replay to end")
+    graph.wait(lambda: len(lists) == 20, "a list for every frame", 10)
+    assert lists[-1].valid and lists[-1].header.frame_id == "odom"
+
+
+@needs("ros2launch")
 @pytest.mark.parametrize("argument", ["gallery", "source", "network"])
 def test_a_replay_fails_when_a_node_does(graph, tmp_path, argument):
     missing = tmp_path / "missing"
