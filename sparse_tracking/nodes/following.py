@@ -1,6 +1,7 @@
 """A subscription whose quality of service follows that of the topic's publishers."""
 
 import collections
+import time
 from typing import Any, NamedTuple
 
 from rclpy.node import Node
@@ -39,6 +40,7 @@ class Follower:
             subscribed until one is known, as that would let later messages overtake.
         only_kept: If some publishers keep their messages, follow those alone. A replay then
             does not lose its first frame for the sake of an idle driver.
+        patience: Seconds for which nothing is subscribed until a publisher is known.
         raw: Hand over serialised bytes.
         shared: Use one subscription for all the nodes in this process that ask for the same.
 
@@ -58,12 +60,14 @@ class Follower:
         reliability: str = "auto",
         backlog: bool = False,
         only_kept: bool = False,
+        patience: float = 0.0,
         raw: bool = False,
         shared: bool = False,
     ) -> None:
         self._node, self._kind, self._topic, self._callback = node, kind, topic, callback
         self._depth, self._raw, self._shared = depth, raw, shared
         self._reliability, self._backlog, self._only_kept = reliability, backlog, only_kept
+        self._patient_until = time.monotonic() + patience
         self._subscription: Subscription | None = None
         self._handed_over = collections.deque[object](maxlen=depth * backlog)
         self._repeats: list[object] = []
@@ -81,7 +85,8 @@ class Follower:
         offers = [publisher.qos_profile for publisher in self.publishers]
         keeping = [one for one in offers if one.durability == DurabilityPolicy.TRANSIENT_LOCAL]
         offers = keeping if keeping and self._only_kept else offers
-        if not offers and (self.quality is not None or self._backlog):
+        patient = self._backlog or time.monotonic() < self._patient_until
+        if not offers and (self.quality is not None or patient):
             return
         reliable = all(one.reliability == ReliabilityPolicy.RELIABLE for one in offers)
         if self._reliability != "auto":

@@ -22,6 +22,8 @@ from sparse_tracking.nodes.transport import SMALL_BYTES, TRANSPORTS
 
 _MOST_SKIPPED = 30
 """A frame is taken after this many were skipped for newer ones, though more packets wait."""
+_DISCOVERY_SECONDS = 2.0
+"""Given to a running camera to be discovered, as it logs a subscription that does not fit it."""
 
 
 class Shot(NamedTuple):
@@ -137,6 +139,7 @@ class Intake:
             reliability=settings.reliability,
             backlog=settings.lossless,
             only_kept=settings.lossless,
+            patience=_DISCOVERY_SECONDS,
             shared=True,
         )
 

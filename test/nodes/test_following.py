@@ -109,6 +109,13 @@ def test_a_best_effort_camera_that_starts_later_is_followed(graph, nodes):
     assert len(list(nodes[0].subscriptions)) == 1
 
 
+def test_a_patient_follower_subscribes_once_it_knows_the_quality(graph, nodes):
+    follower, _ = follow(nodes[0], patience=600.0)
+    assert not list(nodes[0].subscriptions)
+    graph.node.create_publisher(Image, "image", Quality(False).profile(1))
+    assert graph.wait(lambda: follower.refresh() or follower.quality, "it", 60) == Quality(False)
+
+
 def test_a_change_to_latched_brings_what_was_missed_and_nothing_twice(graph, nodes):
     graph.node.create_publisher(Image, "image", 1)
     graph.wait(lambda: nodes[0].count_publishers("/image"), "the idle driver", 60)
