@@ -23,7 +23,7 @@ from sparse_tracking.nodes.transport import SMALL_BYTES, TRANSPORTS
 _MOST_SKIPPED = 30
 """A frame is taken after this many were skipped for newer ones, though more packets wait."""
 _DISCOVERY_SECONDS = 2.0
-"""Given to a running camera to be discovered, as it logs a subscription that does not fit it."""
+"""The wait to discover a running camera, which warns of a subscription of another QoS. Chosen."""
 
 
 class Shot(NamedTuple):
